@@ -1,0 +1,1 @@
+"""Reconstruct video and spectral cubes from snapshot compressive cameras."""

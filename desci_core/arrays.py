@@ -1,0 +1,48 @@
+"""Array types and the rectangle that every layer shares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from desci_core.errors import InputError
+
+Floats = NDArray[np.float32]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.int32]
+
+
+def size_text(shape: tuple[int, ...]) -> str:
+    return "×".join(str(length) for length in shape)
+
+
+@dataclass(frozen=True)
+class Region:
+    """A rectangle of pixels. `top` and `left` count from 0."""
+
+    top: int
+    left: int
+    height: int
+    width: int
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.top, self.top + self.height)
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.left, self.left + self.width)
+
+    def check_inside(self, rows: int, columns: int) -> None:
+        if not (
+            0 <= self.top < self.top + self.height <= rows
+            and 0 <= self.left < self.left + self.width <= columns
+        ):
+            raise InputError(
+                f"The region of {self.height}×{self.width} pixels at row {self.top}, column {self.left} "
+                f"does not lie inside the {rows}×{columns} picture.",
+                "Choose a region within it.",
+                field="crop",
+            )

@@ -1,0 +1,1 @@
+"""Denoisers: each maps a cube and a noise level σ to a cleaner cube."""

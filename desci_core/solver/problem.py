@@ -1,0 +1,82 @@
+"""What is to be solved: a camera and one snapshot. It holds no truth, so no truth can steer a run."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desci_core.arrays import Flags, Floats, Region, size_text
+from desci_core.errors import InputError
+from desci_core.optics import Optics
+
+
+class Problem:
+    """One snapshot and the optics that took it.
+
+    Pixels where `valid` is False, and NaN or infinite ones, are left out of the fit. With `region`, only that
+    part of the scene is solved and returned.
+    """
+
+    def __init__(
+        self,
+        optics: Optics,
+        snapshot: ArrayLike,
+        *,
+        valid: ArrayLike | None = None,
+        region: Region | None = None,
+    ) -> None:
+        values = np.asarray(snapshot, dtype=np.float32)
+        if values.shape != optics.snapshot_shape:
+            raise InputError(
+                f"The snapshot is {size_text(values.shape)}, but these masks make one of "
+                f"{size_text(optics.snapshot_shape)}.",
+                "Use the masks that were calibrated for this snapshot, cropped alike.",
+                field="mask",
+            )
+        usable = np.isfinite(values)
+        if valid is not None:
+            if np.shape(valid) not in (values.shape, values.shape[-2:]):
+                raise InputError(
+                    f"The map of valid pixels is {size_text(np.shape(valid))}.",
+                    f"Give one of the snapshot's size, {size_text(values.shape)}.",
+                    field="snapshot",
+                )
+            usable &= np.asarray(valid, dtype=bool)
+        self._keep = Region(0, 0, *optics.cube_shape[1:3])
+        if region is not None:
+            cutout = optics.cut(region)
+            window = (..., cutout.sensor.rows, cutout.sensor.columns)
+            optics, values, usable, self._keep = cutout.optics, values[window], usable[window], cutout.keep
+            if cutout.complete is not None:
+                usable = usable & cutout.complete
+        if not (usable & (optics.psi > 0)).any():
+            raise InputError(
+                "The snapshot has no usable pixel: all are NaN, saturated or behind closed masks.",
+                "Choose another snapshot or region, or expose again.",
+                field="snapshot",
+            )
+        self.optics: Optics = optics
+        self.valid: Flags = np.ascontiguousarray(usable)
+        self.snapshot: Floats = np.ascontiguousarray(np.where(usable, values, np.float32(0)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the result."""
+        frames, _, _, *channels = self.optics.cube_shape
+        return (frames, self._keep.height, self._keep.width, *channels)
+
+    @cached_property
+    def white(self) -> float:
+        """The scene value that counts as 255 on the scale of σ. A few hot pixels cannot move it."""
+        response = self.optics.response
+        well_lit = self.valid & (response >= 0.5 * np.median(response[self.valid & (response > 0)]))
+        brightness = np.abs(self.snapshot[well_lit]) / response[well_lit]
+        for level in (np.quantile(brightness, 0.999, method="lower"), brightness.max()):
+            if level > 0:
+                return float(level)
+        return 1.0
+
+    def _wanted(self, cube: Floats) -> Floats:
+        return cube[:, self._keep.rows, self._keep.columns]

@@ -1,0 +1,160 @@
+"""What a user can choose about a run. Forms, flags and saved files all follow from this one class."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, Literal, get_args
+
+from desci_core.errors import InputError
+
+Method = Literal["desci", "gap-tv", "twist", "gap-wavelet"]
+Preset = Literal["fast", "balanced", "best", "paper"]
+DataStep = Literal["gap", "accelerated-gap", "admm"]
+Shrinkage = Literal["fast", "wnnm", "nnm"]
+
+
+@dataclass(frozen=True)
+class Control:
+    """How one setting is shown and checked."""
+
+    label: str
+    help: str
+    kind: Literal["choice", "whole", "number", "numbers"]
+    choices: tuple[str, ...] = ()
+    least: float = 0
+    most: float = math.inf
+    unit: str = ""
+    methods: tuple[str, ...] = get_args(Method)
+    """The methods that read it."""
+
+
+def _setting(control: Control, default: object = None) -> Any:
+    return field(default=default, metadata={"control": control})
+
+
+def _choice(label: str, help: str, choices: object, default: object = None, **more: Any) -> Any:
+    return _setting(Control(label, help, "choice", get_args(choices), **more), default)
+
+
+def _number(label: str, help: str, kind: Any, least: float, most: float, unit: str = "", **more: Any) -> Any:
+    return _setting(Control(label, help, kind, (), least, most, unit, **more))
+
+
+_DESCI: dict[str, Any] = {"methods": ("desci",)}
+_PROJECTING: dict[str, Any] = {"methods": ("desci", "gap-tv", "gap-wavelet")}
+_BASELINES: dict[str, Any] = {"methods": ("gap-tv", "twist", "gap-wavelet")}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The choices for a run. Whatever is None is chosen by the preset and the data."""
+
+    method: Method = _choice(
+        "Method", "DeSCI gives the best picture; the others are quick baselines.", Method, "desci"
+    )
+    preset: Preset = _choice(
+        "Preset", "Time against quality. 'paper' is the published schedule: hours.", Preset, "balanced",
+        **_DESCI,
+    )  # fmt: skip
+    iterations: int | None = _number("Iterations", "Rounds of fitting and denoising.", "whole", 1, 100_000)
+    sigma_start: float | None = _number(
+        "First σ", "How hard the first round denoises.", "number", 0.01, 1000, "of 255", **_DESCI
+    )
+    sigma_end: float | None = _number(
+        "Final σ", "Lower keeps more detail, and more noise.", "number", 0.01, 1000, "of 255", **_DESCI
+    )
+    sigmas: tuple[float, ...] | None = _number(
+        "σ steps", "Levels of σ that share the iterations evenly, in place of a smooth fall.",
+        "numbers", 0.01, 1000, "of 255", **_DESCI,
+    )  # fmt: skip
+    patch_size: int | None = _number("Patch size", "The side of a patch.", "whole", 2, 32, "px", **_DESCI)
+    patch_frames: int | None = _number(
+        "Patch depth", "How many frames a patch of video spans.", "whole", 1, 16, "frames", **_DESCI
+    )
+    group_size: int | None = _number(
+        "Group size", "How many similar patches are denoised together.", "whole", 2, 256, "patches", **_DESCI
+    )
+    search_radius: int | None = _number(
+        "Search radius", "How far to look for similar patches.", "whole", 1, 128, "px", **_DESCI
+    )
+    search_frames: int | None = _number(
+        "Search depth", "How many frames before and after to look in.", "whole", 0, 1000, "frames", **_DESCI
+    )
+    shrinkage: Shrinkage | None = _choice(
+        "Shrinkage", "'fast' needs no SVD; 'wnnm' is the paper's exact rule; 'nnm' is its unweighted form.",
+        Shrinkage, **_DESCI,
+    )  # fmt: skip
+    data_step: DataStep | None = _choice(
+        "Data step", "GAP matches the snapshot exactly; ADMM allows for its noise.", DataStep, **_PROJECTING
+    )
+    gamma: float | None = _number(
+        "γ", "ADMM's slack: higher trusts the snapshot less.", "number", 0, 10_000, **_PROJECTING
+    )
+    momentum: float | None = _number(
+        "Momentum", "How far each round runs ahead. High values can diverge.", "number", 0, 0.99,
+        **_PROJECTING,
+    )  # fmt: skip
+    noise: float | None = _number(
+        "Sensor noise", "Standard deviation of a snapshot pixel; 0 for noiseless data.", "number", 0, 1e30,
+        "snapshot units", **_DESCI,
+    )  # fmt: skip
+    weight: float | None = _number(
+        "Smoothing", "The weight of the TV or wavelet prior, for data on 0–1.", "number", 1e-6, 100,
+        **_BASELINES,
+    )  # fmt: skip
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            value = getattr(self, item.name)
+            if value is not None or item.default is not None:
+                object.__setattr__(self, item.name, _checked(item.name, value, item.metadata["control"]))
+        if self.sigmas is not None and (self.sigma_start is not None or self.sigma_end is not None):
+            raise InputError(
+                "σ is given both as steps and as a first or final value.", "Keep one of them.", field="sigmas"
+            )
+        if self.gamma and self.data_step not in (None, "admm"):
+            raise InputError(
+                f"γ belongs to ADMM, but the data step is {self.data_step}.",
+                "Choose the data step admm, or leave γ unset.",
+                field="gamma",
+            )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings that are set, as JSON values."""
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items() if v is not None}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Settings:
+        for name in values.keys() - CONTROLS.keys():
+            raise InputError(f"There is no setting {name!r}.", f"The settings are {', '.join(CONTROLS)}.")
+        return cls(**values)
+
+
+CONTROLS: dict[str, Control] = {item.name: item.metadata["control"] for item in fields(Settings)}
+
+
+def _checked(name: str, value: Any, control: Control) -> object:
+    def refuse(wanted: str) -> InputError:
+        return InputError(f"{control.label} cannot be {value!r}.", f"Use {wanted}.", field=name)
+
+    def number(candidate: Any, kind: type) -> Any:
+        in_range = isinstance(candidate, kind) and control.least <= candidate <= control.most  # type: ignore[operator]
+        if isinstance(candidate, bool) or not in_range:
+            what = "a whole number" if kind is Integral else "a number"
+            raise refuse(f"{what} from {control.least:g} to {control.most:g}")
+        return candidate
+
+    if control.kind == "choice":
+        if value not in control.choices:
+            raise refuse("one of " + ", ".join(control.choices))
+        return value
+    if control.kind == "whole":
+        return int(number(value, Integral))
+    if control.kind == "number":
+        return float(number(value, Real))
+    if not hasattr(value, "__len__") or isinstance(value, str) or len(value) == 0:
+        raise refuse("a list of numbers")
+    return tuple(float(number(item, Real)) for item in value)

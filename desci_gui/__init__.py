@@ -1,0 +1,1 @@
+"""The window of DeSCI Studio. It has no public Python API: script against `desci_core`."""
