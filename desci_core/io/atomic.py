@@ -1,0 +1,160 @@
+"""Writing that leaves either the whole file or nothing, and replaces nothing unasked."""
+
+from __future__ import annotations
+
+import errno
+import json
+import os
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from desci_core.errors import InputError
+
+PathName = str | os.PathLike[str]
+
+PARTIAL_SUFFIX = ".part"
+"""Ends the name of every unfinished file, so that none is taken for a result."""
+
+
+class OutputError(InputError):
+    """A file cannot be written where it was asked for."""
+
+
+class OutputExists(OutputError):
+    """The file is there already, and replacing it was not asked for."""
+
+    def __init__(self, path: PathName) -> None:
+        super().__init__(
+            "This file exists already.",
+            "Choose another name, or ask for it to be replaced (--force).",
+            file=path,
+            field="output",
+        )
+
+
+def write_failure(path: PathName, error: OSError) -> OutputError:
+    """What `error` means to someone who wanted `path` written."""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        cause, mend = "The disk is full.", "Free some space, or write to another disk."
+    elif error.errno == errno.EFBIG:
+        cause, mend = "The file is too large for this disk or its quota.", "Write to another disk."
+    elif error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
+        cause, mend = "Writing here is not allowed.", "Choose a folder that you can write to."
+    elif error.errno == errno.ENAMETOOLONG:
+        cause, mend = "The name is too long.", "Choose a shorter one."
+    else:
+        cause = f"It could not be written ({error.strerror or error})."
+        mend = "Check that the disk is connected and not full, or choose another folder."
+    return OutputError(cause, mend, file=path, field="output")
+
+
+def check_output(path: PathName, *, overwrite: bool = False, inputs: Iterable[PathName] = ()) -> None:
+    """Raise now whatever can be known to go wrong in writing `path`. `inputs` are never replaced."""
+    target = Path(path)
+    try:
+        _check_name(target, overwrite, inputs)
+        # Permission bits say little on network shares and Windows; trying says all.
+        _create_partial(target).unlink()
+    except OSError as error:
+        raise write_failure(target, error) from error
+
+
+def _check_name(target: Path, overwrite: bool, inputs: Iterable[PathName]) -> None:
+    def refuse(cause: str, mend: str) -> OutputError:
+        return OutputError(cause, mend, file=target, field="output")
+
+    if not target.parent.is_dir():
+        raise refuse(f"The folder {target.parent} does not exist.", "Create it, or choose another.")
+    if not target.exists():
+        return
+    if not target.is_file():
+        raise refuse("This is a folder or a device, not a file.", "Choose another name.")
+    for source in map(Path, inputs):
+        if source.exists() and source.samefile(target):
+            raise refuse("This is an input, and inputs are never overwritten.", "Choose another name.")
+    if not overwrite:
+        raise OutputExists(target)
+
+
+def _create_partial(target: Path) -> Path:
+    partial = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial.touch(exist_ok=False)
+    return partial
+
+
+class Staging:
+    """Files that get their names together, once all are complete. Made by `atomic_files`."""
+
+    def __init__(self, overwrite: bool, inputs: Iterable[PathName]) -> None:
+        self._overwrite = overwrite
+        self._inputs = tuple(inputs)
+        self._partials: dict[Path, Path] = {}
+        self._current = Path()
+
+    @property
+    def targets(self) -> list[Path]:
+        return list(self._partials)
+
+    def add(self, path: PathName) -> Path:
+        """A new, empty file to write to. It becomes `path`."""
+        self._current = target = Path(path)
+        if target not in self._partials:
+            _check_name(target, self._overwrite, self._inputs)
+            self._partials[target] = _create_partial(target)
+        return self._partials[target]
+
+    def _commit(self) -> None:
+        for self._current, partial in self._partials.items():
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+            _check_name(self._current, self._overwrite, self._inputs)
+        # The first file is the main one: when it is there, so are its companions.
+        for self._current, partial in reversed(self._partials.items()):
+            if self._overwrite:
+                partial.replace(self._current)
+            else:
+                _name_if_free(partial, self._current)
+
+    def _discard(self) -> None:
+        for partial in self._partials.values():
+            with suppress(OSError):
+                partial.unlink()
+
+
+def _name_if_free(partial: Path, target: Path) -> None:
+    try:
+        os.link(partial, target)
+    except OSError:
+        if target.exists():
+            raise OutputExists(target) from None
+        # FAT disks and many shares have no hard links.
+        partial.replace(target)
+
+
+@contextmanager
+def atomic_files(*, overwrite: bool = False, inputs: Iterable[PathName] = ()) -> Iterator[Staging]:
+    """Write several files. Any exception leaves none of them; a failed write becomes an `OutputError`."""
+    staging = Staging(overwrite, inputs)
+    try:
+        yield staging
+        staging._commit()
+    except OSError as error:
+        raise write_failure(staging._current, error) from error
+    finally:
+        staging._discard()
+
+
+@contextmanager
+def atomic_file(
+    path: PathName, *, overwrite: bool = False, inputs: Iterable[PathName] = ()
+) -> Iterator[Path]:
+    """A temporary file beside `path`, which takes that name if the block ends without an exception."""
+    with atomic_files(overwrite=overwrite, inputs=inputs) as staging:
+        yield staging.add(path)
+
+
+def write_json(path: PathName, value: object, *, overwrite: bool = False) -> None:
+    with atomic_file(path, overwrite=overwrite) as partial:
+        partial.write_text(json.dumps(value, indent=2) + "\n", encoding="ascii")
