@@ -1,0 +1,179 @@
+"""A picture with honest pixels: row 0 on top, square and unsmoothed."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import NDArray
+from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
+from PySide6.QtGui import QMouseEvent, QTransform
+from PySide6.QtWidgets import QGraphicsRectItem
+
+from desci_core.arrays import Region
+from desci_gui.theme import theme
+from desci_gui.widgets.controls import label
+
+_SMALLEST_REGION = 2
+
+
+class _Box(pg.ViewBox):
+    def __init__(self, view: ImageView) -> None:
+        super().__init__(lockAspect=True, invertY=True, enableMenu=False)
+        self._view = view
+        self.disableAutoRange()
+
+    def mouseClickEvent(self, event: Any) -> None:
+        pixel = self._view.pixel_at(event.scenePos())
+        if event.button() == Qt.MouseButton.LeftButton and pixel is not None and not event.double():
+            event.accept()
+            self._view.clicked.emit(*pixel)
+
+    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
+        if self._view.selecting and event.button() == Qt.MouseButton.LeftButton:
+            event.accept()
+            self._view.drag_region(event.buttonDownScenePos(), event.scenePos(), event.isFinish())
+        else:
+            super().mouseDragEvent(event, axis)
+
+
+class ImageView(pg.GraphicsView):
+    """The wheel zooms and a drag pans. An item parented to `image` has x = column and y = row."""
+
+    clicked = Signal(int, int)
+    """Row and column."""
+    hovered = Signal(object)
+    """(row, column), or None outside the picture."""
+    selected = Signal(object)
+    """The Region dragged after `set_selecting(True)`."""
+
+    def __init__(self, caption: str = "") -> None:
+        super().__init__()
+        self.selecting = False
+        self._fitted = True
+        self._shape = (0, 0)
+        self._linked: list[ImageView] = []
+        self.box = _Box(self)
+        self.setCentralItem(self.box)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.setAcceptDrops(False)
+        self.setMinimumSize(80, 80)
+        self.image = pg.ImageItem(axisOrder="row-major")
+        self.box.addItem(self.image)
+        self._marks = pg.ImageItem(axisOrder="row-major")
+        self._marks.setParentItem(self.image)
+        self._outline = QGraphicsRectItem(self.image)
+        self._outline.setPen(pg.mkPen("#ffd54a", width=2, style=Qt.PenStyle.DashLine))
+        self._outline.hide()
+        self.caption = label(role="caption")
+        self.caption.setParent(self)
+        self.caption.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        self.caption.move(8, 8)
+        self.set_caption(caption)
+        self.box.sigRangeChangedManually.connect(self._moved_by_hand)
+        self.box.sigResized.connect(self._keep_fitted)
+        theme.changed.connect(self._recolour)
+        self._recolour()
+
+    def set_picture(self, picture: NDArray[np.uint8] | None) -> None:
+        """Show uint8 (rows, columns, 3) or (rows, columns) as it is."""
+        if picture is None:
+            self.image.clear()
+            self.image.hide()
+            return
+        self.image.setImage(picture, autoLevels=False, levels=None)
+        self.image.show()
+        if picture.shape[:2] != self._shape:
+            self._shape = picture.shape[:2]
+            self.fit()
+
+    def set_marks(self, marks: NDArray[np.uint8] | None) -> None:
+        """Lay RGBA pixels over the picture."""
+        self._marks.setVisible(marks is not None)
+        if marks is not None:
+            self._marks.setImage(marks, autoLevels=False, levels=None)
+
+    def set_outline(self, region: Region | None) -> None:
+        self._outline.setVisible(region is not None)
+        if region is not None:
+            self._outline.setRect(QRectF(region.left, region.top, region.width, region.height))
+
+    def set_caption(self, text: str) -> None:
+        if text != self.caption.text():
+            self.caption.setText(text)
+            self.caption.adjustSize()
+        self.caption.setVisible(bool(text))
+
+    def set_orientation(self, rotation: float, flip_horizontal: bool, flip_vertical: bool) -> None:
+        """Flip, then turn clockwise by `rotation` degrees."""
+        transform = (
+            QTransform().rotate(rotation).scale(-1 if flip_horizontal else 1, -1 if flip_vertical else 1)
+        )
+        if transform != self.image.transform():
+            self.image.setTransform(transform)
+            self.fit()
+
+    def set_selecting(self, selecting: bool) -> None:
+        """While set, a drag marks a region instead of panning."""
+        self.selecting = selecting
+        self.viewport().setCursor(Qt.CursorShape.CrossCursor if selecting else Qt.CursorShape.ArrowCursor)
+
+    def link(self, other: ImageView) -> None:
+        """Zoom and pan together with `other`."""
+        self._linked.append(other)
+        other._linked.append(self)
+
+    def fit(self) -> None:
+        self._fitted = True
+        rows, columns = self._shape
+        if rows:
+            self.box.setRange(self.image.transform().mapRect(QRectF(0, 0, columns, rows)), padding=0.012)
+
+    def zoom(self, factor: float) -> None:
+        self.box.scaleBy((1 / factor, 1 / factor))
+        self._moved_by_hand()
+
+    def pixel_at(self, scene_position: QPointF) -> tuple[int, int] | None:
+        point = self.image.mapFromScene(scene_position)
+        row, column = math.floor(point.y()), math.floor(point.x())
+        inside = self.image.isVisible() and 0 <= row < self._shape[0] and 0 <= column < self._shape[1]
+        return (row, column) if inside else None
+
+    def point_of(self, row: float, column: float) -> QPoint:
+        """Where the middle of a pixel is drawn in the viewport."""
+        self.box.updateMatrix()
+        return self.mapFromScene(self.image.mapToScene(QPointF(column + 0.5, row + 0.5)))
+
+    def drag_region(self, start: QPointF, end: QPointF, finished: bool) -> None:
+        rows, columns = self._shape
+        area = QRectF(self.image.mapFromScene(start), self.image.mapFromScene(end)).normalized()
+        top, left = max(0, math.floor(area.top())), max(0, math.floor(area.left()))
+        bottom, right = min(rows, math.ceil(area.bottom())), min(columns, math.ceil(area.right()))
+        region = Region(top, left, bottom - top, right - left)
+        usable = min(region.height, region.width) >= _SMALLEST_REGION
+        self.set_outline(region if usable else None)
+        if finished and usable:
+            self.selected.emit(region)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        super().mouseMoveEvent(event)
+        self.hovered.emit(self.pixel_at(self.mapToScene(event.position().toPoint())))
+
+    def leaveEvent(self, event: QEvent) -> None:
+        super().leaveEvent(event)
+        self.hovered.emit(None)
+
+    def _moved_by_hand(self) -> None:
+        self._fitted = False
+        for other in self._linked:
+            other._fitted = False
+            other.box.setRange(self.box.viewRect(), padding=0)
+
+    def _keep_fitted(self) -> None:
+        if self._fitted:
+            self.fit()
+
+    def _recolour(self) -> None:
+        self.setBackground(theme.colours.canvas)

@@ -1,0 +1,143 @@
+"""A small themed line plot that can be saved as a picture."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import ArrayLike
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QFont
+from PySide6.QtWidgets import QWidget
+
+from desci_gui.theme import Colours, theme
+from desci_gui.widgets.controls import ElidedLabel, column, label, row
+
+_MOST_DOTS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    x: ArrayLike
+    y: ArrayLike
+    series: int = 0
+    """Which of the theme's colours."""
+    dashed: bool = False
+    spread: ArrayLike | None = None
+    """Drawn as a band this far above and below."""
+    name: str = ""
+    """For the legend of a saved plot."""
+    dots: bool = False
+
+
+class Axes(pg.PlotWidget):
+    """The drawing alone, in given colours."""
+
+    def __init__(self) -> None:
+        super().__init__(enableMenu=False)
+        self._curves: list[Any] = []
+        self._extras: list[Any] = []
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setAcceptDrops(False)
+        self.plotItem.hideButtons()
+        self.plotItem.setMouseEnabled(False, False)
+        self.plotItem.layout.setContentsMargins(0, 6, 8, 0)
+        self.cursor_line = pg.InfiniteLine()
+        self.cursor_line.hide()
+        self.plotItem.addItem(self.cursor_line, ignoreBounds=True)
+
+    def set_colours(self, colours: Colours, ground: str, font_pixels: int = 10) -> None:
+        self.setBackground(ground)
+        font = QFont(self.font())
+        font.setPixelSize(font_pixels)
+        for side in ("left", "bottom"):
+            axis = self.plotItem.getAxis(side)
+            axis.setPen(colours.faint)
+            axis.setTextPen(colours.muted)
+            axis.enableAutoSIPrefix(False)
+            axis.setStyle(tickFont=font, tickLength=3, maxTickLevel=1, maxTextLevel=1)
+        self.cursor_line.setPen(pg.mkPen(colours.faint))
+
+    def draw(self, lines: Sequence[Line], colours: Colours) -> None:
+        for extra in self._extras:
+            self.plotItem.removeItem(extra)
+        self._extras = []
+        while len(self._curves) > len(lines):
+            self.plotItem.removeItem(self._curves.pop())
+        while len(self._curves) < len(lines):
+            self._curves.append(pg.PlotCurveItem(antialias=True, connect="finite"))
+            self.plotItem.addItem(self._curves[-1])
+        for curve, line in zip(self._curves, lines, strict=True):
+            x, y = np.asarray(line.x, float), np.asarray(line.y, float)
+            colour = QColor(colours.series[line.series % len(colours.series)])
+            style = Qt.PenStyle.DashLine if line.dashed else Qt.PenStyle.SolidLine
+            pen = pg.mkPen(colour, width=1.3 if line.dashed else 1.8, style=style)
+            curve.setData(x, y, pen=pen, connect="finite", antialias=True)
+            if len(x) == 1 or (line.dots and len(x) <= _MOST_DOTS):
+                self._extras.append(pg.ScatterPlotItem(x, y, size=5, pen=None, brush=colour))
+            if line.spread is not None:
+                colour.setAlpha(45)
+                spread = np.asarray(line.spread)
+                edges = (pg.PlotCurveItem(x, y + sign * spread) for sign in (-1, 1))
+                self._extras.append(pg.FillBetweenItem(*edges, brush=colour))
+        for extra in self._extras:
+            self.plotItem.addItem(extra)
+
+    def add_labels(self, x_label: str, y_label: str, lines: Sequence[Line], colours: Colours) -> None:
+        self.plotItem.setLabel("bottom", html.escape(x_label), color=colours.text)
+        self.plotItem.setLabel("left", html.escape(y_label), color=colours.text)
+        named = [(curve, line.name) for curve, line in zip(self._curves, lines, strict=True) if line.name]
+        if named:
+            legend = pg.LegendItem(labelTextColor=colours.text, colCount=min(len(named), 3))
+            self.plotItem.layout.addItem(legend, 4, 1)
+            for curve, name in named:
+                legend.addItem(curve, html.escape(name))
+
+
+class Plot(QWidget):
+    """A title, the latest value, and the lines; or a hint while there are none."""
+
+    def __init__(self, title: str = "", x_label: str = "", hint: str = "") -> None:
+        super().__init__()
+        self.x_label = x_label
+        self.y_label = title
+        self.lines: Sequence[Line] = ()
+        self.title = ElidedLabel(title, "muted")
+        self.value = label()
+        self.hint = label(hint, "faint", wrap=True)
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.axes = Axes()
+        self.axes.setMinimumHeight(60)
+        self.axes.hide()
+        top = row(self.title, self.value)
+        top.setStretch(0, 1)
+        box = column(top, spacing=0)
+        box.addWidget(self.axes, 1)
+        box.addWidget(self.hint, 1)
+        self.setLayout(box)
+        theme.changed.connect(self._recolour)
+        self._recolour()
+
+    def set_labels(self, y_label: str, x_label: str) -> None:
+        self.y_label, self.x_label = y_label, x_label
+        self.title.setText(f"{y_label} by {x_label}")
+
+    def set_lines(self, lines: Sequence[Line], value: str = "") -> None:
+        self.lines = lines
+        self.value.setText(value)
+        self.axes.setVisible(bool(lines))
+        self.hint.setVisible(not lines)
+        self.axes.draw(lines, theme.colours)
+
+    def set_cursor(self, x: float | None) -> None:
+        self.axes.cursor_line.setVisible(x is not None)
+        if x is not None:
+            self.axes.cursor_line.setValue(x)
+
+    def _recolour(self) -> None:
+        self.axes.set_colours(theme.colours, theme.colours.panel)
+        self.axes.draw(self.lines, theme.colours)
