@@ -1,0 +1,1 @@
+"""Files: one module a format, and what the arrays in them mean."""
