@@ -1,0 +1,1 @@
+"""Looking at cubes: scores, pictures, colour and probes. The window and the exports share all of it."""

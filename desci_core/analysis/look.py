@@ -1,0 +1,67 @@
+"""How a cube is shown. A look never changes the data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from desci_core.errors import InputError
+
+COLOUR_MAPS = ("grey", "inverted", "viridis", "inferno", "magma", "cividis", "turbo", "hot", "coolwarm")
+"""The last one diverges from its middle, for differences."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Look:
+    """Contrast, colours and orientation, the same for every frame of a stack."""
+
+    levels: tuple[float, float] | None = None
+    """The values shown as black and white; None takes them from the data."""
+    gamma: float = 1.0
+    """The power that brightness is raised to, as in Fiji: under 1 lifts the shadows."""
+    colour_map: str = "grey"
+    white_balance: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    """The gains of red, green and blue."""
+    rotation: float = 0.0
+    """Degrees clockwise, after the flips."""
+    flip_horizontal: bool = False
+    flip_vertical: bool = False
+
+    def __post_init__(self) -> None:
+        if self.colour_map not in COLOUR_MAPS:
+            raise InputError(
+                f"There is no colour map {self.colour_map!r}.",
+                f"Use one of {', '.join(COLOUR_MAPS)}.",
+                field="colour_map",
+            )
+        if self.levels is not None:
+            self._keep("levels", _numbers("levels", self.levels, 2, "two numbers"))
+        gains = _numbers("white_balance", self.white_balance, 3, "three gains above 0", above=0)
+        self._keep("white_balance", gains)
+        self._keep("gamma", _numbers("gamma", [self.gamma], 1, "a number above 0", above=0)[0])
+        self._keep("rotation", _numbers("rotation", [self.rotation], 1, "an angle in degrees")[0] % 360)
+
+    def _keep(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(self).items()}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Look:
+        for name in values.keys() - cls.__dataclass_fields__.keys():
+            raise InputError(f"There is no display setting {name!r}.", "Remove it.")
+        return cls(**values)
+
+
+def _numbers(name: str, given: Any, count: int, wanted: str, above: float = -math.inf) -> tuple[float, ...]:
+    try:
+        numbers = tuple(float(value) for value in given)
+    except (TypeError, ValueError):
+        numbers = ()
+    if len(numbers) != count or not all(above < number < math.inf for number in numbers):
+        shown = given[0] if count == 1 else given
+        raise InputError(f"The {name.replace('_', ' ')} cannot be {shown!r}.", f"Use {wanted}.", field=name)
+    return numbers
