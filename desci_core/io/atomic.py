@@ -91,17 +91,20 @@ class Staging:
         self._overwrite = overwrite
         self._inputs = tuple(inputs)
         self._partials: dict[Path, Path] = {}
+        self._replaceable: set[Path] = set()
         self._current = Path()
 
     @property
     def targets(self) -> list[Path]:
         return list(self._partials)
 
-    def add(self, path: PathName) -> Path:
-        """A new, empty file to write to. It becomes `path`."""
+    def add(self, path: PathName, *, overwrite: bool = False) -> Path:
+        """A new, empty file to write to. It becomes `path`. `overwrite` allows that for this file alone."""
         self._current = target = Path(path)
+        if overwrite or self._overwrite:
+            self._replaceable.add(target)
         if target not in self._partials:
-            _check_name(target, self._overwrite, self._inputs)
+            _check_name(target, target in self._replaceable, self._inputs)
             self._partials[target] = _create_partial(target)
         return self._partials[target]
 
@@ -109,10 +112,10 @@ class Staging:
         for self._current, partial in self._partials.items():
             with partial.open("r+b") as file:
                 os.fsync(file.fileno())
-            _check_name(self._current, self._overwrite, self._inputs)
+            _check_name(self._current, self._current in self._replaceable, self._inputs)
         # The first file is the main one: when it is there, so are its companions.
         for self._current, partial in reversed(self._partials.items()):
-            if self._overwrite:
+            if self._current in self._replaceable:
                 partial.replace(self._current)
             else:
                 _name_if_free(partial, self._current)

@@ -1,0 +1,171 @@
+"""The kinds of export, and the one function that writes them."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from desci_core.analysis.probes import Probe
+from desci_core.export import cubes, matlab, pictures, tables, videos
+from desci_core.export.job import Job, is_sidecar, sidecar
+from desci_core.export.presentation import Presentation
+from desci_core.io.atomic import (
+    OutputError,
+    OutputExists,
+    PathName,
+    atomic_files,
+    check_output,
+    write_failure,
+)
+from desci_core.optics import System
+from desci_core.pipeline import Reconstruction
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    label: str
+    suffixes: tuple[str, ...]
+    """The first is the usual one. There are none where the export is a folder."""
+    write: Callable[[Job], None]
+    presents: bool = False
+    """It is drawn by a `Presentation`, and does not hold the exact numbers."""
+    moves: bool = False
+    """It has a frame rate."""
+    has_sidecar: bool = False
+    systems: tuple[System, ...] = ("cacti", "bayer", "cassi")
+
+
+FORMATS = {
+    kind.name: kind
+    for kind in (
+        Format("mp4", "MP4 video", (".mp4",), videos.write_mp4, presents=True, moves=True),
+        Format("gif", "Animated GIF", (".gif",), videos.write_gif, presents=True, moves=True),
+        Format("tiff", "TIFF stack for Fiji, exact", (".tif", ".tiff"), cubes.write_tiff),
+        Format("mat", "MATLAB file, exact", (".mat",), matlab.write_mat),
+        Format("npy", "NumPy array, exact", (".npy",), cubes.write_npy, has_sidecar=True),
+        Format(
+            "envi",
+            "ENVI cube, exact",
+            (".hdr",),
+            cubes.write_envi,
+            has_sidecar=True,
+            systems=("cacti", "cassi"),
+        ),
+        Format("frames", "PNG frames, in a folder", (), pictures.write_frames, presents=True),
+        Format("montage", "PNG montage, labelled", (".png",), pictures.write_montage, presents=True),
+        Format(
+            "colour",
+            "PNG colour picture",
+            (".png",),
+            pictures.write_colour,
+            presents=True,
+            systems=("cassi",),
+        ),
+        Format("curves", "CSV of spectra or time traces", (".csv",), tables.write_curves, has_sidecar=True),
+        Format(
+            "convergence", "CSV of the convergence", (".csv",), tables.write_convergence, has_sidecar=True
+        ),
+    )
+}
+
+
+def format_of(path: PathName, name: str | None = None) -> Format:
+    """The format called `name`, or else the first that fits the path. A folder takes PNG frames."""
+    if name is not None:
+        if name not in FORMATS:
+            cause = f"There is no format {name!r}."
+            raise OutputError(cause, f"Use one of {', '.join(FORMATS)}.", file=path, field="output")
+        return FORMATS[name]
+    if os.fspath(path).endswith(("/", os.sep)):
+        return FORMATS["frames"]
+    for kind in FORMATS.values():
+        if Path(path).suffix.lower() in kind.suffixes:
+            return kind
+    if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises for a name that is too long)
+        return FORMATS["frames"]
+    suffixes = dict.fromkeys(kind.suffixes[0] for kind in FORMATS.values() if kind.suffixes)
+    mend = f"End it in {', '.join(suffixes)}, or in / for a folder of PNG frames."
+    raise OutputError("This name does not say what to write.", mend, file=path, field="output")
+
+
+def check_export(
+    path: PathName,
+    system: System | None = None,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
+    inputs: Iterable[PathName] = (),
+) -> list[Path]:
+    """Raise now what `export` would raise for this name. Returns the names that it will take."""
+    kind, target, inputs = format_of(path, format), Path(path), tuple(inputs)
+    if system is not None and system not in kind.systems:
+        cause = (
+            "ENVI has no axis for colour." if kind.name == "envi" else "Only spectra make a colour picture."
+        )
+        raise OutputError(cause, "Export as TIFF, MAT or NPY, or as a montage.", file=path, field="output")
+    if not kind.suffixes:
+        _check_frames_folder(target, overwrite, inputs)
+        return [target]
+    names = [target, cubes.envi_data(target)] if kind.name == "envi" else [target]
+    for name in names:
+        check_output(name, overwrite=overwrite, inputs=inputs)
+    if kind.has_sidecar:
+        names.append(sidecar(target))
+        check_output(names[-1], overwrite=overwrite or is_sidecar(names[-1]), inputs=inputs)
+    return names
+
+
+def _check_frames_folder(folder: Path, overwrite: bool, inputs: Sequence[PathName]) -> None:
+    if not os.path.isdir(folder):  # noqa: PTH112
+        try:
+            check_output(folder)
+        except OutputExists:
+            cause = "This is a file, and frames need a folder."
+            raise OutputError(cause, "Choose another name.", file=folder, field="output") from None
+        return
+    for path in pictures.earlier_frames(folder) or pictures.frame_paths(folder, 1):
+        check_output(path, overwrite=overwrite, inputs=inputs)
+
+
+def export(
+    result: Reconstruction,
+    path: PathName,
+    *,
+    format: str | None = None,
+    presentation: Presentation | None = None,
+    probes: Sequence[Probe] = (),
+    overwrite: bool = False,
+    progress: Callable[[float], object] | None = None,
+    stop: threading.Event | None = None,
+) -> list[Path]:
+    """Write `result` to `path`, whole or not at all, and return the files written.
+
+    The format follows from the name unless it is given. `progress` is called with the share that is done.
+    Setting `stop` raises `Cancelled`. Curves are those of `probes`, or else of the whole picture.
+    """
+    kind, target = format_of(path, format), Path(path)
+    check_export(path, result.system, format=kind.name, overwrite=overwrite, inputs=result.files)
+    new_folder = not kind.suffixes and not target.exists()
+    try:
+        if new_folder:
+            target.mkdir()
+        with atomic_files(overwrite=overwrite, inputs=result.files) as staging:
+            job = Job(result, target, staging, presentation or Presentation(), probes, progress, stop)
+            kind.write(job)
+            job.check_stop()
+        if not kind.suffixes:
+            # The end of a longer export that this one replaces would read as part of it.
+            for stale in set(pictures.earlier_frames(target)) - set(staging.targets):
+                stale.unlink()
+    except OSError as error:
+        raise write_failure(target, error) from error
+    finally:
+        if new_folder:
+            with suppress(OSError):
+                target.rmdir()  # Only if it has stayed empty.
+    return staging.targets

@@ -1,0 +1,95 @@
+"""The pictures of a presentation export, one a frame."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from desci_core.analysis.display import Orientation, Picture, auto_levels, render
+from desci_core.analysis.montage import stamp
+from desci_core.arrays import size_text
+from desci_core.errors import InputError
+from desci_core.export.presentation import Presentation
+from desci_core.pipeline import Reconstruction
+
+_GAP = 4
+_SNAPSHOTS_SAMPLED = 16
+# H.264's highest level ends here, and so do most viewers.
+_LONGEST_SIDE = 16_000
+_MOST_PIXELS = 35_000_000
+
+
+class Painter:
+    """Draws every frame at one contrast."""
+
+    def __init__(self, result: Reconstruction, presentation: Presentation) -> None:
+        self._result = result
+        self.style = replace(
+            presentation, look=replace(presentation.look, levels=presentation.look.levels or result.levels)
+        )
+        other = presentation.alongside
+        if isinstance(other, Reconstruction) and other.shape[0] != result.shape[0]:
+            raise InputError(
+                f"The result has {result.shape[0]} frames, and the one to show beside it {other.shape[0]}.",
+                "Choose a run of the same snapshots.",
+                field="alongside",
+            )
+        if other == "snapshot":
+            if any(part.snapshot is None for part in result.parts):
+                cause = "This cube came without its snapshot."
+                raise InputError(cause, "Export it with nothing alongside.", field="alongside")
+            sampled = result.parts[:: -(-len(result.parts) // _SNAPSHOTS_SAMPLED)]
+            lows, highs = zip(*(auto_levels(np.asarray(part.snapshot)) for part in sampled), strict=True)
+            self._snapshot_look = replace(
+                presentation.look, levels=(min(lows), max(highs)), colour_map="grey"
+            )
+        check_size(result.shape, presentation)
+
+    def paint(self, index: int) -> Picture:
+        style, result = self.style, self._result
+        panel = self._panel(result, index)
+        if style.stamps:
+            panel = stamp(panel, result.label(index))
+        if style.alongside is None:
+            return panel
+        if isinstance(style.alongside, Reconstruction):
+            left, names = self._panel(style.alongside, index), (_name(style.alongside), _name(result))
+        else:
+            snapshot = np.asarray(result.parts[index // result.frames_per_snapshot].snapshot)
+            left, names = self.enlarged(render(snapshot, self._snapshot_look)), ("snapshot", _name(result))
+        if style.stamps:
+            left, panel = stamp(left, names[0], bottom=True), stamp(panel, names[1], bottom=True)
+        both = np.zeros((max(len(left), len(panel)), left.shape[1] + _GAP + panel.shape[1], 3), np.uint8)
+        both[: len(left), : left.shape[1]] = left
+        both[: len(panel), -panel.shape[1] :] = panel
+        return both
+
+    def _panel(self, source: Reconstruction, index: int) -> Picture:
+        look, wavelength = self.style.look, None
+        if self.style.tint and look.colour_map == "grey" and source.wavelengths is not None:
+            wavelength = source.wavelengths[index % source.frames_per_snapshot]
+        return self.enlarged(render(source.frame(index), look, wavelength=wavelength))
+
+    def enlarged(self, picture: Picture) -> Picture:
+        times = self.style.enlarge
+        if times == 1:
+            return np.ascontiguousarray(picture)
+        # Unlike repeat, take lets other threads run.
+        rows, columns = (np.arange(length * times) // times for length in picture.shape[:2])
+        return picture.take(columns, axis=1).take(rows, axis=0)
+
+
+def check_size(shape: tuple[int, ...], style: Presentation) -> None:
+    """Refuse an enlargement that makes the frames of a cube of `shape` too large to play."""
+    rows, columns = (length * style.enlarge for length in Orientation(style.look, shape[1:]).shape)
+    columns *= 1 if style.alongside is None else 2
+    if style.enlarge > 1 and (max(rows, columns) > _LONGEST_SIDE or rows * columns > _MOST_PIXELS):
+        cause = f"Pictures of {size_text((rows, columns))} pixels are too large to play."
+        raise InputError(cause, "Enlarge them less.", field="enlarge")
+
+
+def _name(result: Reconstruction) -> str:
+    if result.settings is None:
+        return ""
+    return f"DeSCI {result.settings.preset}" if result.settings.method == "desci" else result.settings.method

@@ -1,0 +1,83 @@
+"""PNG: numbered frames, a labelled montage, and a spectral cube in colour."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from desci_core.analysis.colour import colour_mix
+from desci_core.analysis.display import Picture, render_spectral
+from desci_core.analysis.montage import Grid, stamp
+from desci_core.export.job import Job
+from desci_core.export.painter import Painter
+from desci_core.io.atomic import OutputError
+
+_MONTAGE_PIXELS = 64_000_000
+_MONTAGE_BACKGROUND = 24
+
+
+def frame_paths(folder: Path, count: int) -> list[Path]:
+    digits = max(4, len(str(count)))
+    return [folder / f"frame_{number:0{digits}}.png" for number in range(1, count + 1)]
+
+
+def earlier_frames(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("frame_*.png") if re.fullmatch(r"frame_\d{4,}", path.stem))
+
+
+def write_frames(job: Job) -> None:
+    painter = job.painter()
+    whole = job.provenance(painter)
+    # The full record grows with the recording, so a long one would fill every frame with it.
+    brief = job.provenance(painter, brief=True)
+    paths = frame_paths(job.path, job.result.shape[0])
+    for index in job.steps(len(paths)):
+        _save(job, paths[index], painter.paint(index), brief if index else whole)
+
+
+def write_montage(job: Job) -> None:
+    result = job.result
+    painter = Painter(result, replace(job.presentation, stamps=False, alongside=None))
+    count, tile = result.shape[0], painter.paint(0).shape[:2]
+    stride = math.ceil(math.sqrt(count * math.prod(tile) / _MONTAGE_PIXELS))
+    grid = Grid.fitting(count, (math.ceil(tile[0] / stride), math.ceil(tile[1] / stride)), aspect=1.6)
+    sheet = np.full((*grid.shape, 3), _MONTAGE_BACKGROUND, np.uint8)
+    for index in job.steps(count):
+        top, left = grid.corner(index)
+        picture = stamp(painter.paint(index)[::stride, ::stride], result.label(index))
+        sheet[top : top + grid.tile[0], left : left + grid.tile[1]] = picture
+    _save(job, job.path, sheet, job.provenance(painter))
+
+
+def write_colour(job: Job) -> None:
+    result, painter = job.result, job.painter()
+    if len(result.parts) > 1:
+        cause = f"One colour picture cannot show {len(result.parts)} snapshots."
+        raise OutputError(
+            cause, "Reconstruct one snapshot, or export a montage.", file=job.path, field="output"
+        )
+    for position in job.steps(1):
+        picture = painter.enlarged(
+            render_spectral(result.cube_of(position), result.wavelengths, painter.style.look)
+        )
+        mix = colour_mix(result.frames_per_snapshot, result.wavelengths)
+        if job.presentation.stamps or not mix.true_colour:
+            picture = stamp(picture, "sRGB" if mix.true_colour else "false colour")
+        _save(job, job.path, picture, job.provenance(painter))
+
+
+def _save(job: Job, path: Path, picture: Picture, provenance: str) -> None:
+    from PIL import Image, PngImagePlugin
+
+    text = PngImagePlugin.PngInfo()
+    text.add_text("desci", provenance)
+    grey = all(np.array_equal(picture[..., 0], picture[..., channel]) for channel in (1, 2))
+    # Frames of one export must be of one kind, even where a colour frame happens to be black.
+    plain = grey and job.result.system != "bayer" and job.result.wavelengths is None
+    plain = plain and job.presentation.look.colour_map in ("grey", "inverted")
+    image = Image.fromarray(np.ascontiguousarray(picture[..., 0]) if plain else picture)
+    image.save(job.staging.add(path), format="PNG", pnginfo=text, compress_level=3)

@@ -1,0 +1,86 @@
+"""One solved snapshot."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, NamedTuple
+
+from desci_core.analysis import metrics
+from desci_core.arrays import Floats
+from desci_core.optics import System
+from desci_core.pipeline.spool import Spool, Stack
+from desci_core.solver.records import Status
+
+
+class Step(NamedTuple):
+    """One point of the convergence plots."""
+
+    iteration: int
+    sigma: float | None
+    fit: float
+    psnr: float | None
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Against a truth, one value a frame."""
+
+    psnr: tuple[float, ...]
+    ssim: tuple[float, ...]
+    peak: float
+    spectral_angle: float | None
+    """In degrees; only spectral cubes have one."""
+
+
+def score(cube: Floats, truth: Floats | None, peak: float | None, system: System) -> Scores | None:
+    if truth is None or peak is None:
+        return None
+    return Scores(
+        tuple(metrics.psnr_by_frame(cube, truth, peak).tolist()),
+        tuple(metrics.ssim_by_frame(cube, truth, peak).tolist()),
+        float(peak),
+        metrics.spectral_angle(cube, truth) if system == "cassi" else None,
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Part:
+    """A snapshot's cube, and how its run went."""
+
+    index: int
+    """The snapshot's place in its recording, counted from 0."""
+    cube: Stack
+    """In the order of the masks, which need not be that of time."""
+    levels: tuple[float, float]
+    """Black and white for showing this cube."""
+    snapshot: Stack | None = None
+    """Calibrated and cropped; the first shot, if there are several."""
+    status: Status = "finished"
+    chosen: dict[str, str | float] = field(default_factory=dict)
+    white: float | None = None
+    noise: float | None = None
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    history: tuple[Step, ...] = field(default=(), repr=False)
+    scores: Scores | None = None
+
+    def spooled(self, spool: Spool) -> Part:
+        snapshot = None if self.snapshot is None else spool.add(self.snapshot)
+        return replace(self, cube=spool.add(self.cube), snapshot=snapshot)
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the arrays, ready for JSON."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        del values["cube"], values["snapshot"]
+        return values | {"scores": None if self.scores is None else asdict(self.scores)}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any], cube: Stack, snapshot: Stack | None = None) -> Part:
+        known = {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+        known["history"] = tuple(Step(*step) for step in values.get("history", ()))
+        if (scores := values.get("scores")) is not None:
+            by_frame = {name: tuple(scores[name]) for name in ("psnr", "ssim")}
+            known["scores"] = Scores(**scores | by_frame)
+        return cls(**known, cube=cube, snapshot=snapshot)

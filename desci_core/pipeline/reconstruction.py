@@ -1,0 +1,266 @@
+"""The outcome of a run over one snapshot or a whole recording."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from desci_core.analysis.display import auto_levels
+from desci_core.arrays import Floats
+from desci_core.capture.setup import FrameOrder, runs_backwards
+from desci_core.io.atomic import PathName
+from desci_core.optics import System
+from desci_core.pipeline.part import Part, Scores, score
+from desci_core.pipeline.spool import Spool, Stack
+from desci_core.solver.records import Status
+from desci_core.solver.settings import Settings
+from desci_core.version import __version__
+
+if TYPE_CHECKING:
+    from desci_core.capture import Capture
+
+FORMAT = "desci-result"
+FORMAT_VERSION = 1
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reconstruction:
+    """Solved snapshots, one after another along the first axis. Any thread may read it."""
+
+    parts: tuple[Part, ...] = field(repr=False)
+    system: System
+    settings: Settings | None = None
+    """None for a cube that was not solved here."""
+    wavelengths: tuple[float, ...] | None = None
+    """In nanometres, one a band."""
+    exposure: float | None = None
+    """The seconds that one snapshot spans."""
+    frame_order: FrameOrder = "forward"
+    origin: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    """The inputs with their hashes, and the calibration."""
+    input_warnings: tuple[str, ...] = ()
+    files: tuple[str, ...] = field(default=(), repr=False)
+    """The inputs, which no export may replace."""
+
+    @classmethod
+    def of_capture(cls, capture: Capture, settings: Settings, parts: Sequence[Part] = ()) -> Reconstruction:
+        return cls(
+            parts=tuple(parts),
+            system=capture.system,
+            settings=settings,
+            wavelengths=capture.wavelengths,
+            exposure=capture.exposure,
+            frame_order=capture.resolved.frame_order,
+            origin=capture.provenance(),
+            input_warnings=tuple(capture.warnings),
+            files=tuple(str(path.absolute()) for path in capture.files),
+        )
+
+    @classmethod
+    def of_cube(
+        cls,
+        cube: Floats,
+        system: System,
+        *,
+        wavelengths: Sequence[float] | None = None,
+        exposure: float | None = None,
+        files: Sequence[PathName] = (),
+    ) -> Reconstruction:
+        """Any cube, such as one opened to be viewed, in the form that exports take."""
+        return cls(
+            parts=(Part(index=0, cube=cube, levels=auto_levels(cube)),),
+            system=system,
+            wavelengths=None if wavelengths is None else tuple(map(float, wavelengths)),
+            exposure=exposure,
+            files=tuple(map(str, files)),
+        )
+
+    @property
+    def frames_per_snapshot(self) -> int:
+        return self.parts[0].cube.shape[0]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(frames or bands, rows, columns), and 3 for colour."""
+        return (len(self.parts) * self.frames_per_snapshot, *self.parts[0].cube.shape[1:])
+
+    def frame(self, index: int) -> Floats:
+        """One frame or band. Only this one is read from disk."""
+        position, within = divmod(range(self.shape[0])[index], self.frames_per_snapshot)
+        part = self.parts[position]
+        if self._backwards(part):
+            within = self.frames_per_snapshot - 1 - within
+        return np.asarray(part.cube[within], np.float32)
+
+    @property
+    def cube(self) -> Floats:
+        """All frames as one float32 array, in the snapshot's units. For a long recording, use `frame`."""
+        if len(self.parts) == 1:
+            return self.cube_of(0)
+        cube = np.empty(self.shape, np.float32)
+        for index in range(len(cube)):
+            cube[index] = self.frame(index)
+        return cube
+
+    def cube_of(self, position: int) -> Floats:
+        """The frames of `parts[position]`, in the order of time."""
+        part = self.parts[position]
+        cube = np.asarray(part.cube, np.float32)
+        return cube[::-1] if self._backwards(part) else cube
+
+    def _backwards(self, part: Part) -> bool:
+        return self.system != "cassi" and runs_backwards(self.frame_order, part.index)
+
+    @property
+    def levels(self) -> tuple[float, float]:
+        """One black and one white for all frames, so that a recording's brightness is steady."""
+        lows, highs = zip(*(part.levels for part in self.parts), strict=True)
+        # One flash in a long recording must not darken all the rest.
+        return float(np.quantile(lows, 0.05, method="lower")), float(
+            np.quantile(highs, 0.95, method="higher")
+        )
+
+    @property
+    def frame_interval(self) -> float | None:
+        """The seconds from one frame of a video to the next."""
+        if self.exposure is None or self.system == "cassi":
+            return None
+        return self.exposure / self.frames_per_snapshot
+
+    def number(self, index: int) -> int:
+        """A frame's place in the whole recording, solved or not, counted from 0."""
+        position, within = divmod(index, self.frames_per_snapshot)
+        return self.parts[position].index * self.frames_per_snapshot + within
+
+    def label(self, index: int) -> str:
+        """A frame's time or a band's wavelength, or else its number."""
+        if self.system == "cassi":
+            band = index % self.frames_per_snapshot
+            return f"band {band + 1}" if self.wavelengths is None else f"{self.wavelengths[band]:.6g} nm"
+        if (interval := self.frame_interval) is None:
+            return f"frame {self.number(index) + 1}"
+        unit, name = next(((u, n) for u, n in ((1, "s"), (1e-3, "ms")) if interval >= u / 10), (1e-6, "µs"))
+        return f"{self.number(index) * interval / unit:.2f} {name}"
+
+    @property
+    def seconds(self) -> float:
+        """Spent solving."""
+        return sum(part.seconds for part in self.parts)
+
+    @property
+    def status(self) -> Status:
+        return next((part.status for part in self.parts if part.status != "finished"), "finished")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        concerned = defaultdict(list)
+        for part in self.parts:
+            for warning in part.warnings:
+                concerned[warning].append(str(part.index + 1))
+        found = list(self.input_warnings)
+        for warning, numbers in concerned.items():
+            more = f" and {len(numbers) - _MOST_NAMED} more" if len(numbers) > _MOST_NAMED else ""
+            which = f"Snapshot{'s' * (len(numbers) > 1)} {', '.join(numbers[:_MOST_NAMED])}{more}: "
+            found.append(warning if len(numbers) == len(self.parts) else which + warning)
+        return tuple(dict.fromkeys(found))
+
+    @property
+    def _scores(self) -> list[Scores]:
+        return [part.scores for part in self.parts if part.scores is not None]
+
+    @property
+    def psnr(self) -> float | None:
+        """In dB, by frame and then averaged, over the snapshots that have a truth."""
+        return _mean([value for scores in self._scores for value in scores.psnr])
+
+    @property
+    def ssim(self) -> float | None:
+        return _mean([value for scores in self._scores for value in scores.ssim])
+
+    @property
+    def spectral_angle(self) -> float | None:
+        return _mean([s.spectral_angle for s in self._scores if s.spectral_angle is not None])
+
+    @property
+    def peak(self) -> float | None:
+        """The truth's nominal range, which PSNR and SSIM refer to."""
+        return next((scores.peak for scores in self._scores), None)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """What made it, ready for JSON. It has no date or duration: equal runs give equal files."""
+        runs = [
+            {
+                "snapshot": p.index + 1,
+                "status": p.status,
+                "white": p.white,
+                "noise": p.noise,
+                "chosen": p.chosen,
+            }
+            for p in self.parts
+        ]
+        return {
+            **self.origin,
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "software": f"DeSCI Studio {__version__}",
+            "system": self.system,
+            "shape": list(self.shape),
+            "frames_per_snapshot": self.frames_per_snapshot,
+            "frame_order": self.frame_order,
+            "wavelengths": None if self.wavelengths is None else list(self.wavelengths),
+            "exposure": self.exposure,
+            "settings": None if self.settings is None else self.settings.to_dict(),
+            "snapshots": runs,
+            "warnings": list(self.warnings),
+        }
+
+    def with_frame_order(self, order: FrameOrder, capture: Capture | None = None) -> Reconstruction:
+        """The same cubes, played another way. Those that turn round are scored anew by `capture`, if given."""
+        turned = replace(self, frame_order=order)
+        parts = list(self.parts)
+        for position, part in enumerate(parts):
+            if self._backwards(part) != turned._backwards(part):
+                scores = None
+                if capture is not None and capture.has_truth(part.index):
+                    truth = capture.truth(part.index)
+                    scores = score(turned.cube_of(position), truth, capture.truth_peak, self.system)
+                parts[position] = replace(part, scores=scores)
+        return replace(turned, parts=tuple(parts))
+
+    def on_disk(self, folder: PathName | None = None) -> Reconstruction:
+        """The same, with the arrays that were in memory moved to a temporary file."""
+        spool = Spool(folder)
+        parts = (part.spooled(spool) if isinstance(part.cube, np.ndarray) else part for part in self.parts)
+        return replace(self, parts=tuple(parts))
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the arrays of the parts, ready for JSON."""
+        return vars(self) | {
+            "parts": [part.to_dict() for part in self.parts],
+            "settings": None if self.settings is None else self.settings.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(
+        cls,
+        values: Mapping[str, Any],
+        cubes: Sequence[Stack],
+        snapshots: Sequence[Stack | None] | None = None,
+    ) -> Reconstruction:
+        """The inverse of `to_dict`, given each part's `cube` and `snapshot`."""
+        known = {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+        arrays = zip(values["parts"], cubes, snapshots or [None] * len(cubes), strict=True)
+        known["parts"] = tuple(Part.from_dict(*each) for each in arrays)
+        known["settings"] = None if values["settings"] is None else Settings.from_dict(values["settings"])
+        return cls(**known)
+
+
+def _mean(values: list[float]) -> float | None:
+    return fmean(values) if values else None
