@@ -120,10 +120,13 @@ class ImageView(pg.GraphicsView):
         self.selecting = selecting
         self.viewport().setCursor(Qt.CursorShape.CrossCursor if selecting else Qt.CursorShape.ArrowCursor)
 
-    def link(self, other: ImageView) -> None:
-        """Zoom and pan together with `other`."""
-        self._linked.append(other)
-        other._linked.append(self)
+    def link(self, other: ImageView, linked: bool = True) -> None:
+        """Zoom and pan together with `other`, or no longer."""
+        if linked == (other in self._linked):
+            return
+        for first, second in ((self, other), (other, self)):
+            (first._linked.append if linked else first._linked.remove)(second)
+            first.fit()
 
     def fit(self) -> None:
         self._fitted = True

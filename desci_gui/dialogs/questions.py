@@ -1,0 +1,50 @@
+"""The few things worth interrupting for, and the choosers of files."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+CANCEL = "Cancel"
+
+
+def ask(parent: QWidget, question: str, detail: str, *answers: str) -> str:
+    """The answer that was clicked, or CANCEL. The first is the default."""
+    box = QMessageBox(parent)
+    box.setWindowTitle("DeSCI Studio")
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(f"{question}\n\n{detail}")
+    buttons = [box.addButton(answer, QMessageBox.ButtonRole.AcceptRole) for answer in answers]
+    box.setDefaultButton(buttons[0])
+    box.setEscapeButton(box.addButton(CANCEL, QMessageBox.ButtonRole.RejectRole))
+    box.exec()
+    clicked = box.clickedButton()
+    box.deleteLater()
+    return next((answer for answer, button in zip(answers, buttons, strict=True) if button is clicked), CANCEL)
+
+
+def choose_files(parent: QWidget, title: str, folder: Path, kinds: str = "") -> list[Path]:
+    return [Path(name) for name in QFileDialog.getOpenFileNames(parent, title, str(folder), kinds)[0]]
+
+
+def choose_file(parent: QWidget, title: str, folder: Path, kinds: str = "") -> Path | None:
+    name = QFileDialog.getOpenFileName(parent, title, str(folder), kinds)[0]
+    return Path(name) if name else None
+
+
+def choose_folder(parent: QWidget, title: str, folder: Path) -> Path | None:
+    name = QFileDialog.getExistingDirectory(parent, title, str(folder))
+    return Path(name) if name else None
+
+
+def choose_target(parent: QWidget, title: str, suggestion: Path, kinds: str = "") -> Path | None:
+    """Where to save. It does not ask about overwriting: the name may yet gain its suffix."""
+    options = QFileDialog.Option.DontConfirmOverwrite
+    name = QFileDialog.getSaveFileName(parent, title, str(suggestion), kinds, options=options)[0]
+    return Path(name) if name else None
+
+
+def may_replace(parent: QWidget, path: Path) -> bool:
+    return ask(parent, f"{path.name} already exists.", "Replacing it cannot be undone.", "Replace") != CANCEL

@@ -1,0 +1,82 @@
+"""Every setting of the solver, in a form that follows from `CONTROLS`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from desci_core.solver.settings import CONTROLS, Control
+from desci_gui.widgets.controls import Form
+from desci_gui.widgets.fields import Choice, Text
+
+# These two have controls of their own, above the Advanced section.
+BASIC = ("method", "preset")
+_CHOICE_NAMES = {
+    "gap": "GAP", "accelerated-gap": "Accelerated GAP", "admm": "ADMM", "wnnm": "WNNM", "nnm": "NNM",
+}  # fmt: skip
+
+
+def _parsed(text: str, control: Control) -> object:
+    """The value typed. What is no number stays text, for `Settings` to refuse in its own words."""
+    try:
+        if not text:
+            return None
+        if control.kind == "numbers":
+            return tuple(float(word) for word in re.split(r"[,;\s]+", text) if word)
+        return int(text) if control.kind == "whole" else float(text.replace(",", "."))
+    except ValueError:
+        return text
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ", ".join(map(_shown, value))
+    return value if isinstance(value, str) else f"{value:.8g}"
+
+
+class AdvancedForm(QWidget):
+    """An empty field means "let the preset and the data choose"."""
+
+    edited = Signal(str, object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.fields: dict[str, Choice | Text] = {}
+        self._form = Form()
+        self.setLayout(self._form)
+        for name, control in CONTROLS.items():
+            if name in BASIC:
+                continue
+            field: Choice | Text
+            if control.kind == "choice":
+                names = {choice: _CHOICE_NAMES.get(choice, choice.capitalize()) for choice in control.choices}
+                field, help = Choice({None: "auto", **names}), control.help
+            else:
+                span = f"From {control.least:g} to {control.most:g}" if control.most < 1e9 else "In"
+                field = Text()
+                help = f"{control.help}\n{span} {control.unit}".rstrip() + ". Leave empty for automatic."
+            field.edited.connect(partial(self._edited, name))
+            self._form.add(control.label, field, help)
+            self.fields[name] = field
+
+    def show_values(self, method: str, values: Mapping[str, Any], chosen: Mapping[str, Any]) -> None:
+        """`chosen` is what the last run settled on; empty fields show it."""
+        for name, field in self.fields.items():
+            control, value = CONTROLS[name], values.get(name)
+            self._form.setRowVisible(field, method in control.methods)
+            if isinstance(field, Choice):
+                field.set_value(value)
+                continue
+            field.set_value("" if value is None else _shown(value))
+            last = chosen.get(name)
+            detail = f"{last:.3g}" if isinstance(last, int | float) else control.unit
+            field.setPlaceholderText(f"auto ({detail})" if detail else "auto")
+
+    def _edited(self, name: str, value: Any) -> None:
+        control = CONTROLS[name]
+        self.edited.emit(name, value if control.kind == "choice" else _parsed(value, control))

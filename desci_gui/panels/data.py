@@ -1,0 +1,154 @@
+"""The files of the capture, one row each, and whether the masks fit."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QMimeData, QPoint, Qt, Signal
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMenu, QPushButton, QWidget
+
+from desci_core.arrays import size_text
+from desci_core.capture import Capture, Source
+from desci_gui.dialogs import questions
+from desci_gui.panels.failures import FailureNotice
+from desci_gui.state.loader import Loader
+from desci_gui.state.preferences import Preferences
+from desci_gui.state.session import Session
+from desci_gui.widgets.controls import ElidedLabel, Notice, Tone, column, label, restyle, row, tip
+
+_SLOTS = {
+    "snapshot": ("Snapshot", "The coded exposure: one, or a file or folder of many."),
+    "mask": ("Masks", "The calibrated masks of this camera."),
+    "dark": ("Dark", "A frame taken with the lens capped, to subtract. A stack is averaged."),
+    "flat": ("Flat", "A frame of even light, to divide by. A stack is averaged."),
+    "truth": ("Truth", "The real frames, if known. Used only to score the result."),
+}
+_FIT_TONES: dict[str, tuple[Tone, str]] = {"fits": ("good", "✓ "), "unknown": ("info", "")}
+
+
+def dropped_paths(data: QMimeData) -> list[Path]:
+    return [Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()]
+
+
+class Slot(QPushButton):
+    """One input. Click it to choose a file, or drop one on it."""
+
+    dropped = Signal(object)
+
+    def __init__(self, title: str, help: str, *, compact: bool) -> None:
+        super().__init__()
+        self._help = help
+        self.setProperty("role", "slot")
+        self.setAccessibleName(title)
+        self.setAcceptDrops(True)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.title, self.file = label(title), ElidedLabel(role="muted")
+        self.facts = ElidedLabel(role="muted")
+        self.facts.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        top = row(self.title, self.facts)
+        top.setStretch(1, 1)
+        box = column(top, self.file, spacing=0)
+        box.setContentsMargins(8, 3, 8, 3)
+        self.setLayout(box)
+        self.file.setVisible(not compact)
+        self.setFixedHeight(26 if compact else 41)
+
+    def show_source(self, source: Source | None, facts: str) -> None:
+        self.file.setText(source.name if source else "Drop a file here, or click")
+        self.facts.setText(facts if source else "+")
+        self.setToolTip(tip(f"{self._help}\n{source}" if source else self._help))
+        if self.property("empty") != (source is None):
+            restyle(self, empty=source is None)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if dropped_paths(event.mimeData()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        event.acceptProposedAction()
+        self.dropped.emit(dropped_paths(event.mimeData()))
+
+
+def _facts(capture: Capture, field: str) -> str:
+    if field == "snapshot":
+        size = size_text(capture.optics.snapshot_shape[-2:])
+        return size if capture.count == 1 else f"{capture.count} of {size}"
+    return capture.masks_text if field == "mask" else "✓"
+
+
+class DataPanel(QWidget):
+    files_chosen = Signal(object)
+    """Paths whose roles are still to be worked out."""
+
+    def __init__(self, session: Session, loader: Loader, preferences: Preferences) -> None:
+        super().__init__()
+        self._session, self._loader, self._preferences = session, loader, preferences
+        self.slots = {
+            field: Slot(*texts, compact=field not in ("snapshot", "mask")) for field, texts in _SLOTS.items()
+        }
+        for field, slot in self.slots.items():
+            slot.clicked.connect(partial(self._clicked, field))
+            slot.dropped.connect(partial(self.set_files, field))
+        self.notices = {
+            field: FailureNotice(session, loader, fields)
+            for field, fields in (("snapshot", {"snapshot"}), ("mask", {"mask"}), ("dark", {"dark", "flat", "truth"}))
+        }
+        self.fit, self.remarks = Notice(), Notice()
+        slots, notices = self.slots, self.notices
+        self.setLayout(
+            column(
+                label("DATA", "heading"), slots["snapshot"], notices["snapshot"], slots["mask"], notices["mask"],
+                row(slots["dark"], slots["flat"], slots["truth"], spacing=5), notices["dark"],
+                self.fit, self.remarks, spacing=5,
+            )
+        )  # fmt: skip
+        loader.changed.connect(self._refresh)
+        self._refresh()
+
+    def set_files(self, field: str, paths: list[Path]) -> None:
+        if field == "snapshot" or len(paths) > 1:
+            self.files_chosen.emit(paths)
+        elif paths:
+            more = {"use_truth": True} if field == "truth" else {}
+            self._loader.change(**{field: Source(str(paths[0]))}, **more)
+
+    def _sources(self) -> dict[str, Source]:
+        capture = self._session.capture
+        return (capture.resolved if capture else self._loader.setup).sources
+
+    def _clicked(self, field: str) -> None:
+        menu = QMenu(self)
+        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        menu.addAction("Choose a file…", lambda: self._choose(field, folder=False))
+        menu.addAction("Choose a folder of pictures…", lambda: self._choose(field, folder=True))
+        if field in self._sources() and field not in ("snapshot", "mask"):
+            more = {"use_truth": False} if field == "truth" else {}
+            menu.addAction("Remove", lambda: self._loader.change(**{field: None}, **more))
+        slot = self.slots[field]
+        menu.popup(slot.mapToGlobal(QPoint(0, slot.height())))
+
+    def _choose(self, field: str, *, folder: bool) -> None:
+        choose = questions.choose_folder if folder else questions.choose_file
+        if path := choose(self, _SLOTS[field][0], self._preferences.folder()):
+            self.set_files(field, [path])
+
+    def _refresh(self) -> None:
+        capture, sources = self._session.capture, self._sources()
+        for field, slot in self.slots.items():
+            slot.show_source(sources.get(field), _facts(capture, field) if capture else "")
+        if self._loader.busy:
+            self.fit.say("Reading and checking…", "info")
+        elif capture is None:
+            self.fit.clear()
+        else:
+            tone, sign = _FIT_TONES.get(capture.fit.verdict, ("warning", ""))
+            mends = [(mend.label, partial(self._loader.open, mend.setup)) for mend in [capture.mend] if mend]
+            self.fit.say(sign + capture.fit.message, tone, mends)
+        if capture is None:
+            self.remarks.clear()
+            return
+        warnings = [warning for warning in capture.warnings if capture.fit.message not in warning]
+        offers = [(offer.label, partial(self._loader.open, offer.setup)) for offer in capture.suggestions]
+        self.remarks.say("\n".join(warnings), "warning", offers)

@@ -1,0 +1,141 @@
+"""Which camera took the snapshot, and the geometry that goes with it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import get_args
+
+from PySide6.QtWidgets import QWidget
+
+from desci_core.errors import InputError
+from desci_core.io.tables import parse_numbers, parse_wavelengths
+from desci_core.optics import BayerPattern
+from desci_gui.dialogs import questions
+from desci_gui.panels.failures import FailureNotice
+from desci_gui.state.loader import GEOMETRY, Loader
+from desci_gui.state.preferences import Preferences
+from desci_gui.state.session import Session
+from desci_gui.tasks import Latest
+from desci_gui.widgets.controls import Form, IconButton, Notice, Segments, boxed, column, label, row
+from desci_gui.widgets.fields import Choice, Number, Text
+
+
+def _listed(numbers: Sequence[float] | None) -> str:
+    return " ".join(f"{number:.6g}" for number in numbers or ())
+
+
+class SystemPanel(QWidget):
+    def __init__(self, session: Session, loader: Loader, preferences: Preferences) -> None:
+        super().__init__()
+        self._session, self._loader, self._preferences = session, loader, preferences
+        self._reader = Latest(self)
+        self.system = Segments(
+            {
+                "cacti": ("Video", "Grey CACTI: each frame has its own mask."),
+                "bayer": ("Colour", "CACTI behind a Bayer colour filter."),
+                "cassi": ("Spectral", "CASSI: a mask, then a prism."),
+            }
+        )
+        self.system.chosen.connect(self._choose_system)
+        self.bayer = Choice({pattern: pattern for pattern in get_args(BayerPattern)})
+        self.bands = Number(0, 4096, unset="auto")
+        self.step = Text("px a band")
+        self.direction = Choice({"right": "→ right", "left": "← left", "down": "↓ down", "up": "↑ up"})
+        self.stack = Choice({None: "auto", "scene": "As on the scene", "sensor": "As on the sensor"})
+        self.shots = Number(1, 4096)
+        self.wavelengths = Text("450:650, or a list")
+        self.exposure = Number(0, 1e7, "ms", decimals=6, unset="not known")
+        self.order = Choice(
+            {
+                "forward": "Forward", "reversed": "Reversed", "alternating": "Alternating",
+                "alternating-reversed": "Alternating, first reversed",
+            }
+        )  # fmt: skip
+        browse = IconButton("folder-open-outline", "Read the wavelengths from a file", self._browse_wavelengths)
+        self._form = Form()
+        self._systems: dict[QWidget, tuple[str, ...]] = {}
+        video = ("cacti", "bayer")
+        for name, field, systems, help in (
+            ("Pattern", self.bayer, ("bayer",), "The colours of the sensor's top-left 2×2 pixels, row by row."),
+            ("Bands", self.bands, ("cassi",), "How many wavelengths to separate."),
+            ("Step, px", self.step, ("cassi",), "How far the prism moves each band beyond the one before; "
+             "fractions are fine. For uneven dispersion, list every band's offset."),
+            ("Dispersion", self.direction, ("cassi",), "Which way later bands move on the sensor."),
+            ("Mask stack", self.stack, ("cassi",), "Whether the measured masks already include the prism's shift."),
+            ("Shots", self.shots, ("cassi",), "Snapshots of one scene through different masks, solved together."),
+            ("λ, nm", boxed(row(self.wavelengths, browse, spacing=2)), ("cassi",),
+             "The wavelengths: first:last for even steps, one number a band, or a file."),
+            ("Exposure", self.exposure, video, "How long one snapshot lasts. It gives the frames their times."),
+            ("Frame order", self.order, video, "A swept mask runs backwards on every other snapshot. "
+             "Changing this needs no new run."),
+        ):  # fmt: skip
+            self._form.add(name, field, help)
+            self._systems[field] = systems
+        for name in ("bayer", "bands", "direction", "stack", "shots"):
+            getattr(self, name).edited.connect(lambda value, name=name: loader.change(**{name: value}))
+        self.step.edited.connect(self._set_step)
+        self.wavelengths.edited.connect(self._set_wavelengths)
+        self.exposure.edited.connect(lambda ms: loader.change(exposure=ms and ms / 1000))
+        self.order.edited.connect(lambda order: loader.change(frame_order=order))
+        self.notice = FailureNotice(session, loader, GEOMETRY | {"wavelengths", "exposure", "frame_order"})
+        self.notes = Notice()
+        self.setLayout(column(label("SYSTEM", "heading"), self.system, self.notice, self._form, self.notes, spacing=5))
+        loader.changed.connect(self._refresh)
+        self._refresh()
+
+    def _choose_system(self, system: str) -> None:
+        self._loader.change(**dict.fromkeys(GEOMETRY, None) | {"system": system})
+
+    def _set_step(self, text: str) -> None:
+        def apply(numbers: Sequence[float]) -> None:
+            if len(numbers) > 1:
+                self._loader.change(step=None, band_offsets=numbers, bands=None)
+            else:
+                self._loader.change(step=numbers[0] if numbers else None, band_offsets=None)
+
+        self._parse("step", text, parse_numbers, apply)
+
+    def _set_wavelengths(self, text: str) -> None:
+        self._parse("wavelengths", text, parse_wavelengths, lambda nm: self._loader.change(wavelengths=nm or None))
+
+    def _browse_wavelengths(self) -> None:
+        if path := questions.choose_file(self, "Wavelengths", self._preferences.folder()):
+            self._set_wavelengths(str(path))
+
+    def _parse(
+        self, field: str, text: str, parse: Callable[[str], object], apply: Callable[[Sequence[float]], None]
+    ) -> None:
+        """In the background, as the text may name a file."""
+
+        def refuse(error: Exception) -> None:
+            if isinstance(error, InputError):
+                error.field = field
+            self._loader.refuse(error)
+
+        self._reader.submit(lambda: parse(text) if text else (), apply, refuse)
+
+    def _refresh(self) -> None:
+        loader, capture = self._loader, self._session.capture
+        if loader.busy:
+            return
+        settled = capture is not None and loader.attempt == capture.setup
+        setup = capture.resolved if capture and settled else loader.attempt
+        system = setup.system or ("cassi" if loader.failure and loader.failure.field in GEOMETRY - {"system"} else None)
+        self.system.set_value(system)
+        self.setEnabled(setup.snapshot is not None)
+        for field, systems in self._systems.items():
+            self._form.setRowVisible(field, system in systems)
+        one_mask = capture is not None and settled and getattr(capture.optics, "masks", ()).ndim == 2
+        for field in (self.stack, self.shots):
+            self._form.setRowVisible(field, system == "cassi" and not one_mask)
+        self.bayer.set_value(setup.bayer)
+        self.bands.set_value(setup.bands)
+        self.step.set_value(_listed(setup.band_offsets if setup.step is None else [setup.step]))
+        self.direction.set_value(setup.direction)
+        self.stack.set_value(setup.stack)
+        self.shots.set_value(setup.shots)
+        nm = setup.wavelengths
+        self.wavelengths.set_value(_listed(nm).replace(" ", ":") if nm and len(nm) == 2 else _listed(nm))
+        self.exposure.set_value(setup.exposure and setup.exposure * 1000)
+        self.order.set_value(setup.frame_order)
+        self.notes.say(" ".join(capture.notes) if capture and settled else "", "info")

@@ -1,0 +1,138 @@
+"""Opens inputs in the background. What fails to open never replaces what is loaded."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from desci_core.arrays import Floats
+from desci_core.capture import Capture, Setup, assign_files, open_capture, read_cube
+from desci_core.errors import InputError
+from desci_gui.state.session import Session
+from desci_gui.tasks import Latest
+
+GEOMETRY = frozenset({"system", "bayer", "bands", "step", "band_offsets", "direction", "stack", "shots"})
+# What can mend a snapshot that did not open: changes to these carry on from the failed attempt.
+_BENCH = GEOMETRY | {"mask", "first_mask", "mask_count", "mask_step", "transpose_masks"}
+
+
+@dataclass(frozen=True, eq=False)
+class Failure:
+    error: Exception
+    setup: Setup | None = None
+    """What was tried."""
+    picture: Floats | None = None
+    """Its snapshot, if that much could be read."""
+
+    @property
+    def field(self) -> str:
+        return getattr(self.error, "field", None) or "snapshot"
+
+
+def _open(make: Callable[[], Setup]) -> Capture | Failure:
+    setup = None
+    try:
+        setup = make()
+        capture = open_capture(setup)
+        # Worked out here, so that the panels find them ready.
+        _ = capture.fit, capture.warnings, capture.bad_pixels(0).summary, capture.masks_text
+    except InputError as error:
+        return Failure(error, setup, _first_picture(setup) if error.field in _BENCH else None)
+    return capture
+
+
+def _first_picture(setup: Setup | None) -> Floats | None:
+    try:
+        return read_cube(setup.snapshot, count=1).values[0] if setup and setup.snapshot else None
+    except InputError:
+        return None
+
+
+class Loader(QObject):
+    changed = Signal()
+    """Loading began, ended or failed."""
+    ready_to_run = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._session = session
+        self._jobs = Latest(self)
+        self._asked: Setup | None = None
+        self.busy = False
+        self.failure: Failure | None = None
+
+    @property
+    def setup(self) -> Setup:
+        """What the controls show: the change under way, else what is loaded, else what was tried."""
+        capture = self._session.capture
+        return self._asked or (capture.setup if capture else self.attempt)
+
+    @property
+    def attempt(self) -> Setup:
+        """As `setup`, but a failed attempt comes before what is loaded."""
+        capture, tried = self._session.capture, self.failure and self.failure.setup
+        mendable = self.failure is not None and (capture is None or self.failure.field in _BENCH)
+        return self._asked or (tried if mendable else None) or (capture.setup if capture else Setup())
+
+    def change(self, **changes: Any) -> None:
+        try:
+            self.open((self.attempt if changes.keys() <= _BENCH else self.setup).changed(**changes))
+        except InputError as error:
+            self.refuse(error)
+
+    def refuse(self, error: Exception) -> None:
+        """Show an error beside its field."""
+        tried = self.failure.setup if self.failure else None
+        self.failure = Failure(error, tried)
+        self.changed.emit()
+
+    def dismiss(self) -> None:
+        self.failure = None
+        self.changed.emit()
+
+    def open(self, setup: Setup, *, run: bool = False, then: Callable[[], object] | None = None) -> None:
+        self._submit(lambda: setup, setup, run, then)
+
+    def open_files(self, paths: Sequence[Path], *, run: bool, then: Callable[[], object]) -> None:
+        bench = self.attempt
+        self._submit(lambda: assign_files(paths, bench), None, run, then)
+
+    def open_demo(self, name: str, *, run: bool = False) -> None:
+        def make() -> Setup:
+            from desci_core.simulation import demo_file
+
+            return Setup().changed(snapshot=demo_file(name))
+
+        self._submit(make, None, run, None)
+
+    def reset(self) -> None:
+        self._jobs.discard()
+        self.busy, self._asked, self.failure = False, None, None
+        self.changed.emit()
+
+    def _submit(
+        self, make: Callable[[], Setup], asked: Setup | None, run: bool, then: Callable[[], object] | None
+    ) -> None:
+        def opened(outcome: Capture | Failure) -> None:
+            self.busy, self._asked = False, None
+            self.failure = outcome if isinstance(outcome, Failure) else None
+            if not isinstance(outcome, Failure):
+                self._session.set_capture(outcome)
+            self.changed.emit()
+            if self.failure is None:
+                if then is not None:
+                    then()
+                if run:
+                    self.ready_to_run.emit()
+
+        self._jobs.discard()
+        if asked is not None and asked.snapshot is None:
+            opened(Failure(InputError("The snapshot is still missing.", "Drop it here.", field="snapshot"), asked))
+            return
+        self.busy, self._asked = True, asked
+        self._jobs.submit(lambda: _open(make), opened, lambda error: opened(Failure(error, asked)))
+        self.changed.emit()

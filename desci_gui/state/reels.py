@@ -1,0 +1,241 @@
+"""Runs, truths, snapshots and masks in one form that the views can show: stacks along a timeline.
+
+A reel is frozen and reads its stacks only when asked, so a worker thread can use it without a lock.
+"""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from desci_core.analysis.colour import colour_mix
+from desci_core.analysis.display import auto_levels
+from desci_core.arrays import Floats, Region
+from desci_core.capture import Capture
+from desci_core.optics import Cassi
+from desci_gui.state.runs import Run
+
+Kind = Literal["scene", "snapshot", "masks"]
+Levels = tuple[float, float]
+Key = tuple[Any, ...]
+
+_KEPT_STACKS = 6
+_KEPT_BYTES = 300 * 2**20
+_KEPT_LEVELS = 64
+_LEVEL_SAMPLES = 5
+
+
+class _Recent:
+    """The few values used last. Keys hold their data weakly, and a value goes soon after its data."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+        self._values: OrderedDict[Key, Any] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def get(self, key: Key, make: Callable[[], Any]) -> Any:
+        with self._lock:
+            if key in self._values:
+                self._values.move_to_end(key)
+                return self._values[key]
+        value = make()
+        with self._lock:
+            values = self._values
+            for gone in [each for each in values if each[0]() is None]:
+                del values[gone]
+            values[key] = value
+            while len(values) > self._most or (
+                len(values) > 3 and sum(getattr(each, "nbytes", 0) for each in values.values()) > _KEPT_BYTES
+            ):
+                values.popitem(last=False)
+        return value
+
+
+_stacks, _levels = _Recent(_KEPT_STACKS), _Recent(_KEPT_LEVELS)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reel:
+    name: str
+    kind: Kind
+    """Reels of one kind share their contrast."""
+    indices: Sequence[int]
+    """The snapshots that it has a stack for, in order."""
+    depth: int
+    """Frames, bands or shots in each stack."""
+    read: Callable[[int], Floats]
+    key: Callable[[int], Key]
+    """Differs whenever the stack does. It starts with a weak reference to the stack's owner."""
+    origin: tuple[int, int] = (0, 0)
+    """The scene's row and column at its first pixel."""
+    spectral: bool = False
+    wavelengths: Sequence[float] | None = None
+    exposure: float | None = None
+
+    def stack(self, index: int) -> Floats:
+        return _stacks.get(self.key(index), lambda: self.read(index))
+
+    def colours(self, index: int) -> Floats:
+        """A colour or spectral stack as RGB."""
+        stack = self.stack(index)
+        return colour_mix(self.depth, self.wavelengths).apply(stack) if self.spectral else stack
+
+    def levels(self) -> Levels:
+        """One contrast for the whole timeline, from a few snapshots along it."""
+        last = len(self.indices) - 1
+        places = {round(last * step / (_LEVEL_SAMPLES - 1)) for step in range(_LEVEL_SAMPLES)}
+        lows, highs = zip(*(self._levels_of(self.indices[place]) for place in places), strict=True)
+        return min(lows), max(highs)
+
+    def _levels_of(self, index: int) -> Levels:
+        return _levels.get(self.key(index), lambda: auto_levels(self.stack(index)))
+
+    def local(self, region: Region) -> Region:
+        """A region of the scene, in this reel's pixels."""
+        return replace(region, top=region.top - self.origin[0], left=region.left - self.origin[1])
+
+    def in_scene(self, region: Region) -> Region:
+        return replace(region, top=region.top + self.origin[0], left=region.left + self.origin[1])
+
+    def stamp(self, index: int, frame: int) -> str:
+        """A frame's wavelength or time, where that is known."""
+        if self.wavelengths is not None:
+            return f"{self.wavelengths[frame]:.4g} nm"
+        if self.spectral or self.exposure is None:
+            return ""
+        unit, per_second = time_unit(self.exposure * (self.indices[-1] + 1))
+        return f"{(index + frame / self.depth) * self.exposure * per_second:.2f} {unit}"
+
+
+def time_unit(span: float) -> tuple[str, float]:
+    """The unit for times up to `span` seconds, and how many of it make a second."""
+    steps = (("s", 1.0, 10), ("ms", 1e3, 1e-3), ("µs", 1e6, 1e-6), ("ns", 1e9, 0))
+    return next((unit, per_second) for unit, per_second, least in steps if span >= least)
+
+
+def _origin(crop: Region | None) -> tuple[int, int]:
+    return (crop.top, crop.left) if crop else (0, 0)
+
+
+def run_reel(run: Run, capture: Capture | None) -> Reel | None:
+    result, preview = run.result, run.preview
+    owners: dict[int, Any] = {part.index: part for part in result.parts} if result else {}
+    if preview is not None:
+        owners[preview.index] = preview
+    labels = result or capture
+    if not owners or labels is None:
+        return None
+    return Reel(
+        name=run.name,
+        kind="scene",
+        indices=sorted(owners),
+        depth=next(iter(owners.values())).cube.shape[0],
+        read=lambda index: np.asarray(owners[index].cube),
+        key=lambda index: (weakref.ref(owners[index]), "cube"),
+        origin=_origin(run.setup and run.setup.crop),
+        spectral=labels.system == "cassi",
+        wavelengths=labels.wavelengths,
+        exposure=labels.exposure,
+    )
+
+
+def truth_reel(capture: Capture) -> Reel | None:
+    indices = [index for index in range(capture.count) if capture.has_truth(index)]
+
+    def read(index: int) -> Floats:
+        truth = capture.truth(index)
+        assert truth is not None
+        return truth
+
+    reel = Reel(
+        name="Truth",
+        kind="scene",
+        indices=indices,
+        depth=capture.frames,
+        read=read,
+        key=lambda index: (weakref.ref(capture), "truth", index),
+        origin=_origin(capture.setup.crop),
+        spectral=capture.system == "cassi",
+        wavelengths=capture.wavelengths,
+        exposure=capture.exposure,
+    )
+    return reel if indices else None
+
+
+def _sensor_origin(capture: Capture) -> tuple[int, int]:
+    """Under a prism, the sensor is matched to the scene at the middle band."""
+    sensor, scene = capture.optics.snapshot_shape[-2:], capture.optics.cube_shape[1:3]
+    return -((sensor[0] - scene[0]) // 2), -((sensor[1] - scene[1]) // 2)
+
+
+def _as_stack(snapshot: Floats) -> Floats:
+    return snapshot.reshape(-1, *snapshot.shape[-2:])
+
+
+def snapshot_reel(capture: Capture, *, raw: bool = False) -> Reel:
+    shape = capture.optics.snapshot_shape
+    return Reel(
+        name="Snapshot, as recorded" if raw else "Snapshot",
+        kind="snapshot",
+        indices=range(capture.count),
+        depth=shape[0] if len(shape) == 3 else 1,
+        read=lambda index: _as_stack(capture.raw(index) if raw else capture.snapshot(index)),
+        key=lambda index: (weakref.ref(capture), "snapshot", raw, index),
+        origin=_sensor_origin(capture),
+    )
+
+
+def solved_snapshot_reel(run: Run) -> Reel | None:
+    """The snapshots that a run kept, for when their files are no longer open."""
+    parts = {part.index: part for part in run.result.parts if part.snapshot is not None} if run.result else {}
+    reel = Reel(
+        name="Snapshot",
+        kind="snapshot",
+        indices=sorted(parts),
+        depth=1,
+        read=lambda index: _as_stack(np.asarray(parts[index].snapshot)),
+        key=lambda index: (weakref.ref(parts[index]), "snapshot"),
+    )
+    return reel if parts else None
+
+
+def picture_reel(name: str, picture: Floats) -> Reel:
+    """A dark frame, a flat field, or a snapshot that has no masks yet."""
+
+    def read(_: int) -> Floats:
+        return picture[None]
+
+    return Reel(name=name, kind="snapshot", indices=[0], depth=1, read=read, key=lambda _: (weakref.ref(read),))
+
+
+def mask_reel(capture: Capture) -> Reel:
+    """The masks as the sensor sees them, after every correction: under a prism, band by band."""
+    optics: Any = capture.optics
+
+    def read(_: int) -> Floats:
+        if not isinstance(optics, Cassi):
+            return optics.masks
+        light = np.zeros(optics.cube_shape, np.float32)
+        seen = []
+        for band in light:
+            band[:] = 1
+            seen.append(_as_stack(optics.forward(light))[0])
+            band[:] = 0
+        return np.stack(seen)
+
+    return Reel(
+        name="Mask",
+        kind="masks",
+        indices=[0],
+        depth=capture.frames,
+        read=read,
+        key=lambda _: (weakref.ref(optics), "masks"),
+        origin=_sensor_origin(capture),
+        wavelengths=capture.wavelengths,
+    )

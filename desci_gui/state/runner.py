@@ -1,0 +1,125 @@
+"""Runs the solver in a worker thread and keeps the session's run up to date."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+
+from PySide6.QtCore import QObject, Signal
+
+from desci_core import pipeline
+from desci_core.capture import Capture
+from desci_core.pipeline import Reconstruction, Step
+from desci_core.solver.settings import Settings
+from desci_gui.state.engine import Engine
+from desci_gui.state.runs import Preview, Run
+from desci_gui.state.session import Session
+from desci_gui.state.wording import method_name
+from desci_gui.tasks import Task, start_task
+
+_PREVIEW_SECONDS = 0.3
+# A preview is copied and drawn at about this rate. Large ones come seldom enough to cost a fiftieth of a run.
+_PREVIEW_SECONDS_PER_BYTE = 50 / 2e9
+
+
+def _solve(task: Task, capture: Capture, settings: Settings, snapshots: Sequence[int] | None) -> object:
+    finished: Reconstruction | None = None
+    steps: list[Step] = []
+    due = 0.0
+    for update in pipeline.run(capture, settings, snapshots=snapshots, stop=task.stop):
+        progress = update.progress
+        if progress.iteration > 0:
+            steps.append(update.step)
+        if update.reconstruction is not None:
+            finished, steps = update.reconstruction, []
+        elif time.perf_counter() >= due:
+            cube = update.estimate()
+            task.report(
+                Preview(
+                    update.index, cube, tuple(steps), progress.iterations, progress.noise, progress.white,
+                    update.position, update.total, update.fraction, update.seconds_left, finished,
+                )
+            )  # fmt: skip
+            due = time.perf_counter() + max(_PREVIEW_SECONDS, cube.nbytes * _PREVIEW_SECONDS_PER_BYTE)
+    return finished and finished.on_disk()
+
+
+class Runner(QObject):
+    changed = Signal()
+    """A run began, was asked to stop, or ended."""
+    finished = Signal(object)
+    failed = Signal(object)
+
+    def __init__(self, session: Session, engine: Engine) -> None:
+        super().__init__(session)
+        self._session, self._engine = session, engine
+        self._task: Task | None = None
+        self._wanted: tuple[Capture, Settings, Sequence[int] | None] | None = None
+        self.run: Run | None = None
+        engine.changed.connect(self._begin)
+        session.capture_changed.connect(self._stop_if_replaced)
+
+    @property
+    def busy(self) -> bool:
+        """Solving, or waiting for the solver to be free."""
+        return self._task is not None or self._wanted is not None
+
+    @property
+    def stopping(self) -> bool:
+        return self._task is not None and self._task.stop.is_set() and self._wanted is None
+
+    def start(self, snapshots: Sequence[int] | None = None) -> None:
+        """Begins once the kernels are compiled and a stopped run has wound up."""
+        capture = self._session.capture
+        if capture is not None and (not self.busy or self.stopping):
+            self._wanted = (capture, self._session.settings, snapshots)
+            self._engine.start()
+            self._begin()
+            self.changed.emit()
+
+    def stop(self) -> None:
+        self._wanted = None
+        if self._task is not None:
+            self._task.stop.set()
+        self.changed.emit()
+
+    def _stop_if_replaced(self) -> None:
+        capture = self._session.capture
+        if self._wanted or (self.run and not self.run.shows(capture and capture.resolved)):
+            self.stop()
+
+    def _begin(self) -> None:
+        if self._wanted is None or self._task is not None or self._engine.compiling:
+            return
+        (capture, settings, snapshots), self._wanted = self._wanted, None
+        name = method_name(settings) + (", region" if capture.setup.crop else "")
+        self.run = Run(self._session.numbered(name), settings, capture.resolved)
+        self._task = start_task(
+            self, lambda task: _solve(task, capture, settings, snapshots), self._end, self._fail, self._preview
+        )
+        self._session.add_run(self.run)
+        self.changed.emit()
+
+    def _preview(self, preview: Preview) -> None:
+        assert self.run is not None
+        self.run.preview, self.run.result = preview, preview.finished
+        self._session.previewed.emit()
+
+    def _fail(self, error: Exception) -> None:
+        assert self.run is not None
+        self._end(self.run.result)
+        self.failed.emit(error)
+
+    def _end(self, result: Reconstruction | None) -> None:
+        assert self.run is not None
+        run, self.run, self._task = self.run, None, None
+        run.result, run.preview, run.saved = result, None, False
+        if run in self._session.runs:
+            if result is None:
+                self._session.remove_run(run)
+            else:
+                self._session.relabel_runs()
+                self._session.runs_changed.emit()
+                self.finished.emit(run)
+        self._begin()
+        self.changed.emit()

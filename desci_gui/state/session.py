@@ -1,0 +1,120 @@
+"""Everything the window holds. Panels read it, change it through its methods, and redraw on its signals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+
+from desci_core.analysis.look import Look
+from desci_core.analysis.probes import Probe
+from desci_core.arrays import Region
+from desci_core.capture import Capture
+from desci_core.solver.settings import Settings
+from desci_gui.state.runs import Run
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A spectrometer's curve."""
+
+    name: str
+    wavelengths: Sequence[float]
+    values: Sequence[float]
+
+
+class Session(QObject):
+    capture_changed = Signal()
+    settings_changed = Signal()
+    runs_changed = Signal()
+    """The list, or which run is shown."""
+    previewed = Signal()
+    look_changed = Signal()
+    probes_changed = Signal()
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.capture: Capture | None = None
+        self.settings = Settings()
+        self.runs: list[Run] = []
+        self.shown: Run | None = None
+        self.look = Look()
+        self.probes: list[Probe] = []
+        """In the coordinates of the whole scene, so that they stay put under a crop."""
+        self.references: list[Reference] = []
+        self._runs_made = 0
+
+    @property
+    def unsaved(self) -> list[Run]:
+        return [run for run in self.runs if not run.saved and (run.result or run.preview)]
+
+    def set_capture(self, capture: Capture | None) -> None:
+        before, self.capture = self.capture, capture
+        if capture is None or before is None or before.resolved.snapshot != capture.resolved.snapshot:
+            same_bench = before and capture and before.optics.cube_shape == capture.optics.cube_shape
+            self.probes = self.probes if same_bench else []
+            self.look = replace(self.look, levels=None)
+            self.shown = None
+        self.relabel_runs()
+        self.capture_changed.emit()
+        self.runs_changed.emit()
+        self.probes_changed.emit()
+
+    def relabel_runs(self) -> None:
+        """Frame order, exposure and wavelengths change no number, so finished runs follow the capture."""
+        capture = self.capture
+        for run in self.runs:
+            if capture and run.result and run.setup and run.shows(capture.resolved):
+                fits = run.result.system == capture.system and run.result.frames == capture.frames
+                if fits:
+                    result = run.result.with_frame_order(capture.setup.frame_order)
+                    run.result = replace(result, exposure=capture.exposure, wavelengths=capture.wavelengths)
+
+    def set_settings(self, settings: Settings) -> None:
+        self.settings = settings
+        self.settings_changed.emit()
+
+    def change_look(self, **changes: Any) -> None:
+        self.look = replace(self.look, **changes)
+        self.look_changed.emit()
+
+    def numbered(self, name: str) -> str:
+        self._runs_made = max(self._runs_made, len(self.runs)) + 1
+        return f"{self._runs_made}  {name}"
+
+    def add_run(self, run: Run) -> None:
+        self.runs.append(run)
+        self.show_run(run)
+
+    def show_run(self, run: Run | None) -> None:
+        if run is not None and not (self.shown and run.shows(self.shown.setup)):
+            self.look = replace(self.look, levels=None)
+        self.shown = run
+        self.runs_changed.emit()
+
+    def remove_run(self, run: Run) -> None:
+        self.runs.remove(run)
+        if self.shown is run:
+            setup = self.capture and self.capture.resolved
+            self.shown = next((other for other in reversed(self.runs) if other.shows(setup)), None)
+        self.runs_changed.emit()
+
+    def add_probe(self, region: Region) -> None:
+        taken = {probe.number for probe in self.probes}
+        self.set_probes([*self.probes, Probe(min(set(range(1, len(taken) + 2)) - taken), region)])
+
+    def move_probe(self, moved: Probe) -> None:
+        self.set_probes([moved if probe.number == moved.number else probe for probe in self.probes])
+
+    def remove_probe(self, number: int) -> None:
+        self.set_probes([probe for probe in self.probes if probe.number != number])
+
+    def set_probes(self, probes: Sequence[Probe]) -> None:
+        self.probes = list(probes)
+        self.probes_changed.emit()
+
+    def set_references(self, references: Sequence[Reference]) -> None:
+        self.references = list(references)
+        self.probes_changed.emit()

@@ -1,0 +1,108 @@
+"""What the user is looking at: the view, the place on the timeline, and what is compared."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from PySide6.QtCore import QObject, Signal
+
+from desci_gui.state import reels
+from desci_gui.state.reels import Kind, Levels, Reel
+from desci_gui.state.runs import Run
+from desci_gui.state.session import Session
+
+Tab = Literal["result", "compare", "montage", "snapshot", "masks"]
+Side = Run | Literal["truth", "snapshot"]
+SensorView = Literal["calibrated", "raw", "dark", "flat"]
+
+
+class Viewpoint(QObject):
+    changed = Signal()
+    """Something other than the place on the timeline."""
+    moved = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._session = session
+        self.tab: Tab = "result"
+        self.index = 0
+        """The snapshot, counted from 0."""
+        self.frame = 0
+        self.spectral: Literal["colour", "band"] = "colour"
+        self.comparison: Literal["pair", "wipe", "difference"] = "pair"
+        self.left: Side | None = None
+        """None follows the session: the truth or the run before, against the run shown."""
+        self.right: Side | None = None
+        self.sensor: SensorView = "calibrated"
+        self.snapshot_beside = True
+        self.mark_bad_pixels = True
+        self.waiting: Reel | None = None
+        """A snapshot that cannot be solved yet, as it lacks masks or a geometry."""
+        self._levels: dict[Kind, Levels | None] = {}
+        self._snapshot: object = None
+        session.capture_changed.connect(self._follow_capture)
+
+    def change(self, **changes: Any) -> None:
+        if "sensor" in changes:
+            self._levels.pop("snapshot", None)
+        for name, value in changes.items():
+            setattr(self, name, value)
+        self.changed.emit()
+
+    def move(self, index: int, frame: int) -> None:
+        self.index, self.frame = index, frame
+        self.moved.emit()
+
+    @property
+    def levels(self) -> dict[Kind, Levels | None]:
+        return {**self._levels, "scene": self._session.look.levels}
+
+    def set_levels(self, kind: Kind, levels: Levels | None) -> None:
+        self._levels[kind] = levels
+        self._session.change_look(**{"levels": levels} if kind == "scene" else {})
+
+    @property
+    def on_capture(self) -> bool:
+        """False while the run shown was made from other data than is open now."""
+        capture, run = self._session.capture, self._session.shown
+        return capture is not None and (run is None or run.shows(capture.resolved))
+
+    def result(self) -> Reel | None:
+        return self.reel_of(self._session.shown)
+
+    def reel_of(self, side: Side | None) -> Reel | None:
+        capture, run = self._session.capture, self._session.shown
+        if isinstance(side, Run):
+            return reels.run_reel(side, capture)
+        if side == "truth" and capture and self.on_capture:
+            return reels.truth_reel(capture)
+        if side == "snapshot" and capture and self.on_capture:
+            return reels.snapshot_reel(capture)
+        if side == "snapshot":
+            return reels.solved_snapshot_reel(run) if run else self.waiting
+        return None
+
+    def sides(self) -> list[Side]:
+        """What can be compared."""
+        fixed: list[Side] = ["truth", "snapshot"]
+        return [*self._session.runs, *(side for side in fixed if self.reel_of(side))]
+
+    def compared(self) -> tuple[Side | None, Side | None]:
+        sides, shown = self.sides(), self._session.shown
+        right = self.right if self.right in sides else shown or next(reversed(sides), None)
+        earlier = [run for run in reversed(self._session.runs) if shown and run.shows(shown.setup)]
+        likely: list[Side] = [*earlier, "truth", "snapshot", *sides]
+        default = next((side for side in likely if side in sides and side != right), None)
+        return self.left if self.left in sides else default, right
+
+    def _follow_capture(self) -> None:
+        capture = self._session.capture
+        snapshot = capture and capture.resolved.snapshot
+        if snapshot != self._snapshot:
+            self.index = self.frame = 0
+            self.left = self.right = None
+            self._levels = {}
+            self.tab = "result" if self.tab in ("compare", "montage") else self.tab
+        self._snapshot, self.waiting = snapshot, None
+        if self.sensor in ("dark", "flat") and getattr(capture, self.sensor, None) is None:
+            self.sensor = "calibrated"

@@ -1,0 +1,32 @@
+"""Quantities and names as the window words them."""
+
+from __future__ import annotations
+
+from desci_core.solver.settings import Settings
+
+METHODS = {"desci": "DeSCI", "gap-tv": "GAP-TV", "twist": "TwIST", "gap-wavelet": "GAP-wavelet"}
+
+
+def duration(seconds: float) -> str:
+    """A measured time."""
+    return f"{seconds:.1f} s" if seconds < 60 else rough_duration(seconds)
+
+
+def rough_duration(seconds: float) -> str:
+    """An estimated time."""
+    if seconds < 90:
+        return f"{max(1, round(seconds))} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def memory(size: int) -> str:
+    return f"{max(10, round(size / 1e7) * 10)} MB" if size < 995e6 else f"{size / 1e9:.1f} GB"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def method_name(settings: Settings) -> str:
+    name = METHODS[settings.method]
+    return f"{name} {settings.preset}" if settings.method == "desci" else name

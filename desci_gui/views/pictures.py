@@ -1,0 +1,176 @@
+"""Turns what the stage wants to show into pixels. This runs in a worker, on frozen inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from desci_core.analysis.colour import colour_mix
+from desci_core.analysis.display import Look, Picture, render, render_spectral
+from desci_core.analysis.montage import Grid, montage
+from desci_core.arrays import Floats, Region
+from desci_core.capture import Capture
+from desci_gui.state.reels import Kind, Levels, Reel
+
+Layout = Literal["single", "beside", "pair", "wipe", "difference", "montage"]
+Spectral = Literal["colour", "band"]
+
+BAD_PIXEL_COLOURS = {
+    "saturated": (255, 59, 48), "hot": (255, 190, 0), "dead": (0, 170, 255), "missing": (235, 70, 255),
+}  # fmt: skip
+_LONGEST_TILE = 384
+# A lone bad pixel would vanish from a picture drawn smaller than it is, so it gets a halo.
+_MOST_HALOS = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    layout: Layout
+    main: Reel
+    other: Reel | None = None
+    """Shown to the left of `main`, or subtracted from it."""
+    index: int
+    frame: int
+    look: Look
+    levels: Mapping[Kind, Levels | None]
+    spectral: Spectral
+    note: str = ""
+    marks_from: Capture | None = None
+    aspect: float = 1.6
+
+
+@dataclass(frozen=True, eq=False)
+class Pane:
+    picture: Picture
+    caption: str
+    reel: Reel
+    values: Floats | None = None
+    """The numbers under the picture, for the read-out."""
+    marks: Picture | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    request: Request
+    main: Pane
+    other: Pane | None = None
+    levels: Levels = (0, 1)
+    grid: Grid | None = None
+
+    @property
+    def in_colour(self) -> bool:
+        """Whether the picture has colours of its own, rather than a colour map's."""
+        values, request = self.main.values, self.request
+        return values is not None and (values.ndim == 3 or (request.main.spectral and request.spectral == "colour"))
+
+
+def draw(request: Request) -> Drawing:
+    main, other = request.main, request.other
+    levels = _levels(request, main)
+    if request.layout == "montage":
+        return _montage(request, levels)
+    if other is None or request.index not in other.indices:
+        return Drawing(request, _pane(request, main, levels), None, levels)
+    other_levels = levels if other.kind == main.kind else _levels(request, other)
+    if request.layout == "beside":
+        return Drawing(request, _pane(request, main, levels), _pane(request, other, other_levels), levels)
+    shared = _overlap(main, other, request.index)
+    if shared is None:
+        note = "shares no pixel with the other"
+        return Drawing(request, _pane(replace(request, note=note), main, levels), None, levels)
+    if request.layout == "difference":
+        return Drawing(request, _difference(request, other, shared, levels[1] / other_levels[1]), None, levels)
+    panes = _pane(request, main, levels, shared), _pane(request, other, other_levels, shared)
+    return Drawing(request, *panes, levels)
+
+
+def _levels(request: Request, reel: Reel) -> Levels:
+    return request.levels.get(reel.kind) or reel.levels()
+
+
+def _upright(look: Look, levels: Levels) -> Look:
+    """The view turns the picture itself, so that pixels stay square at any angle."""
+    return replace(look, levels=levels, rotation=0, flip_horizontal=False, flip_vertical=False)
+
+
+def _cut(reel: Reel, index: int, region: Region | None) -> tuple[Floats, Reel]:
+    stack = reel.stack(index)
+    if region is None:
+        return stack, reel
+    local = reel.local(region)
+    return stack[:, local.rows, local.columns], replace(reel, origin=(region.top, region.left))
+
+
+def _overlap(first: Reel, second: Reel, index: int) -> Region | None:
+    areas = [reel.in_scene(Region(0, 0, *reel.stack(index).shape[1:3])) for reel in (first, second)]
+    top, left = max(area.top for area in areas), max(area.left for area in areas)
+    bottom, right = min(area.rows.stop for area in areas), min(area.columns.stop for area in areas)
+    return Region(top, left, bottom - top, right - left) if bottom > top and right > left else None
+
+
+def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = None) -> Pane:
+    stack, reel = _cut(reel, request.index, region)
+    frame = min(request.frame, len(stack) - 1) if reel.kind == request.main.kind else 0
+    look = _upright(request.look, levels)
+    details = [reel.name, request.note if reel.read is request.main.read else ""]
+    if reel.spectral and request.spectral == "colour":
+        picture = render_spectral(stack, reel.wavelengths, look)
+        details.append(colour_mix(len(stack), reel.wavelengths).label)
+    else:
+        picture = render(stack[frame], look)
+        if reel.spectral:
+            details.append(reel.stamp(request.index, frame) or f"band {frame + 1}")
+    marked = request.marks_from if reel.kind == "snapshot" else None
+    marks = _bad_pixel_marks(marked, request.index, frame) if marked else None
+    return Pane(picture, "  ·  ".join(filter(None, details)), reel, stack[frame], marks)
+
+
+def _difference(request: Request, other: Reel, region: Region, gain: float) -> Pane:
+    """`gain` brings a snapshot, which sums many frames, to the brightness of one."""
+    (first, reel), (second, _) = _cut(request.main, request.index, region), _cut(other, request.index, region)
+
+    def frame_of(stack: Floats) -> Floats:
+        frame = stack[min(request.frame, len(stack) - 1)]
+        return frame.mean(axis=-1) if frame.ndim == 3 else frame
+
+    values = frame_of(first) - np.float32(gain) * frame_of(second)
+    # A fixed share of white, so that frames and runs can be judged against each other.
+    reach = abs(_levels(request, reel)[1]) / (5 if other.kind == reel.kind else 1) or 1.0
+    picture = render(values, Look(levels=(-reach, reach), colour_map="coolwarm"))
+    caption = f"{reel.name}  minus  {other.name}  ·  blue −{reach:.3g}, red +{reach:.3g}"
+    return Pane(picture, caption, reel, values)
+
+
+def _montage(request: Request, levels: Levels) -> Drawing:
+    reel, index = request.main, request.index
+    labels = [reel.stamp(index, frame) or str(frame + 1) for frame in range(reel.depth)]
+    sheet, grid = montage(
+        reel.stack(index),
+        replace(request.look, levels=levels),
+        wavelengths=reel.wavelengths,
+        labels=labels,
+        aspect=request.aspect,
+        longest_tile=_LONGEST_TILE,
+    )
+    return Drawing(request, Pane(sheet, "", reel), None, levels, grid)
+
+
+def _bad_pixel_marks(capture: Capture, index: int, shot: int) -> Picture | None:
+    bad = capture.bad_pixels(index)
+    if not bad.summary:
+        return None
+    shape = capture.optics.snapshot_shape[-2:]
+    marks = np.zeros((*shape, 4), np.uint8)
+    for name, colour in BAD_PIXEL_COLOURS.items():
+        shots = getattr(bad, name).reshape(-1, *shape)
+        flags = shots[min(shot, len(shots) - 1)]
+        if np.count_nonzero(flags) <= _MOST_HALOS:
+            reach = max(2, max(shape) // 150)
+            for row, column in np.argwhere(flags):
+                rows = slice(max(0, row - reach), row + reach + 1)
+                marks[rows, max(0, column - reach) : column + reach + 1] = (*colour, 90)
+        marks[flags] = (*colour, 255)
+    return marks

@@ -1,0 +1,55 @@
+"""A second picture over the first, to the right of a line that can be dragged."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyqtgraph as pg
+from numpy.typing import NDArray
+from PySide6.QtCore import QPointF, QRectF, Qt
+from PySide6.QtWidgets import QGraphicsItem, QGraphicsRectItem
+
+from desci_gui.widgets.image_view import ImageView
+
+
+class Wipe:
+    def __init__(self, view: ImageView) -> None:
+        self._view = view
+        self._bounds = QRectF()
+        self._window = QGraphicsRectItem()
+        self._window.setPen(Qt.PenStyle.NoPen)
+        self._window.setFlag(QGraphicsItem.GraphicsItemFlag.ItemClipsChildrenToShape)
+        self._image = pg.ImageItem(axisOrder="row-major")
+        self._image.setParentItem(self._window)
+        self.line = pg.InfiniteLine(
+            movable=True, pen=pg.mkPen("#ffd54a", width=2), hoverPen=pg.mkPen("#ffd54a", width=4)
+        )
+        self.line.addMarker("<|>", 0.5, 14)
+        self.line.setCursor(Qt.CursorShape.SplitHCursor)
+        self.line.sigPositionChanged.connect(self._clip)
+        for item in (self._window, self.line):
+            view.box.addItem(item, ignoreBounds=True)
+        self.show(None)
+
+    def show(self, picture: NDArray[np.uint8] | None) -> None:
+        self._window.setVisible(picture is not None)
+        self.line.setVisible(picture is not None)
+        if picture is None:
+            return
+        transform = self._view.image.transform()
+        self._image.setImage(picture, autoLevels=False, levels=None)
+        self._image.setTransform(transform)
+        bounds = transform.mapRect(QRectF(0, 0, picture.shape[1], picture.shape[0]))
+        if bounds != self._bounds:
+            self._bounds = bounds
+            self.line.setBounds((bounds.left(), bounds.right()))
+            self.line.setValue(bounds.center().x())
+            self._clip()
+
+    def covers(self, row: int, column: int) -> bool:
+        """Whether the second picture is the one seen at this pixel."""
+        return bool(self._image.transform().map(QPointF(column + 0.5, row + 0.5)).x() >= self.line.value())
+
+    def _clip(self) -> None:
+        shown = QRectF(self._bounds)
+        shown.setLeft(self.line.value())
+        self._window.setRect(shown)
