@@ -76,7 +76,7 @@ def encode_srgb(linear: Floats) -> Floats:
 
 
 def _srgb_weights(centres: NDArray[np.float64]) -> Floats:
-    """The cube is read as reflectance under D65. Each band stands for the light nearer to it than to others."""
+    """The cube is read as reflectance under D65. Each band stands for the light that is nearest to it."""
     grid, observer, daylight = _cie_tables()
     fine = np.arange(grid[0], grid[-1], 0.25) + 0.125
     response = np.stack([np.interp(fine, grid, curve * daylight) for curve in observer.T], axis=1)

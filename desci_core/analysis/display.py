@@ -81,7 +81,8 @@ def colour_table(name: str) -> Picture:
         return ramp if name == "grey" else 255 - ramp
     from cmap import Colormap
 
-    return np.rint(Colormap(name).lut(256)[:, :3] * 255).astype(np.uint8)
+    full_name = "matplotlib:coolwarm" if name == "coolwarm" else name
+    return np.rint(Colormap(full_name).lut(256)[:, :3] * 255).astype(np.uint8)
 
 
 def _render(frame: NDArray[np.generic], look: Look, wavelength: float | None, linear: bool) -> Picture:

@@ -76,7 +76,7 @@ def ssim(estimate: Floats, truth: Floats, peak: float | None = None) -> float:
 
 
 def spectral_angle(estimate: Floats, truth: Floats) -> float:
-    """The mean angle between estimated and true spectra in degrees, over the pixels where the truth is lit."""
+    """The mean angle in degrees between estimated and true spectra, wherever the truth is lit."""
     _checked_peak(estimate, truth, 1)
     product, guess, known = (
         np.einsum("kij,kij->ij", a, b, dtype=np.float64)

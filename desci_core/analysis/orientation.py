@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,12 +47,16 @@ class Orientation:
         """The turned picture. Pixels are never blended, and the corners left empty are black."""
         if not (self._look.rotation or self._look.flip_horizontal or self._look.flip_vertical):
             return picture
-        from PIL import Image
+        sources = _sources(self.shape, picture.shape[:2], tuple(np.linalg.inv(self.matrix)[:2].ravel()))
+        pixels = np.concatenate([np.zeros((1, 3), np.uint8), picture.reshape(-1, 3)])
+        return np.take(pixels, sources, axis=0, mode="clip")
 
-        turned = Image.fromarray(picture).transform(
-            self.shape[::-1],
-            Image.Transform.AFFINE,
-            tuple(np.linalg.inv(self.matrix)[:2].ravel()),
-            Image.Resampling.NEAREST,
-        )
-        return np.array(turned)
+
+@lru_cache(maxsize=2)
+def _sources(shape: tuple[int, int], data: tuple[int, int], inverse: tuple[float, ...]) -> NDArray[np.intp]:
+    """For each pixel of the turned picture, the number from 1 of the data's pixel under it; 0 for none."""
+    from PIL import Image
+
+    numbers = Image.fromarray(np.arange(1, math.prod(data) + 1, dtype=np.int32).reshape(data))
+    turned = numbers.transform(shape[::-1], Image.Transform.AFFINE, inverse, Image.Resampling.NEAREST)
+    return np.asarray(turned).astype(np.intp)

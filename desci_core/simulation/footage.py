@@ -1,0 +1,176 @@
+"""The frames or bands that the simulated camera looks at: generated, or read from the user's files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from desci_core.analysis.metrics import nominal_peak
+from desci_core.arrays import Floats, size_text
+from desci_core.errors import InputError
+from desci_core.io.source import Source
+from desci_core.simulation.recipe import SIDES, Recipe
+from desci_core.simulation.scenes.balloons import balloons
+from desci_core.simulation.scenes.clockwork import clockwork
+from desci_core.simulation.scenes.still_life import still_life
+from desci_core.simulation.video import VIDEO_SUFFIXES, video_frames
+from desci_core.solver.cost import require_memory
+
+GENERATED_SIZE = (256, 256)
+FRAMES, BANDS = 8, 24
+VISIBLE_RANGE = (430.0, 660.0)
+# ITU-R BT.601.
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Footage:
+    cube: Floats
+    """(frames, rows, columns[, 3]) on 0–1: all frames of a video, or the bands of one spectral scene."""
+    frames: int
+    """Of one snapshot."""
+    wavelengths: tuple[float, ...] | None = None
+    files: tuple[Path, ...] = ()
+
+
+def load_footage(recipe: Recipe) -> Footage:
+    if recipe.scene is None:
+        return _generated(recipe)
+    source = Source.parse(recipe.scene)
+    return _read_spectral(source, recipe) if recipe.system == "cassi" else _read_video(source, recipe)
+
+
+def _generated(recipe: Recipe) -> Footage:
+    rows, columns = recipe.size or GENERATED_SIZE
+    if recipe.system == "cassi":
+        listed = recipe.wavelengths or VISIBLE_RANGE
+        bands = recipe.frames or (len(listed) if len(listed) > 2 else BANDS)
+        wavelengths = _one_a_band(listed, bands)
+        _require_room(recipe, (bands, rows, columns))
+        cube = still_life(rows, columns, np.array(wavelengths)).transpose(2, 0, 1)
+        return Footage(np.ascontiguousarray(cube.clip(0, 1)), bands, wavelengths)
+    frames = recipe.frames or FRAMES
+    _require_room(recipe, (frames, rows, columns))
+    times = ((number + recipe.first_frame - 1) / frames for number in range(frames * recipe.snapshots))
+    if recipe.system == "bayer":
+        return Footage(np.stack([frame.clip(0, 1) for frame in balloons(rows, columns, times)]), frames)
+    return Footage(np.stack([frame[..., 0].clip(0, 1) for frame in clockwork(rows, columns, times)]), frames)
+
+
+def _read_video(source: Source, recipe: Recipe) -> Footage:
+    from desci_core.capture import read_cube
+
+    frames = recipe.frames or FRAMES
+    skipped, wanted = recipe.first_frame - 1, frames * recipe.snapshots
+    pictures: Iterable[NDArray[Any]]
+    if Path(source.path).suffix.lower() in VIDEO_SUFFIXES:
+        pictures, peak = video_frames(source.path), 255.0
+    else:
+        pictures = read_cube(source, count=skipped + wanted).values
+        peak = nominal_peak(pictures)
+    seen = 0
+
+    def counted() -> Iterator[NDArray[Any]]:
+        nonlocal seen
+        for picture in pictures:
+            seen += 1
+            yield picture
+
+    cube = _fitted(islice(counted(), skipped, skipped + wanted), source, recipe, frames, peak)
+    if len(cube) < wanted:
+        raise InputError(
+            f"The scene has {seen} frame{'s' * (seen != 1)}, but frames {skipped + 1} to {skipped + wanted} "
+            "are needed.",
+            "Ask for fewer frames or snapshots, or choose a longer video or a folder of pictures.",
+            file=source.path,
+            field="scene",
+        )
+    return Footage(np.stack(cube), frames, files=(Path(source.path),))
+
+
+def _read_spectral(source: Source, recipe: Recipe) -> Footage:
+    from desci_core.capture import read_cube
+
+    read = None if Path(source.path).suffix.lower() in VIDEO_SUFFIXES else read_cube(source)
+    if read is None or read.values.ndim == 4 or len(read.values) < 2:
+        raise InputError(
+            "This is no spectral cube: it has no stack of grey bands.",
+            "Choose a cube or a folder with one picture a band, or simulate a video camera.",
+            file=source.path,
+            field="scene",
+        )
+    own = len(read.values)
+    bands = recipe.frames or own
+    if bands > own:
+        cause = f"The cube has {own} bands, not {bands}."
+        raise InputError(cause, f"Ask for at most {own}.", file=source.path, field="frames")
+    listed = recipe.wavelengths or read.wavelengths
+    # Fewer bands are wider ones: each gathers its share of the cube's own.
+    edges = np.arange(bands + 1) * own / bands
+    shares = np.diff(np.clip(edges[:, None] - np.arange(own), 0, 1), axis=0) * bands / own
+    if listed is not None and len(listed) != bands:
+        listed = tuple((shares @ _one_a_band(listed, own)).round(3).tolist())
+    cube = np.stack(_fitted(read.values, source, recipe, own, nominal_peak(read.values)))
+    cube = cube if bands == own else np.tensordot(shares.astype(np.float32), cube, 1)
+    return Footage(cube, bands, listed and tuple(listed), (Path(source.path),))
+
+
+def _fitted(
+    pictures: Iterable[NDArray[Any]], source: Source, recipe: Recipe, frames: int, peak: float
+) -> list[Floats]:
+    """The pictures on 0–1, at the recipe's size, in the colours that its camera sees."""
+    rest = iter(pictures)
+    if (first := next(rest, None)) is None:
+        return []
+    size = recipe.size or first.shape[:2]
+    if not SIDES[0] <= min(size) <= max(size) <= SIDES[1]:
+        cause = f"The scene is {size_text(size)} pixels."
+        mend = f"Give a size of {SIDES[0]} to {SIDES[1]} pixels a side."
+        raise InputError(cause, mend, file=source.path, field="size")
+    _require_room(recipe, (frames, *size))
+    fitted = []
+    for picture in chain([first], rest):
+        values = np.nan_to_num(picture.astype(np.float32), posinf=0, neginf=0) / np.float32(peak)
+        if recipe.system != "bayer":
+            values = _resized(values @ _LUMA if values.ndim == 3 else values, size)
+        else:
+            planes = np.moveaxis(values, 2, 0) if values.ndim == 3 else [values] * 3
+            values = np.stack([_resized(plane, size) for plane in planes], axis=2)
+        fitted.append(np.maximum(values, 0))
+    return fitted
+
+
+def _resized(plane: Floats, size: tuple[int, ...]) -> Floats:
+    """Scaled to fill `size`, with what is left over trimmed evenly."""
+    if plane.shape == size:
+        return plane
+    from PIL import Image, ImageOps
+
+    image = Image.fromarray(np.ascontiguousarray(plane))
+    return np.asarray(ImageOps.fit(image, (size[1], size[0]), Image.Resampling.HAMMING))
+
+
+def _one_a_band(wavelengths: Sequence[float], bands: int) -> tuple[float, ...]:
+    if len(wavelengths) == bands:
+        return tuple(wavelengths)
+    if len(wavelengths) == 2:
+        return tuple(np.linspace(wavelengths[0], wavelengths[1], bands).round(3).tolist())
+    raise InputError(
+        f"There are {len(wavelengths)} wavelengths for {bands} bands.",
+        "Give one a band, or only the first and the last.",
+        field="wavelengths",
+    )
+
+
+def _require_room(recipe: Recipe, shape: tuple[int, ...]) -> None:
+    """The truth is held up to three times while it is made and saved, beside a few stacks of masks."""
+    frames, rows, columns = shape
+    truths = recipe.snapshots * (3 if recipe.system == "bayer" else 1)
+    sensor = recipe.snapshots * max(rows, columns) * frames * recipe.step * (recipe.system == "cassi")
+    require_memory(int(4 * frames * rows * columns * (3 * truths + 5) + 24 * sensor), "this simulation")

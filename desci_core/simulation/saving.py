@@ -1,0 +1,113 @@
+"""A simulated capture as the files that a bench would give, with its truth and its geometry."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from desci_core.arrays import Floats
+from desci_core.io.atomic import OutputError, atomic_file, atomic_files, write_failure
+from desci_core.version import __version__
+
+if TYPE_CHECKING:
+    from desci_core.simulation.camera import Simulation
+
+FORMAT, FORMAT_VERSION = "desci-simulation", 1
+SNAPSHOT_FOLDER = "snapshots"
+# MATLAB reads no variable of 2 GB or more from a version 5 file.
+_MAT_BYTES = 2**31 - 2**10
+# SciPy would write the time here, and equal recipes must give equal files.
+_MAT_HEADER = b"MATLAB 5.0 MAT-file, Created by DeSCI Studio".ljust(116)
+
+
+def check_name(path: Path) -> None:
+    if path.suffix.lower() not in (".mat", ".npz", ""):
+        raise OutputError(
+            f"A simulation cannot be written as {path.suffix}.",
+            "Use .mat or .npz, or a name without an extension for a folder of TIFF files.",
+            file=path,
+            field="output",
+        )
+
+
+def save_simulation(simulation: Simulation, path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
+    check_name(path)
+    if not path.suffix:
+        _save_folder(simulation, path, overwrite, inputs)
+        return
+    snapshots = simulation.snapshots
+    arrays = {
+        "meas": snapshots[0] if len(snapshots) == 1 else snapshots,
+        "mask": simulation.masks,
+        "orig": simulation.truth,
+    }
+    others = {**geometry(simulation), "provenance": _provenance(simulation)}
+    matlab = path.suffix.lower() == ".mat"
+    if matlab and simulation.truth.nbytes > _MAT_BYTES:
+        raise OutputError("The truth is too large for a MAT file.", "Use .npz.", file=path, field="output")
+    with atomic_file(path, overwrite=overwrite, inputs=inputs) as partial, partial.open("wb") as file:
+        if matlab:
+            from scipy.io import savemat
+
+            in_order = {name: np.moveaxis(v, 0, -1) if v.ndim > 2 else v for name, v in arrays.items()}
+            savemat(file, in_order | others)
+            file.seek(0)
+            file.write(_MAT_HEADER)
+        else:
+            np.savez(file, **arrays, **others)
+
+
+def geometry(simulation: Simulation) -> dict[str, Any]:
+    """What the arrays alone do not tell about the camera, by the names of `Setup`."""
+    recipe = simulation.recipe
+    names = {"cacti": ("exposure",), "bayer": ("exposure", "bayer"), "cassi": ("step", "direction")}
+    values = {name: getattr(recipe, name) for name in ("system", *names[recipe.system])}
+    if recipe.system == "cassi":
+        values |= {"bands": simulation.frames, "wavelengths": simulation.wavelengths}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _provenance(simulation: Simulation) -> str:
+    record = {"format": FORMAT, "format_version": FORMAT_VERSION, "software": f"DeSCI Studio {__version__}"}
+    return json.dumps(record | {"recipe": simulation.recipe.to_dict()})
+
+
+def _save_folder(simulation: Simulation, folder: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
+    inner = folder / SNAPSHOT_FOLDER
+    numbered = {inner / f"{number:04}.tif": each for number, each in enumerate(simulation.snapshots, 1)}
+    files = {folder / "mask.tif": simulation.masks, folder / "truth.tif": simulation.truth, **numbered}
+    if overwrite and (left_over := sorted(set(inner.glob("*.tif")) - numbered.keys())):
+        raise OutputError(
+            f"{left_over[0].name} is not one of these snapshots, but would be taken for one.",
+            "Choose another folder, or empty this one.",
+            file=inner,
+            field="output",
+        )
+    protected = [file for source in inputs for file in (source.iterdir() if source.is_dir() else [source])]
+    new_folders = [each for each in (inner, folder) if not each.exists()]
+    try:
+        for each in reversed(new_folders):
+            each.mkdir()
+        with atomic_files(overwrite=overwrite, inputs=protected) as staging:
+            for path, values in files.items():
+                _write_tiff(staging.add(path), values, _provenance(simulation))
+    except BaseException as error:
+        for each in new_folders:
+            with suppress(OSError):
+                each.rmdir()
+        if isinstance(error, OSError):
+            raise write_failure(folder, error) from error
+        raise
+
+
+def _write_tiff(path: Path, values: Floats, provenance: str) -> None:
+    import tifffile
+
+    axes = {2: "YX", 3: "TYX", 4: "TCYX"}[values.ndim]
+    planes = np.moveaxis(values, 3, 1) if values.ndim == 4 else values
+    tifffile.imwrite(path, planes, imagej=True, metadata={"axes": axes, "Info": provenance})
