@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import atexit
-import shutil
-import tempfile
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 from platformdirs import user_cache_path
@@ -15,6 +11,7 @@ from desci_core.analysis.colour import colour_mix, encode_srgb
 from desci_core.arrays import Floats
 from desci_core.errors import InputError
 from desci_core.io.atomic import OutputError
+from desci_core.io.scratch import temporary_folder
 from desci_core.simulation.camera import simulate
 from desci_core.simulation.footage import load_footage
 from desci_core.simulation.recipe import Recipe
@@ -55,11 +52,3 @@ def demo_picture(name: str, width: int) -> Floats:
     if recipe.system == "cassi":
         return encode_srgb(colour_mix(footage.frames, footage.wavelengths).apply(footage.cube))
     return footage.cube[0]
-
-
-@cache
-def temporary_folder() -> Path:
-    """A private folder that lasts as long as this process."""
-    folder = tempfile.mkdtemp(prefix="desci-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)

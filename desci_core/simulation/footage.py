@@ -72,8 +72,8 @@ def _read_video(source: Source, recipe: Recipe) -> Footage:
     if Path(source.path).suffix.lower() in VIDEO_SUFFIXES:
         pictures, peak = video_frames(source.path), 255.0
     else:
-        pictures = read_cube(source, count=skipped + wanted).values
-        peak = nominal_peak(pictures)
+        values = read_cube(source, count=skipped + wanted).values
+        pictures, peak = values, nominal_peak(values)
     seen = 0
 
     def counted() -> Iterator[NDArray[Any]]:

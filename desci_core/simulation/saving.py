@@ -41,7 +41,7 @@ def save_simulation(simulation: Simulation, path: Path, overwrite: bool, inputs:
         _save_folder(simulation, path, overwrite, inputs)
         return
     snapshots = simulation.snapshots
-    arrays = {
+    arrays: dict[str, Any] = {
         "meas": snapshots[0] if len(snapshots) == 1 else snapshots,
         "mask": simulation.masks,
         "orig": simulation.truth,

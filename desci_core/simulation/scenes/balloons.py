@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from desci_core.simulation.scenes.canvas import SIDE, Canvas, Field, ball, box, mix, smoothstep
 
@@ -48,6 +49,10 @@ def balloons(rows: int, columns: int, times: Iterable[float]) -> Iterator[Field]
         yield canvas.image
 
 
+def _rgb(colours: ArrayLike) -> Field:
+    return np.asarray(colours, np.float32)
+
+
 def _landscape(canvas: Canvas) -> Canvas:
     x, y = canvas.x, canvas.y
     for channel in range(3):
@@ -63,7 +68,7 @@ def _landscape(canvas: Canvas) -> Canvas:
         rock = 1 + 0.09 * canvas.grain(seed + 10, 9, 14, 3)
         haze = smoothstep(below / 46)[..., None]
         canvas.paint(
-            canvas.inside(-below), mix(np.float32(colour), np.float32((0.86, 0.68, 0.66)), 0.5 * haze), rock
+            canvas.inside(-below), mix(_rgb(colour), _rgb((0.86, 0.68, 0.66)), 0.5 * haze), rock
         )
     firs = 222 + 4 * skyline.grain(7, 40, 1, 2) + np.abs(x % 7 - 3.5) * (2.6 + skyline.grain(8, 6, 1, 1)) - 9
     canvas.paint(canvas.inside(0.5 * (firs - y)), (0.04, 0.13, 0.15), 1 + 0.2 * canvas.grain(9, 5, 8, 2))
@@ -91,7 +96,7 @@ def _balloon(near: Canvas, balloon: _Balloon, time: float) -> None:
     longitude = np.arcsin(across) - 0.35 * (time - 0.5)
     gore = longitude * _GORES / (2 * math.pi)
     tier = y * balloon.stagger
-    colours = np.float32(balloon.colours)
+    colours = _rgb(balloon.colours)
 
     def cloth(step: int) -> Field:
         return colours[(np.floor(gore) + np.floor(tier + 0.5) + step).astype(np.intp) % len(colours)]
@@ -101,9 +106,9 @@ def _balloon(near: Canvas, balloon: _Balloon, time: float) -> None:
     colour = mix(cloth(0), cloth(1), np.clip(0.5 - (1 - gore % 1) / reach, 0, 0.5)[..., None])
     colour = mix(colour, cloth(-1), np.clip(0.5 - gore % 1 / reach, 0, 0.5)[..., None])
     if balloon.text:
-        colour = mix(colour, np.float32(_CREAM), near.inside((np.abs(y) - 0.2) * size)[..., None])
+        colour = mix(colour, _rgb(_CREAM), near.inside((np.abs(y) - 0.2) * size)[..., None])
         along = ((longitude + math.pi / 2) % math.pi - math.pi / 2) * size
         ink = near.lettering(balloon.text, 0.4 * size, along, near.y, bold=0.035)
-        colour = mix(colour, np.float32((0.1, 0.12, 0.3)), ink[..., None])
+        colour = mix(colour, _rgb((0.1, 0.12, 0.3)), ink[..., None])
     bulge = 0.86 + 0.14 * np.sqrt(np.abs(np.sin(math.pi * gore)))
     near.paint(near.inside(edge * size), colour, (0.3 + 0.72 * light) * bulge, 0.1 * highlight)
