@@ -1,0 +1,83 @@
+"""The channels in which a cube is denoised. A patch holds all of them; matching reads only the first few."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from desci_core.arrays import Floats
+
+
+class Channels(Protocol):
+    count: int
+    compared: int
+    """How many of the leading channels matching reads."""
+    shape: tuple[int, int, int]
+    """Frames, rows and columns of one channel."""
+
+    def learn(self, cube: Floats) -> None:
+        """Adapt to the current estimate."""
+
+    def split(self, cube: Floats, out: Floats) -> None:
+        """Write the leading channels of some rows of a cube into `out`, (channels, frames, rows, columns)."""
+
+    def join(self, channels: Floats, out: Floats) -> None:
+        """The way back from `split`."""
+
+
+class Grey:
+    count = compared = 1
+
+    def __init__(self, cube_shape: tuple[int, ...]) -> None:
+        self.shape = (cube_shape[0], cube_shape[1], cube_shape[2])
+
+    def learn(self, cube: Floats) -> None:
+        pass
+
+    def split(self, cube: Floats, out: Floats) -> None:
+        out[0] = cube
+
+    def join(self, channels: Floats, out: Floats) -> None:
+        out[:] = channels[0]
+
+
+class Opponent(Grey):
+    """Brightness and two colour differences, which are scaled by `colour` and so smoothed harder."""
+
+    count, compared = 3, 1
+
+    def __init__(self, cube_shape: tuple[int, ...], colour: float) -> None:
+        super().__init__(cube_shape)
+        axes = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+        forth = axes * [[1], [colour], [colour]]
+        self._forth, self._back = forth.astype(np.float32), np.linalg.inv(forth).astype(np.float32)
+
+    def split(self, cube: Floats, out: Floats) -> None:
+        out[:] = (self._forth[: len(out)] @ cube.reshape(-1, 3).T).reshape(out.shape)
+
+    def join(self, channels: Floats, out: Floats) -> None:
+        out[:] = (channels.reshape(3, -1).T @ self._back.T).reshape(out.shape)
+
+
+class Spectral:
+    """The leading principal components of the spectra. Component k is divided by `(1 + k)ᶠᵃˡˡ`."""
+
+    def __init__(self, cube_shape: tuple[int, ...], count: int, fall: float, smooth: float = 0.0) -> None:
+        self.count = min(count, cube_shape[0])
+        self.compared = min(2, self.count)
+        self.shape = (1, cube_shape[1], cube_shape[2])
+        self._scales = (1.0 + np.arange(self.count)) ** -fall
+        self._forth = self._back = np.zeros((self.count, cube_shape[0]), np.float32)
+
+    def learn(self, cube: Floats) -> None:
+        spectra = cube[:, ::2, ::2].reshape(len(cube), -1)
+        axes = np.linalg.eigh((spectra @ spectra.T).astype(np.float64))[1][:, ::-1][:, : self.count]
+        self._forth = (axes * self._scales).T.astype(np.float32)
+        self._back = (axes / self._scales).astype(np.float32)
+
+    def split(self, cube: Floats, out: Floats) -> None:
+        out[:] = (self._forth[: len(out)] @ cube.reshape(len(cube), -1)).reshape(out.shape)
+
+    def join(self, channels: Floats, out: Floats) -> None:
+        out[:] = (self._back @ channels.reshape(self.count, -1)).reshape(out.shape)

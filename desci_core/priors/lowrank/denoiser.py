@@ -1,0 +1,88 @@
+"""The low-rank step on a whole cube."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from desci_core.arrays import Floats
+from desci_core.priors.channels import Channels
+from desci_core.priors.lowrank.grouping import Grouping
+from desci_core.priors.lowrank.layout import Layout
+from desci_core.priors.lowrank.shapes import GroupShape, Rule, threshold
+from desci_core.priors.workers import Workers
+
+_VOXELS_A_TASK = 1 << 17
+
+
+class LowRank:
+    """Denoises with the groups of the latest `match`.
+
+    With `published`, keys lie on a fixed grid, patches are averaged plainly and the threshold is the paper's.
+    """
+
+    def __init__(self, channels: Channels, rule: Rule, workers: Workers, *, published: bool = False) -> None:
+        self.layout = Layout(*channels.shape)
+        self._channels, self._rule, self._workers, self._published = channels, rule, workers, published
+        self._known: dict[GroupShape, Grouping] = {}
+        self._active: list[Grouping] = []
+        self._random = np.random.default_rng(0)
+        self._volume, self._sums = self.layout.zeros(channels.count), self.layout.zeros(channels.count)
+        self._weights = self.layout.zeros()
+        frames, rows, columns = channels.shape
+        height = max(_VOXELS_A_TASK // (channels.count * frames * columns), 4)
+        self._strips = [slice(top, min(top + height, rows)) for top in range(0, rows, height)]
+
+    def grouping(self, shape: GroupShape) -> Grouping:
+        if shape not in self._known:
+            self._known[shape] = Grouping(shape, self.layout, self._channels, 0.0 if self._published else 2.0)
+        return self._known[shape]
+
+    def threshold(self, grouping: Grouping, sigma: float) -> float:
+        return threshold(grouping.shape.patches, grouping.patch.length, sigma, self._published)
+
+    def load(self, cube: Floats, *, guide_for: GroupShape | None = None) -> Floats:
+        """The padded volume of `cube`, or the guide on which groups of a shape are matched."""
+        count = self._channels.count if guide_for is None else self._channels.compared
+        volume = self.layout.view(self._volume, count)
+        self._workers.each(lambda rows: self._channels.split(cube[:, rows], volume[:, :, rows]), self._strips)
+        if guide_for is not None and guide_for.coarse:
+            self._workers.each(_blur, (plane for channel in volume for plane in channel))
+        return self._volume
+
+    def match(self, estimate: Floats, sigma: float, shapes: Sequence[GroupShape]) -> None:
+        """Find new groups of each of `shapes`. The last shape covers what the others leave out."""
+        self._channels.learn(estimate)
+        for grouping in self._active:
+            grouping.groups = []
+        self._active = [self.grouping(shape) for shape in shapes]
+        cover, loaded = self._weights, None
+        for grouping in self._active:
+            if loaded != grouping.shape.coarse:
+                guide, loaded = self.load(estimate, guide_for=grouping.shape), grouping.shape.coarse
+            steps = 1 if self._published else grouping.shape.step
+            phases = self._random.integers(steps, size=(self.layout.shape[0], 2), dtype=np.int64)
+            grouping.match(guide, sigma, phases, cover, self._workers)
+        grouping.fill_holes(guide, sigma, cover, self._workers)
+        cover.fill(0)
+
+    def __call__(self, noisy: Floats, sigma: float) -> Floats:
+        """`noisy`, denoised in place."""
+        volume = self.load(noisy)
+        for grouping in self._active:
+            limit = self.threshold(grouping, sigma)
+            grouping.filter(volume, limit, self._rule, self._sums, self._weights, self._workers)
+        sums, weights = self.layout.view(self._sums, self._channels.count), self.layout.view(self._weights)
+
+        def average(rows: slice) -> None:
+            self._channels.join(sums[:, :, rows] / weights[:, :, rows], noisy[:, rows])
+            sums[:, :, rows] = weights[:, :, rows] = 0
+
+        self._workers.each(average, self._strips)
+        return noisy
+
+
+def _blur(plane: Floats) -> None:
+    pairs = plane[:-1] + plane[1:]
+    plane[:-1, :-1] = (pairs[:, :-1] + pairs[:, 1:]) * np.float32(0.25)

@@ -1,0 +1,53 @@
+"""Cutting a cube into tiles that threads can work on without private copies of the sums."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from desci_core.priors.lowrank.layout import Offsets
+from desci_core.priors.lowrank.shapes import GroupShape
+from desci_core.priors.simd import LANES
+
+_LEAST_SIDE = 48
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Tiles whose groups can touch the same voxel always run in the same order, so sums round alike."""
+
+    boxes: Offsets
+    """For each tile, the start and end of its frames, rows and columns."""
+    after: list[list[int]]
+    """For each tile, the neighbours that go before it."""
+
+    @classmethod
+    def of(cls, cube_shape: tuple[int, int, int], shape: GroupShape) -> Tiling:
+        # A tile is as wide as its two neighbours reach into it. A key for a hole starts up to a patch before it.
+        side = max(2 * (shape.radius + shape.size), _LEAST_SIDE)
+        least = (max(2 * (shape.frames + shape.depth), 8), side, side + LANES)
+        spans = [_spans(length, each) for length, each in zip(cube_shape, least, strict=True)]
+        cells = sorted(product(*(range(len(axis)) for axis in spans)), key=_turn)
+        order = {cell: index for index, cell in enumerate(cells)}
+        boxes = [[edge for axis, i in zip(spans, cell, strict=True) for edge in axis[i]] for cell in cells]
+        after = [
+            [
+                order[near]
+                for near in product(*((i - 1, i, i + 1) for i in cell))
+                if order.get(near, index) < index
+            ]
+            for index, cell in enumerate(cells)
+        ]
+        return cls(np.array(boxes, np.int64), after)
+
+
+def _spans(length: int, least: int) -> list[tuple[int, int]]:
+    count = max(length // least, 1)
+    return list(pairwise(length * i // count for i in range(count + 1)))
+
+
+def _turn(cell: tuple[int, ...]) -> tuple[int, ...]:
+    """As the colours of a chessboard: tiles of one colour never touch."""
+    return tuple(index % 2 for index in cell)

@@ -1,0 +1,62 @@
+"""The step that pulls an estimate towards the snapshot."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from desci_core.arrays import Floats
+from desci_core.optics.base import GramInverse
+from desci_core.solver.problem import Problem
+
+
+class DataTerm:
+    """A problem's snapshot on the scale where white is 1."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.optics, self.valid = problem.optics, problem.valid
+        self.snapshot: Floats = problem.snapshot / np.float32(problem.white)
+        self._norm = float(np.sqrt(np.square(self.snapshot, dtype=np.float64).sum()))
+        self._inverse: tuple[float, GramInverse] | None = None
+
+    def gram_inverse(self, gamma: float) -> GramInverse:
+        if self._inverse is None or self._inverse[0] != gamma:
+            self._inverse = gamma, self.optics.gram_inverse(gamma, self.valid)
+        return self._inverse[1]
+
+    def residual(self, cube: Floats) -> Floats:
+        return (self.snapshot - self.optics.forward(cube)) * self.valid
+
+    def fit(self, cube: Floats) -> float:
+        """‖y − Φx‖ / ‖y‖"""
+        return float(np.sqrt(np.square(self.residual(cube), dtype=np.float64).sum())) / (self._norm or 1.0)
+
+    def projected(self, cube: Floats, gamma: float = 0.0) -> Floats:
+        """`x + Φᵀ(ΦΦᵀ + γ)⁻¹(y − Φx)`: with γ = 0, the nearest cube that gives the snapshot exactly."""
+        step = self.optics.adjoint(self.gram_inverse(gamma)(self.residual(cube)))
+        step += cube
+        return step
+
+
+class DataStep:
+    """`q = x + Φᵀu`, with `u = (ΦΦᵀ + γ)⁻¹(y' − Φx)`.
+
+    Plain GAP keeps `y' = y`. With `memory`, `y' += y − Φx − γu` at every step: accelerated GAP when γ = 0,
+    and otherwise ADMM, whose dual variable is needed only as the sensor sees it.
+    """
+
+    def __init__(self, data: DataTerm, *, memory: bool, start: Floats | None = None) -> None:
+        self._data, self._memory = data, memory
+        self._target = data.snapshot.copy() if start is None else start
+
+    def __call__(self, cube: Floats, gamma: float = 0.0) -> Floats:
+        """q, as a new array."""
+        data = self._data
+        seen = data.optics.forward(cube)
+        if self._memory:
+            self._target += data.snapshot - seen
+        push = data.gram_inverse(gamma)(self._target - seen)
+        if self._memory and gamma:
+            self._target -= np.float32(gamma) * push
+        step = data.optics.adjoint(push)
+        step += cube
+        return step
