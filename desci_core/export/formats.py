@@ -12,6 +12,7 @@ from pathlib import Path
 from desci_core.analysis.probes import Probe
 from desci_core.export import cubes, matlab, pictures, tables, videos
 from desci_core.export.job import Job, is_sidecar, sidecar
+from desci_core.export.painter import check_size
 from desci_core.export.presentation import Presentation
 from desci_core.io.atomic import (
     OutputError,
@@ -120,6 +121,24 @@ def check_export(
     return names
 
 
+def check_content(
+    path: PathName,
+    format: str,
+    shape: tuple[int, ...],
+    snapshots: int,
+    presentation: Presentation,
+    probes: Sequence[Probe] = (),
+) -> None:
+    """Raise now what `export` would raise for `snapshots` cubes of `shape`."""
+    if format == "colour" and snapshots > 1:
+        cause = f"One colour picture cannot show {snapshots} snapshots."
+        raise OutputError(cause, "Reconstruct one snapshot, or export a montage.", file=path, field="output")
+    if FORMATS[format].presents:
+        check_size((snapshots * shape[0], *shape[1:]), presentation)
+    for probe in probes if format == "curves" else ():
+        probe.region.check_inside(*shape[1:3])
+
+
 def _check_frames_folder(folder: Path, overwrite: bool, inputs: Sequence[PathName]) -> None:
     if not os.path.isdir(folder):  # noqa: PTH112
         try:
@@ -150,12 +169,14 @@ def export(
     """
     kind, target = format_of(path, format), Path(path)
     check_export(path, result.system, format=kind.name, overwrite=overwrite, inputs=result.files)
+    presentation = presentation or Presentation()
+    check_content(path, kind.name, result.parts[0].cube.shape, len(result.parts), presentation, probes)
     new_folder = not kind.suffixes and not target.exists()
     try:
         if new_folder:
             target.mkdir()
         with atomic_files(overwrite=overwrite, inputs=result.files) as staging:
-            job = Job(result, target, staging, presentation or Presentation(), probes, progress, stop)
+            job = Job(result, target, staging, presentation, probes, progress, stop)
             kind.write(job)
             job.check_stop()
         if not kind.suffixes:

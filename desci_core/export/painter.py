@@ -28,14 +28,7 @@ class Painter:
         self.style = replace(
             presentation, look=replace(presentation.look, levels=presentation.look.levels or result.levels)
         )
-        other = presentation.alongside
-        if isinstance(other, Reconstruction) and other.shape[0] != result.shape[0]:
-            raise InputError(
-                f"The result has {result.shape[0]} frames, and the one to show beside it {other.shape[0]}.",
-                "Choose a run of the same snapshots.",
-                field="alongside",
-            )
-        if other == "snapshot":
+        if presentation.alongside == "snapshot":
             if any(part.snapshot is None for part in result.parts):
                 cause = "This cube came without its snapshot."
                 raise InputError(cause, "Export it with nothing alongside.", field="alongside")
@@ -44,7 +37,6 @@ class Painter:
             self._snapshot_look = replace(
                 presentation.look, levels=(min(lows), max(highs)), colour_map="grey"
             )
-        check_size(result.shape, presentation)
 
     def paint(self, index: int) -> Picture:
         style, result = self.style, self._result
@@ -81,7 +73,13 @@ class Painter:
 
 
 def check_size(shape: tuple[int, ...], style: Presentation) -> None:
-    """Refuse an enlargement that makes the frames of a cube of `shape` too large to play."""
+    """Refuse a style that cannot be applied to a result of `shape`."""
+    if isinstance(style.alongside, Reconstruction) and style.alongside.shape[0] != shape[0]:
+        raise InputError(
+            f"The result has {shape[0]} frames, and the one to show beside it {style.alongside.shape[0]}.",
+            "Choose a run of the same snapshots.",
+            field="alongside",
+        )
     rows, columns = (length * style.enlarge for length in Orientation(style.look, shape[1:]).shape)
     columns *= 1 if style.alongside is None else 2
     if style.enlarge > 1 and (max(rows, columns) > _LONGEST_SIDE or rows * columns > _MOST_PIXELS):

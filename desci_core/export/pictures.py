@@ -14,7 +14,6 @@ from desci_core.analysis.display import Picture, render_spectral
 from desci_core.analysis.montage import Grid, stamp
 from desci_core.export.job import Job
 from desci_core.export.painter import Painter
-from desci_core.io.atomic import OutputError
 
 _MONTAGE_PIXELS = 64_000_000
 _MONTAGE_BACKGROUND = 24
@@ -55,11 +54,6 @@ def write_montage(job: Job) -> None:
 
 def write_colour(job: Job) -> None:
     result, painter = job.result, job.painter()
-    if len(result.parts) > 1:
-        cause = f"One colour picture cannot show {len(result.parts)} snapshots."
-        raise OutputError(
-            cause, "Reconstruct one snapshot, or export a montage.", file=job.path, field="output"
-        )
     for position in job.steps(1):
         picture = painter.enlarged(
             render_spectral(result.cube_of(position), result.wavelengths, painter.style.look)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from desci_core.analysis import metrics
@@ -65,6 +66,13 @@ class Part:
     warnings: tuple[str, ...] = ()
     history: tuple[Step, ...] = field(default=(), repr=False)
     scores: Scores | None = None
+
+    @property
+    def mean_scores(self) -> dict[str, float]:
+        """PSNR and SSIM over the frames; empty without a truth."""
+        return (
+            {} if self.scores is None else {"psnr": fmean(self.scores.psnr), "ssim": fmean(self.scores.ssim)}
+        )
 
     def spooled(self, spool: Spool) -> Part:
         snapshot = None if self.snapshot is None else spool.add(self.snapshot)

@@ -14,6 +14,7 @@ from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats
 from desci_core.capture.setup import FrameOrder, runs_backwards
 from desci_core.io.atomic import PathName
+from desci_core.io.source import Source, SourceLike
 from desci_core.optics import System
 from desci_core.pipeline.part import Part, Scores, score
 from desci_core.pipeline.spool import Spool, Stack
@@ -260,6 +261,17 @@ class Reconstruction:
         known["parts"] = tuple(Part.from_dict(*each) for each in arrays)
         known["settings"] = None if values["settings"] is None else Settings.from_dict(values["settings"])
         return cls(**known)
+
+
+def open_result(source: SourceLike) -> Reconstruction:
+    """A saved cube, in the form that exports take."""
+    from desci_core.capture import read_cube
+
+    source = Source.parse(source)
+    cube = read_cube(source)
+    return Reconstruction.of_cube(
+        cube.values, cube.system, wavelengths=cube.wavelengths, exposure=cube.exposure, files=[source.path]
+    )
 
 
 def _mean(values: list[float]) -> float | None:

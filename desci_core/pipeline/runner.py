@@ -5,22 +5,21 @@ from __future__ import annotations
 import re
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from desci_core.analysis import metrics
-from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats
-from desci_core.capture.setup import runs_backwards
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
-from desci_core.pipeline.part import Part, Step, score
+from desci_core.pipeline.part import Step
 from desci_core.pipeline.reconstruction import Reconstruction
+from desci_core.pipeline.shot import Shot
 from desci_core.pipeline.spool import Spool
-from desci_core.solver.records import Progress, Result
+from desci_core.solver.records import Progress
 from desci_core.solver.settings import Settings
 
 if TYPE_CHECKING:
@@ -45,24 +44,24 @@ class Update:
     """Until the whole run ends."""
     reconstruction: Reconstruction | None = None
     """Whenever a snapshot has ended, as on the last update: all that are solved so far."""
-    _backwards: bool = field(repr=False)
+    _shot: Shot = field(repr=False)
 
     def estimate(self) -> Floats:
         """This snapshot's current cube, in the order of time. It is copied only now, by any thread."""
-        return _in_time(self.progress.estimate(), self._backwards)
+        return self._shot.in_time(self.progress.estimate())
 
 
-def choose_snapshots(text: str, count: int) -> list[int]:
+def choose_snapshots(text: str, count: int, *, file: PathName | None = None) -> list[int]:
     """The indices meant by text such as "1", "2-5", "3-" or "1,4-6", which counts from 1."""
     mend = f"Give a number or a range from 1 to {count}." if count > 1 else "There is only snapshot 1."
     chosen: set[int] = set()
     for piece in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,9})\s*(?:([-–])\s*(\d{0,9})\s*)?", piece)
         if match is None:
-            raise InputError(f"{text!r} names no snapshots.", mend, field="snapshots")
+            raise InputError(f"{text!r} names no snapshots.", mend, file=file, field="snapshots")
         first, last = int(match[1]), int(match[3] or count) if match[2] else int(match[1])
         if not 1 <= first <= last <= count:
-            raise InputError(f"There is no snapshot {piece.strip()}.", mend, field="snapshots")
+            raise InputError(f"There is no snapshot {piece.strip()}.", mend, file=file, field="snapshots")
         chosen.update(range(first - 1, last))
     return sorted(chosen)
 
@@ -90,19 +89,17 @@ def run(
     spool = Spool(scratch) if len(indices) > 1 else None
     solved: Reconstruction | None = None
     for position, index in enumerate(indices):
-        backwards = _runs_backwards(capture, index)
-        truth = capture.truth(index) if live_psnr else None
+        shot = Shot.of(capture, index)
+        truth = np.asarray(shot.truth) if live_psnr and shot.truth is not None else None
         spent = 0.0 if solved is None else solved.seconds
         history: list[Step] = []
-        for progress in solve(
-            capture.problem(index), settings, threads=threads, stop=stop, denoiser=denoiser
-        ):
-            psnr = None
-            if truth is not None:
-                psnr = metrics.psnr(_in_time(progress.estimate(), backwards), truth, capture.truth_peak)
-            history.append(step_of(progress, psnr))
+        for progress in solve(shot.problem, settings, threads=threads, stop=stop, denoiser=denoiser):
+            psnr = (
+                None if truth is None else metrics.psnr(shot.in_time(progress.estimate()), truth, shot.peak)
+            )
+            history.append(Step(progress.iteration, progress.sigma, progress.fit, psnr, progress.seconds))
             if progress.result is not None:
-                part = make_part(capture, index, progress.result, history)
+                part = shot.part(progress.result, history)
                 # Hashing the inputs waits until now, so that it cannot delay the first picture.
                 solved = solved or Reconstruction.of_capture(capture, settings)
                 solved = replace(solved, parts=(*solved.parts, part.spooled(spool) if spool else part))
@@ -116,7 +113,7 @@ def run(
                 fraction=(position + share) / len(indices),
                 seconds_left=_seconds_left(progress, spent, position, len(indices)),
                 reconstruction=solved if progress.result else None,
-                _backwards=backwards,
+                _shot=shot,
             )
         if stop is not None and stop.is_set():
             return
@@ -135,43 +132,6 @@ def reconstruct(
     outcome = deque(updates, maxlen=1)[0].reconstruction
     assert outcome is not None
     return outcome
-
-
-def step_of(progress: Progress, psnr: float | None = None) -> Step:
-    return Step(progress.iteration, progress.sigma, progress.fit, psnr, progress.seconds)
-
-
-def make_part(capture: Capture, index: int, result: Result, history: Sequence[Step] = ()) -> Part:
-    """A solver's result, wherever it was computed, scored and put together with its snapshot."""
-    in_time = _in_time(result.cube, _runs_backwards(capture, index))
-    snapshot = capture.snapshot(index)
-    snapshot = snapshot.reshape(-1, *snapshot.shape[-2:])[0]
-    if (crop := capture.resolved.crop) is not None:
-        more_rows, more_columns = np.subtract(snapshot.shape, capture.optics.cube_shape[1:3])
-        rows = slice(crop.top, crop.rows.stop + more_rows)
-        snapshot = snapshot[rows, crop.left : crop.columns.stop + more_columns].copy()
-    return Part(
-        index=index,
-        cube=result.cube,
-        levels=auto_levels(result.cube),
-        snapshot=snapshot,
-        status=result.status,
-        chosen=result.chosen,
-        white=result.white,
-        noise=result.noise,
-        seconds=result.seconds,
-        warnings=result.warnings,
-        history=tuple(history),
-        scores=score(in_time, capture.truth(index), capture.truth_peak, capture.system),
-    )
-
-
-def _runs_backwards(capture: Capture, index: int) -> bool:
-    return capture.system != "cassi" and runs_backwards(capture.resolved.frame_order, index)
-
-
-def _in_time(cube: Floats, backwards: bool) -> Floats:
-    return cube[::-1] if backwards else cube
 
 
 def _checked(snapshots: Iterable[int] | None, count: int) -> list[int]:

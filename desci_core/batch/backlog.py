@@ -1,0 +1,63 @@
+"""Snapshots that wait their turn on disk, safe from a camera that deletes or overwrites its files."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass, replace
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from desci_core.batch.tasks import Task, bare_optics
+from desci_core.io.atomic import PathName
+from desci_core.optics import Optics
+from desci_core.pipeline.spool import Spool, Stack
+
+
+@dataclass(frozen=True)
+class Parked:
+    """A task whose problem lacks its pixels."""
+
+    task: Task
+    pixels: Stack
+
+    def restored(self) -> Task:
+        problem, pixels = copy(self.task.shot.problem), np.asarray(self.pixels)
+        problem.valid, problem.snapshot = ~np.isnan(pixels), np.nan_to_num(pixels)
+        return replace(self.task, shot=replace(self.task.shot, problem=problem))
+
+
+class Backlog:
+    def __init__(self, scratch: PathName) -> None:
+        self._scratch = scratch
+        self._queue: deque[Parked] = deque()
+        self._cameras: WeakValueDictionary[str, Optics] = WeakValueDictionary()
+        self._spool: Spool | None = None
+
+    def __len__(self) -> int:
+        return len(self._queue)
+
+    def park(self, task: Task) -> Parked:
+        spool = self._spool = self._spool or Spool(self._scratch)
+        shot, problem = task.shot, copy(task.shot.problem)
+        pixels = spool.add(np.where(problem.valid, problem.snapshot, np.float32("nan")))
+        del problem.valid, problem.snapshot
+        problem.optics = self._cameras.setdefault(*bare_optics(problem.optics))
+        truth = None if shot.truth is None else spool.add(shot.truth)
+        shot = replace(shot, problem=problem, picture=spool.add(shot.picture), truth=truth)
+        return Parked(replace(task, shot=shot), pixels)
+
+    def extend(self, parked: Iterable[Parked]) -> None:
+        self._queue.extend(parked)
+
+    def newest(self) -> Task:
+        return self._queue[-1].restored()
+
+    def pop(self) -> Task:
+        """The oldest."""
+        # A spool cannot shrink, but it goes with its last array: so later arrivals get a new one.
+        if len(self._queue) == 1:
+            self._spool = None
+        return self._queue.popleft().restored()

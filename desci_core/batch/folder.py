@@ -1,0 +1,172 @@
+"""The output folder, which one process at a time may write to."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from desci_core.batch.record import RECORD_NAME, BatchConflict, Entry, Record, Terms, summary_rows
+from desci_core.batch.timeline import is_whole
+from desci_core.export import export
+from desci_core.export.tables import write_table
+from desci_core.io.atomic import OutputError, PathName, atomic_file, check_output, write_failure
+from desci_core.pipeline import Reconstruction
+
+SUMMARY_NAME = "summary.csv"
+_LOCK_NAME = ".lock"
+_LEFTOVER = re.compile(r"\.(\d{6,}_.*|batch|summary)\.[0-9a-f]{8}\.part")
+
+
+class ResultFolder:
+    """A snapshot is done when the record says so and its file is there. The record is written last."""
+
+    def __init__(self, path: Path, record: Record) -> None:
+        self.path = path
+        self.record = record
+        self._replaceable = False
+
+    @property
+    def entries(self) -> tuple[Entry, ...]:
+        return self.record.entries
+
+    def resume(self, terms: Terms, restart: bool) -> tuple[Entry, ...]:
+        """The entries that bind a run under `terms`. Nothing is changed until `begin`."""
+        self._replaceable = restart
+        entries = tuple(entry if self._is_done(entry) else _undone(entry) for entry in self.entries)
+        differences = list(terms.differences(self.record.terms))
+        if differences and not restart and self._results():
+            cause = f"Its results were made another way: {'; '.join(differences)}."
+            raise BatchConflict(cause, self.path)
+        return () if restart or differences else entries
+
+    def begin(self, terms: Terms, entries: Iterable[Entry]) -> None:
+        """Make the folder match `entries`: a result that they do not count as solved is removed."""
+        entries = tuple(entries)
+        self._claim(entries)
+        kept = {entry.file for entry in entries if entry.solved}
+        for path in self._results():
+            if path.name not in kept:
+                _remove(path)
+        self._keep(replace(self.record, terms=terms, entries=entries))
+
+    def update(self, *changed: Entry) -> None:
+        """Add these entries, or replace those of the same numbers."""
+        self._claim(changed)
+        entries = {entry.number: entry for entry in (*self.entries, *changed)}
+        self._keep(replace(self.record, entries=tuple(entries[number] for number in sorted(entries))))
+
+    def save(self, entry: Entry, result: Reconstruction) -> Entry:
+        path, part = self.path / entry.file, result.parts[0]
+        export(result, path, overwrite=True)
+        scores = part.mean_scores
+        entry = replace(
+            entry,
+            status="diverged" if part.status == "diverged" else "finished",
+            error="",
+            warnings=result.warnings,
+            seconds=part.seconds,
+            psnr=scores.get("psnr"),
+            ssim=scores.get("ssim"),
+            noise=part.noise,
+            shape=result.shape,
+            levels=part.levels,
+            size=path.stat().st_size,
+        )
+        self.update(entry)
+        return entry
+
+    def note_joined(self, paths: Iterable[PathName]) -> None:
+        joined = dict.fromkeys((*self.record.joined, *(str(Path(path).resolve()) for path in paths)))
+        self._keep(replace(self.record, joined=tuple(joined)))
+
+    def _claim(self, entries: Iterable[Entry]) -> None:
+        """Refuse names that are taken by files which are not ours."""
+        ours = {entry.file for entry in self.entries}
+        for entry in entries:
+            if entry.file not in ours and (self.path / entry.file).exists():
+                check_output(self.path / entry.file, overwrite=self._replaceable)
+                _remove(self.path / entry.file)
+
+    def _results(self) -> list[Path]:
+        return [path for entry in self.entries if (path := self.path / entry.file).exists()]
+
+    def _is_done(self, entry: Entry) -> bool:
+        return entry.solved and is_whole(self.path / entry.file, entry)
+
+    def _keep(self, record: Record) -> None:
+        with atomic_file(self.path / RECORD_NAME, overwrite=True) as partial:
+            partial.write_text(record.to_json(), encoding="ascii")
+        self.record = record
+        # A spreadsheet that has the table open may forbid replacing it. The next snapshot tries again.
+        with suppress(OutputError), atomic_file(self.path / SUMMARY_NAME, overwrite=True) as partial:
+            write_table(partial, summary_rows(record.entries))
+
+
+def _undone(entry: Entry) -> Entry:
+    return replace(entry, status="waiting") if entry.solved else entry
+
+
+def _remove(path: Path) -> None:
+    try:
+        path.unlink(missing_ok=True)
+    except OSError as error:
+        raise write_failure(path, error) from error
+
+
+def was_joined(folder: PathName, path: PathName) -> bool:
+    """Whether `path` is an export of this folder's results, which may be renewed without asking."""
+    record = Record.read(Path(folder))
+    return record is not None and str(Path(path).resolve()) in record.joined
+
+
+def note_joined(folder: PathName, paths: Iterable[PathName]) -> None:
+    record = Record.read(Path(folder))
+    assert record is not None
+    with hold_folder(folder, record.terms) as results:
+        results.note_joined(paths)
+
+
+def _make_folder(path: Path) -> None:
+    if path.exists() and not path.is_dir():
+        raise OutputError("This is a file, and results need a folder.", "Choose another name.", file=path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_failure(path, error) from error
+
+
+@contextmanager
+def hold_folder(folder: PathName, terms: Terms, *, overwrite: bool = False) -> Iterator[ResultFolder]:
+    """Lock the folder, made if need be. The system lifts the lock when the process ends, however it ends."""
+    from filelock import FileLock, Timeout
+
+    path = Path(folder)
+    is_new = not path.exists()
+    _make_folder(path)
+    lock = FileLock(path / _LOCK_NAME, blocking=False, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        cause = "Another batch or watch is writing to this folder."
+        raise OutputError(
+            cause, "Wait for it to end, or choose another.", file=path, field="output"
+        ) from None
+    except OSError as error:
+        raise write_failure(path, error) from error
+    try:
+        record = Record.read(path)
+        if record is None:
+            check_output(path / SUMMARY_NAME, overwrite=overwrite)
+        for leftover in path.glob(".*.part"):
+            if _LEFTOVER.fullmatch(leftover.name):
+                _remove(leftover)
+        yield ResultFolder(path, record or Record(terms))
+    finally:
+        if is_new and not (path / RECORD_NAME).exists():
+            with suppress(OSError):
+                (path / _LOCK_NAME).unlink()
+                path.rmdir()
+        lock.release()

@@ -1,0 +1,201 @@
+"""Watching a camera's folder: a quick preview of the newest snapshot, and a full solution of every one."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import threading
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import replace
+from importlib import import_module
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from desci_core.batch.arrivals import Arrival, Arrivals
+from desci_core.batch.backlog import Backlog, Parked
+from desci_core.batch.folder import ResultFolder, hold_folder
+from desci_core.batch.plan import calibration_paths, check_apart
+from desci_core.batch.record import Entry, Terms, input_name, result_name
+from desci_core.batch.report import Report
+from desci_core.batch.tasks import READY, Collector, Failure, Task, solve_here
+from desci_core.capture import Setup, open_capture
+from desci_core.errors import InputError
+from desci_core.io.atomic import OutputError, PathName
+from desci_core.io.source import Source, SourceLike
+from desci_core.solver.records import Result
+from desci_core.solver.settings import Settings
+
+PREVIEW = Settings(method="gap-tv", iterations=20)
+PATIENCE = 5.0
+"""The seconds that an unreadable file may stay unchanged before it is reported as bad."""
+_IDLE_SECONDS = 0.03
+UNSOLVED = "The watch ended before it was solved, and it has not been seen since."
+
+
+def watch(
+    source: SourceLike,
+    folder: PathName,
+    setup: Setup | None = None,
+    settings: Settings | None = None,
+    *,
+    threads: int | None = None,
+    settle: float = 0.2,
+    restart: bool = False,
+    stop: threading.Event | None = None,
+) -> Generator[Report]:
+    """Solve into `folder` every snapshot that is in the folder `source` or appears there, until `stop` is set.
+
+    A file is read once it has not changed for `settle` seconds. Snapshots are solved oldest first. A watch
+    resumes as a batch does.
+    """
+    source, setup, settings = Source.parse(source), setup or Setup(), settings or Settings()
+    if not Path(source.path).is_dir():
+        mend = "Name the folder that the camera saves to."
+        raise InputError("There is no such folder.", mend, file=source.path, field="snapshot")
+    check_apart(Path(source.path), Path(folder))
+    terms = Terms.of("watch", setup, settings)
+    with (
+        hold_folder(folder, terms, overwrite=restart) as results,
+        Arrivals(Path(source.path), settle, calibration_paths(setup)) as arrivals,
+    ):
+        # Each is waiting again as soon as its file is found.
+        earlier = [
+            replace(entry, status="failed", error=UNSOLVED) if entry.status == "waiting" else entry
+            for entry in results.resume(terms, restart)
+        ]
+        results.begin(terms, earlier)
+        _warm_up()
+        yield Report("planned", f"Watching {source.path}.", results.entries)
+        yield from _Watch(source, results, setup, settings, threads, stop or threading.Event()).run(arrivals)
+
+
+def _warm_up() -> None:
+    """Load beforehand what would delay the first preview."""
+    from desci_core.solver.warmup import compile_kernels
+
+    compile_kernels()
+    for module in ("scipy.io", "tifffile"):
+        import_module(module)
+
+
+class _Watch:
+    """One thread does it all: between two iterations it takes in what has arrived, and previews the newest."""
+
+    def __init__(
+        self,
+        source: Source,
+        results: ResultFolder,
+        setup: Setup,
+        settings: Settings,
+        threads: int | None,
+        stop: threading.Event,
+    ) -> None:
+        self._source, self._results, self._setup, self._settings = source, results, setup, settings
+        self._threads, self._stop = threads, stop
+        self._backlog = Backlog(results.path)
+        self._collector = Collector(results)
+
+    def run(self, arrivals: Arrivals) -> Iterator[Report]:
+        said = None
+        while not self._stop.is_set():
+            yield from self._take_in(arrivals)
+            if self._backlog:
+                said = None
+                with closing(
+                    solve_here([self._backlog.pop()], self._settings, self._threads, self._stop)
+                ) as events:
+                    for event in events:
+                        if event is not READY:
+                            yield self._collector.take(event)
+                            yield from self._take_in(arrivals)
+                continue
+            message = (
+                "waiting for a snapshot" if arrivals.reachable else f"{self._source.path} is out of reach"
+            )
+            if message != said:
+                yield Report("waiting", said := message, self._results.entries)
+            self._stop.wait(_IDLE_SECONDS)
+            self._collector.rest()
+
+    def _take_in(self, arrivals: Arrivals) -> Iterator[Report]:
+        waiting = len(self._backlog)
+        for arrival in arrivals.ready():
+            if self._stop.is_set():
+                return
+            yield from map(self._collector.take, self._read(arrival))
+        if len(self._backlog) > waiting:
+            yield from self._preview(self._backlog.newest())
+
+    def _preview(self, task: Task) -> Iterator[Report]:
+        task = replace(task, shot=replace(task.shot, truth=None), blank=replace(task.blank, settings=PREVIEW))
+        for event in solve_here([task], PREVIEW, self._threads, self._stop):
+            if isinstance(event, tuple) and isinstance(event[1], Result):
+                message, rough = f"preview of {task.entry.label}", task.reconstruction(event[1])
+                yield self._collector.take(Report("preview", message, entry=task.entry, reconstruction=rough))
+
+    def _read(self, arrival: Arrival) -> list[Failure]:
+        """Queue the snapshots of a file that are new. Returns what is to be reported."""
+        source = replace(self._source, path=str(arrival.path))
+        try:
+            found = list(self._snapshots(source))
+        except OutputError:
+            raise
+        # Half a file can do anything to a reader.
+        except Exception as error:
+            return self._unreadable(arrival, source, error)
+        arrival.due = math.inf
+        if arrival.has_changed():
+            return []  # It is being written again, and will come back.
+        parked = [each for each in found if isinstance(each, Parked)]
+        if parked:
+            self._results.update(*(each.task.entry for each in parked))
+            self._backlog.extend(parked)
+        return [each for each in found if isinstance(each, Failure)]
+
+    def _snapshots(self, source: Source) -> Iterator[Parked | Failure]:
+        capture = open_capture(self._setup.changed(snapshot=source))
+        earlier = {(entry.snapshot, entry.sha256): entry for entry in self._entries_of(source)}
+        numbers = count(self._next_number())
+        for index in range(capture.count):
+            pixels = hashlib.sha256(np.ascontiguousarray(capture.raw(index), np.float32)).hexdigest()
+            known = earlier.get((index + 1, pixels)) or earlier.get((index + 1, ""))
+            if known is not None and known.status != "failed":
+                continue
+            number = known.number if known else next(numbers)
+            entry = Entry(
+                number=number,
+                input=str(source),
+                snapshot=index + 1,
+                count=capture.count,
+                sha256=pixels,
+                file=result_name(number, source.path, index + 1, capture.count),
+            )
+            try:
+                task = Task.of(entry, capture, self._settings)
+            except InputError as error:
+                yield Failure(entry, error)
+            else:
+                yield self._backlog.park(replace(task, entry=replace(entry, backwards=task.shot.backwards)))
+
+    def _unreadable(self, arrival: Arrival, source: Source, error: Exception) -> list[Failure]:
+        """It may be unfinished, or locked by its writer: try again, ever more rarely."""
+        age = time.monotonic() - arrival.since
+        arrival.due = time.monotonic() + max(age / 4, 0.1)
+        if age < PATIENCE or arrival.reported:
+            return []
+        arrival.reported = True
+        number = next((e.number for e in self._entries_of(source) if not e.sha256), self._next_number())
+        return [
+            Failure(Entry(number=number, input=str(source), file=result_name(number, source.path)), error)
+        ]
+
+    def _entries_of(self, source: Source) -> list[Entry]:
+        name = input_name(str(source))
+        return [entry for entry in self._results.entries if entry.name == name]
+
+    def _next_number(self) -> int:
+        return self._results.entries[-1].number + 1 if self._results.entries else 1

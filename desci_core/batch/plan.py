@@ -1,0 +1,145 @@
+"""From the inputs of a batch to its list of snapshots, in step with what the folder already holds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+
+from desci_core.batch.record import BatchConflict, Entry, input_name, result_name
+from desci_core.batch.tasks import Failure
+from desci_core.capture import Setup, file_hash, open_capture, snapshot_files
+from desci_core.capture.setup import runs_backwards
+from desci_core.errors import InputError
+from desci_core.io.source import Source, SourceLike
+from desci_core.pipeline import choose_snapshots
+
+
+@dataclass(frozen=True)
+class Input:
+    """One file of a batch."""
+
+    source: Source
+    sha256: str = ""
+    count: int = 0
+    error: Exception | None = None
+
+
+def check_apart(source: Path, folder: Path) -> None:
+    if folder.exists() and source.samefile(folder):
+        cause = "The results would land among the snapshots, and be taken for such."
+        raise InputError(
+            cause, "Choose another folder for them; one inside will do.", file=folder, field="output"
+        )
+
+
+def calibration_paths(setup: Setup) -> set[Path]:
+    """The files that may lie among the snapshots without being any."""
+    return {Path(source.path).resolve() for source in setup.changed(snapshot=None).sources.values()}
+
+
+def list_sources(
+    inputs: Iterable[SourceLike], setup: Setup, folder: Path, results: Sequence[Entry]
+) -> list[Source]:
+    """The files in the order given, with each folder replaced by its files."""
+    ours = {(folder / entry.file).resolve() for entry in results}
+    others = calibration_paths(setup)
+    # A truth, or the shots of one scene, span the files of a folder.
+    whole = setup.truth is not None or (setup.shots or 1) > 1
+    sources = []
+    for source in map(Source.parse, inputs):
+        path = Path(source.path)
+        if path.is_dir():
+            check_apart(path, folder)
+            files = [] if whole else [file for file in snapshot_files(path) if file.resolve() not in others]
+            sources += [replace(source, path=str(file)) for file in files] or [source]
+        elif path.resolve() not in ours:
+            sources.append(source)
+    if not sources:
+        raise InputError("There are no snapshots.", "Name a file or a folder of them.", field="snapshot")
+    return sources
+
+
+def examine(source: Source, setup: Setup, counts: dict[tuple[str, str], int]) -> Input:
+    """Count the snapshots of a file, unless `counts` knows them by its name and hash."""
+    try:
+        sha256 = file_hash(Path(source.path)) if Path(source.path).exists() else ""
+        count = counts.get((input_name(source), sha256))
+        return Input(source, sha256, count or open_capture(setup.changed(snapshot=source, align=False)).count)
+    # Whatever one file does to a reader, the others are still to be solved.
+    except Exception as error:
+        return Input(source, error=error)
+
+
+def make_plan(
+    inputs: Sequence[Input], setup: Setup, snapshots: str | None, earlier: Sequence[Entry], folder: Path
+) -> tuple[list[Entry], dict[int, Source]]:
+    """The entries, and the source of each that is to be solved now, by its number."""
+    if not any(entry.solved for entry in earlier):
+        earlier = ()
+    if all(each.error for each in inputs) and not earlier:
+        assert inputs[0].error is not None
+        raise inputs[0].error
+    entries: list[Entry] = []
+    sources: dict[int, Source] = {}
+    number, count = 1, 1
+    for each, rank in zip(inputs, _ranks(inputs, earlier, folder), strict=True):
+        if each.error is not None:
+            entries.append(Failure(_entry(each.source, number, rank), each.error).failed_entry)
+        # A file that cannot be read is taken to be as long as the one before, to keep the frame order.
+        count = each.count or count
+        for index in range(each.count):
+            entry = _entry(each.source, number + index, rank, index + 1, count)
+            backwards = runs_backwards(setup.frame_order, entry.number - 1)
+            entries.append(replace(entry, sha256=each.sha256, backwards=backwards))
+            sources[entry.number] = each.source
+        number += count
+    chosen = {index + 1 for index in choose_snapshots("1-" if snapshots is None else snapshots, number - 1)}
+    done = {entry.file: entry for entry in earlier if entry.solved}
+    entries = [
+        _carried_over(done[entry.file], entry, folder) if entry.file in done else entry
+        for entry in entries
+        if entry.number in chosen or entry.file in done
+    ]
+    return entries, {entry.number: sources[entry.number] for entry in entries if entry.status == "waiting"}
+
+
+def _entry(source: Source, number: int, rank: int, snapshot: int = 1, count: int = 1) -> Entry:
+    name = result_name(rank, source.path, snapshot, count)
+    return Entry(number=number, input=str(source), snapshot=snapshot, count=count, file=name)
+
+
+def _carried_over(done: Entry, planned: Entry, folder: Path) -> Entry:
+    if done.backwards != planned.backwards:
+        cause = f"{done.label} has another place in the recording now, which turns its frames round."
+        raise BatchConflict(cause, folder)
+    return replace(done, number=planned.number, input=planned.input)
+
+
+def _ranks(inputs: Sequence[Input], earlier: Sequence[Entry], folder: Path) -> list[int]:
+    """Recorded files keep their ranks. New ones may follow them, or stand where a bad one stood."""
+    readable = (entry for entry in earlier if entry.status != "failed")
+    known = [next(group) for _, group in groupby(readable, lambda entry: entry.rank)][::-1]
+    ranks: list[int] = []
+    names = [input_name(each.source) for each in inputs]
+    for each, name in zip(inputs, names, strict=True):
+        rank = ranks[-1] + 1 if ranks else 1
+        if known and (name, each.sha256) == (known[-1].name, known[-1].sha256):
+            rank = known.pop().rank
+        elif known and rank >= known[-1].rank:
+            raise _conflict(known[-1], name, names, folder)
+        ranks.append(rank)
+    if known:
+        raise _conflict(known[-1], known[-1].name, names, folder)
+    return ranks
+
+
+def _conflict(recorded: Entry, found: str, names: Sequence[str], folder: Path) -> BatchConflict:
+    if recorded.name not in names:
+        change = f"{recorded.name} is no longer among them"
+    elif recorded.name == found:
+        change = f"{found} has changed"
+    else:
+        change = f"{found} now comes before {recorded.name}"
+    return BatchConflict(f"Its results were made from other inputs: {change}.", folder)

@@ -1,0 +1,96 @@
+"""A batch: many snapshots into one folder, resumed wherever it was left."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
+from itertools import groupby
+from pathlib import Path
+
+from desci_core.batch.folder import hold_folder
+from desci_core.batch.plan import examine, list_sources, make_plan
+from desci_core.batch.record import Entry, Terms
+from desci_core.batch.report import Report
+from desci_core.batch.tasks import Collector, Failure, Task, solve_here
+from desci_core.capture import Capture, Setup, file_hash, open_capture
+from desci_core.errors import InputError
+from desci_core.io.atomic import PathName
+from desci_core.io.source import Source, SourceLike
+from desci_core.solver.settings import Settings
+
+
+def run_batch(
+    inputs: SourceLike | Iterable[SourceLike],
+    folder: PathName,
+    setup: Setup | None = None,
+    settings: Settings | None = None,
+    *,
+    snapshots: str | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    restart: bool = False,
+    stop: threading.Event | None = None,
+) -> Generator[Report]:
+    """Solve the snapshots of `inputs`, files or folders, into `folder`, as one TIFF each.
+
+    What the folder holds already is kept, if it was made the same way; otherwise `BatchConflict` is raised,
+    unless `restart` allows deleting it. A bad input is reported and skipped. `snapshots` is text such as
+    "2-5", counted from 1 through all inputs. `scheduler` is the address of a Dask scheduler.
+    """
+    setup, settings = setup or Setup(), settings or Settings()
+    named = [inputs] if isinstance(inputs, str | os.PathLike | Source) else inputs
+    terms = Terms.of("batch", setup, settings)
+    with hold_folder(folder, terms, overwrite=restart) as results:
+        earlier = results.resume(terms, restart)
+        counts = {(entry.name, entry.sha256): entry.count for entry in earlier if entry.sha256}
+        found = []
+        for source in list_sources(named, setup, results.path, results.entries):
+            yield Report("opening", f"reading {source.name}")
+            if stop is not None and stop.is_set():
+                return
+            found.append(examine(source, setup, counts))
+        entries, sources = make_plan(found, setup, snapshots, earlier, results.path)
+        tasks = _tasks(entries, sources, setup, settings)
+        if scheduler is None or not sources:
+            events = solve_here(tasks, settings, threads, stop)
+        else:
+            from desci_core.batch.cluster import solve_on_cluster
+
+            events = solve_on_cluster(scheduler, tasks, settings, threads, stop)
+        with closing(events):
+            # A solver's first word is that it is ready: nothing is deleted for one that cannot start.
+            next(events)
+            results.begin(terms, entries)
+            yield Report("planned", _plan_text(entries), results.entries)
+            for entry in entries:
+                if entry.status == "failed":
+                    yield Report("failed", f"{entry.label}: {entry.error}", results.entries, entry)
+            yield from map(Collector(results).take, events)
+
+
+def _plan_text(entries: Sequence[Entry]) -> str:
+    done, waiting = sum(e.solved for e in entries), sum(e.status == "waiting" for e in entries)
+    text = f"{waiting} snapshot{'s' * (waiting != 1)} to solve"
+    return f"{text}, {done} done before." if done else f"{text}."
+
+
+def _tasks(
+    entries: Sequence[Entry], sources: Mapping[int, Source], setup: Setup, settings: Settings
+) -> Iterator[Task | Failure]:
+    """Each snapshot is read only when its turn has come."""
+    waiting = (entry for entry in entries if entry.number in sources)
+    for source, group in groupby(waiting, lambda entry: sources[entry.number]):
+        capture: Capture | None = None
+        for entry in group:
+            try:
+                capture = capture or open_capture(setup.changed(snapshot=source))
+                task = Task.of(entry, capture, settings)
+                if file_hash(Path(source.path)) != entry.sha256:
+                    raise InputError("It has changed since the batch began.", "Run the batch again.")
+            # As in planning, no file may end the batch.
+            except Exception as error:
+                yield Failure(entry, error)
+            else:
+                yield task

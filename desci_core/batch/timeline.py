@@ -1,0 +1,115 @@
+"""A folder of results, read back as one recording."""
+
+from __future__ import annotations
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from desci_core.arrays import Floats, size_text
+from desci_core.batch.record import RECORD_NAME, Entry, Record
+from desci_core.errors import InputError
+from desci_core.io.atomic import PathName
+from desci_core.pipeline import Part, Reconstruction
+from desci_core.solver.settings import Settings
+
+_UNREADABLE = (OSError, ValueError, LookupError, TypeError)
+
+
+class _SavedCube:
+    """A result's TIFF, read a frame at a time. No file stays open."""
+
+    def __init__(self, path: Path, shape: tuple[int, ...]) -> None:
+        self._path, self.shape = path, shape
+
+    def __getitem__(self, index: int) -> Floats:
+        return self._read(range(self.shape[0])[index], 1)[0]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return self._read(0, self.shape[0])
+
+    def _read(self, first: int, count: int) -> Floats:
+        import tifffile
+
+        planes = (count, math.prod(self.shape[3:]), *self.shape[1:3])
+        try:
+            with tifffile.TiffFile(self._path) as tiff:
+                # An ImageJ stack lies in one piece behind its first page.
+                tiff.filehandle.seek(tiff.pages.first.dataoffsets[0] + 4 * first * math.prod(planes[1:]))
+                values = tiff.filehandle.read_array(f"{tiff.byteorder}f4", math.prod(planes))
+            return np.moveaxis(values.reshape(planes), 1, -1).reshape(count, *self.shape[1:])
+        except _UNREADABLE as error:
+            raise _damaged(self._path) from error
+
+
+def _damaged(path: Path) -> InputError:
+    return InputError("This result is missing or damaged.", "Run the batch again to make it anew.", file=path)
+
+
+def is_whole(path: Path, entry: Entry) -> bool:
+    """Whether the result is there. One that a viewer has saved again may differ in size and still be whole."""
+    try:
+        if path.stat().st_size != entry.size:
+            _SavedCube(path, entry.shape)[-1]
+    except _UNREADABLE:
+        return False
+    return True
+
+
+def open_batch(folder: PathName) -> Reconstruction:
+    """The finished results of a batch or watch, in order. Frames are read as they are needed."""
+    path = Path(folder).absolute()
+    record = Record.read(path)
+    entries = [entry for entry in record.entries if entry.solved] if record else []
+    if record is None or not entries:
+        raise InputError("It holds no results of a batch.", "Choose the output folder of one.", file=folder)
+    for entry in entries:
+        if entry.shape != entries[0].shape:
+            cause = f"It is {size_text(entry.shape)}, but {entries[0].file} is {size_text(entries[0].shape)}."
+            raise InputError(cause, "Give recordings of each size their own folder.", file=path / entry.file)
+    first = _provenance(path / entries[0].file)
+    sources = [
+        value["path"] for value in record.terms.setup.values() if isinstance(value, dict) and "path" in value
+    ]
+    inputs = {(entry.input, entry.sha256): None for entry in entries}
+    return Reconstruction(
+        parts=tuple(_part(path, entry) for entry in entries),
+        system=first["system"],
+        settings=Settings.from_dict(record.terms.settings),
+        wavelengths=first["wavelengths"] and tuple(first["wavelengths"]),
+        exposure=first["exposure"],
+        origin={
+            "setup": record.terms.setup,
+            "inputs": [{"path": name, "sha256": sha} for name, sha in inputs],
+        },
+        files=(
+            *(str(path / name) for name in (RECORD_NAME, *(entry.file for entry in entries))),
+            *{entry.input for entry in record.entries},
+            *sources,
+        ),
+    )
+
+
+def _part(folder: Path, entry: Entry) -> Part:
+    return Part(
+        index=entry.number - 1,
+        cube=_SavedCube(folder / entry.file, entry.shape),
+        levels=(entry.levels[0], entry.levels[1]),
+        status="diverged" if entry.status == "diverged" else "finished",
+        noise=entry.noise,
+        seconds=entry.seconds or 0.0,
+        warnings=entry.warnings,
+    )
+
+
+def _provenance(path: Path) -> dict[str, Any]:
+    import tifffile
+
+    try:
+        with tifffile.TiffFile(path) as tiff:
+            return json.loads((tiff.imagej_metadata or {})["Info"])
+    except _UNREADABLE as error:
+        raise _damaged(path) from error

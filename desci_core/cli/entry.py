@@ -1,0 +1,99 @@
+"""Finding the subcommand, and turning its end into an exit status."""
+
+from __future__ import annotations
+
+import gc
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+import click
+
+from desci_core.cli.terminal import BAD_INPUT, FAILURE, say
+from desci_core.errors import InputError
+from desci_core.version import __version__
+
+# Each is `command` in the module of its name. The summaries stand here so that --help imports none of them.
+COMMANDS = {
+    "reconstruct": "Turn a snapshot into a video or a spectral cube.",
+    "inspect": "Tell what files hold, and whether masks and snapshot fit.",
+    "simulate": "Make a snapshot of a known scene.",
+    "batch": "Solve many snapshots into a folder; run it again to resume.",
+    "watch": "Solve each snapshot that a camera drops into a folder.",
+    "profile": "Keep a bench's masks, calibration and settings under a name.",
+}
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"desci_core.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(
+    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(__version__, message="DeSCI Studio %(version)s")
+def desci() -> None:
+    """Reconstruct video and spectral cubes from snapshot compressive cameras.
+
+    The exit status is 0 for success, 2 for bad input and 1 for anything else.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Without `arguments`, the command is that of this process."""
+    if arguments is not None:
+        return _run(arguments)
+    _prepare_process()
+    status = _run(sys.argv[1:])
+    # Spares the interpreter a last walk through all that numba has built.
+    gc.freeze()
+    return status
+
+
+def _prepare_process() -> None:
+    # The solver has threads of its own; idle BLAS pools only cost time to start.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A job scheduler's request to end is met like Ctrl+C, so that unfinished files are removed.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
+def _run(arguments: Sequence[str]) -> int:
+    try:
+        with desci.make_context("desci", list(arguments)) as context:
+            desci.invoke(context)
+    except click.exceptions.Exit as ending:
+        return ending.exit_code
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except InputError as error:
+        say(f"Error: {error}")
+        return BAD_INPUT
+    except (KeyboardInterrupt, click.Abort):
+        say("Interrupted.")
+        return FAILURE
+    except MemoryError:
+        say("Error: The memory ran out. Close other programs, or solve a region with --crop.")
+        return FAILURE
+    except BrokenPipeError:
+        return FAILURE
+    except Exception as error:
+        if os.environ.get("DESCI_DEBUG"):
+            raise
+        say(f"Error: {type(error).__name__}: {error}\nSet DESCI_DEBUG=1 to see where this came from.")
+        return FAILURE
+    return 0

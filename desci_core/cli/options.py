@@ -1,0 +1,150 @@
+"""The flags that the commands share: one for each field of `Setup` and of `Settings`."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from desci_core.cli.flags import Numbers, flag, one_of, switch, together
+from desci_core.cli.terminal import say
+from desci_core.errors import InputError
+from desci_core.solver.settings import CONTROLS, Control, Settings
+
+if TYPE_CHECKING:
+    from desci_core.capture import Setup
+
+_FILES = "Files (each may be a folder, or FILE:VARIABLE)"
+_file = partial(flag, _FILES, metavar="FILE")
+_camera = partial(flag, "Camera (inferred where the shapes decide it)")
+_sensor = partial(flag, "Sensor")
+_masks = partial(flag, "Masks")
+_ROWS_COLUMNS = Numbers("ROWS,COLUMNS", counts=(2,))
+
+setup_options = together(
+    _file("mask", "The masks, unless they are in the snapshot's file."),
+    _file("truth", "The true scene, for PSNR and SSIM. It never steers the result."),
+    _file("dark", "A dark frame, or a stack of them."),
+    _file("flat", "A flat field, or a stack of them."),
+    _file("profile", "A bench profile, by name or file. Other flags overrule it."),
+    switch(_FILES, "use-truth", "Score against a truth found in the snapshot's file. On by default."),
+    _camera("system", "Grey video, colour video or spectra.", **one_of("cacti", "bayer", "cassi")),
+    _camera("bayer", "The colours of the top left 2×2 pixels.", **one_of("RGGB", "BGGR", "GRBG", "GBRG")),
+    _camera("bands", "The number of spectral bands.", type=int, metavar="N"),
+    _camera("step", "The dispersion from one band to the next.", type=float, metavar="PIXELS"),
+    _camera("band-offsets", "Each band's offset, in place of --step.", type=Numbers("PIXELS,PIXELS,...")),
+    _camera("direction", "Where later bands move on the sensor.", **one_of("right", "left", "down", "up")),
+    _camera("stack", "The coordinates of a measured stack of CASSI masks.", **one_of("scene", "sensor")),
+    _camera("shots", "Snapshots in a row of one scene, through different masks.", type=int, metavar="N"),
+    _camera("wavelengths", "In nm: a range, a comma list or a file.", metavar="FILE|FIRST:LAST"),
+    _camera(
+        "frame-order",
+        "How time runs through the masks.",
+        **one_of("forward", "reversed", "alternating", "alternating-reversed"),
+    ),
+    _camera("exposure", "The time that one snapshot spans, for time stamps.", type=float, metavar="SECONDS"),
+    _sensor("offset", "A constant dark level to subtract.", type=float, metavar="LEVEL"),
+    _sensor("saturation", "The raw value at which the sensor clips.", type=float, metavar="LEVEL"),
+    switch("Sensor", "find-bad-pixels", "Leave out saturated, hot and dead pixels. On by default."),
+    _sensor("crop", "Solve only this region; pixels count from 0.", type=Numbers("TOP,LEFT,HEIGHT,WIDTH", int, (4,))),
+    switch("Masks", "align", "Find and undo a shift between masks and snapshot."),
+    switch("Masks", "calibrate-masks", "Apply dark and flat to the masks too."),
+    _masks("first-mask", "The first mask to use, counted from 1.", type=int, metavar="N"),
+    _masks("mask-count", "How many masks to use, or to make with --mask-step.", type=int, metavar="N"),
+    _masks("mask-step", "How far a single mask moves from frame to frame.", type=_ROWS_COLUMNS),
+    switch("Masks", "transpose-masks", "Swap the masks' rows and columns."),
+    _masks("flip-masks", "Mirror the masks; 'rows' is upside down.", **one_of("rows", "columns", "both")),
+    _masks("mask-shift", "Move the masks down and right.", type=_ROWS_COLUMNS),
+)  # fmt: skip
+
+
+def _setting_flag(name: str, control: Control) -> Callable[[Any], Any]:
+    kinds: dict[str, dict[str, Any]] = {
+        "choice": one_of(*control.choices),
+        "whole": {"type": int, "metavar": "N"},
+        "number": {"type": float, "metavar": "X"},
+        "numbers": {"type": Numbers("X,X,...")},
+    }
+    default = getattr(Settings(), name)
+    section = "Method" if default else "Advanced (chosen by the preset and the data unless given)"
+    remark = f"default: {default}" if default else control.unit
+    help = f"{control.help} [{remark}]" if remark else control.help
+    return flag(section, name.replace("_", "-"), help, **kinds[control.kind])
+
+
+settings_options = together(*(_setting_flag(*each) for each in CONTROLS.items()))
+force_option = click.option(
+    "--force", is_flag=True, help="Replace outputs that exist. Inputs are never replaced."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print the outcome as one JSON object.")
+snapshots_option = click.option(
+    "--snapshots", metavar="1|2-5", help="Which snapshots to solve, counted from 1. [default: all]"
+)
+threads_option = click.option(
+    "--threads",
+    type=click.IntRange(1, 1024),
+    metavar="N",
+    help="How many cores to use. The result does not depend on it. [default: all]",
+)
+
+# A flag on the left replaces what a profile holds on the right.
+_OVERRULES = {
+    "step": "band_offsets",
+    "band_offsets": "step",
+    "sigmas": "sigma_start sigma_end",
+    "sigma_start": "sigmas",
+    "sigma_end": "sigmas",
+    "data_step": "gamma",
+    "gamma": "data_step",
+}
+
+
+def read_options(options: Mapping[str, Any], snapshot: str | None = None) -> tuple[Setup, Settings]:
+    """The profile, if one is named, with the flags that were given on top."""
+    from desci_core.capture import Setup, load_profile
+
+    setup, settings = Setup(), Settings()
+    if options.get("profile") is not None:
+        profile = load_profile(options["profile"])
+        setup, settings = profile.setup, profile.settings or settings
+    given = {name: value for name, value in {**options, "snapshot": snapshot}.items() if value is not None}
+    if "wavelengths" in given:
+        given["wavelengths"] = _wavelengths(given["wavelengths"])
+    changes = {other: None for name in given for other in _OVERRULES.get(name, "").split()} | given
+    setup, settings = (
+        replace(each, **{item.name: changes[item.name] for item in fields(each) if item.name in changes})
+        for each in (setup, settings)
+    )  # type: ignore[assignment]
+    for name, control in CONTROLS.items():
+        if name in given and settings.method not in control.methods:
+            say(f"Note: --{name.replace('_', '-')} has no effect on the method {settings.method}.")
+    return setup, settings
+
+
+def files_in_options(options: Mapping[str, Any]) -> list[str]:
+    """The inputs that no capture knows of, and that no output may replace either."""
+    named = (options.get(name) for name in ("wavelengths", "profile"))
+    return [path for path in named if path and os.path.lexists(path)]
+
+
+def _wavelengths(text: str) -> tuple[float, ...]:
+    from desci_core.capture import read_wavelengths
+
+    if os.path.lexists(text) or not re.fullmatch(r"[\d.:,;\s–-]+(nm)?", text):
+        return tuple(read_wavelengths(text))
+    pieces = re.split(
+        r"\s*[,;]\s*|\s+" if re.search("[,;]", text) else r"\s*[:–-]\s*", text.removesuffix("nm").strip()
+    )
+    try:
+        numbers = tuple(map(float, pieces))
+    except ValueError:
+        numbers = ()
+    if not numbers or (":" in text and len(numbers) != 2):
+        mend = "Give FIRST:LAST in nanometres, a list with commas, or a file."
+        raise InputError(f"{text!r} names no wavelengths.", mend, field="wavelengths")
+    return numbers

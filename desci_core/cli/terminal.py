@@ -1,0 +1,106 @@
+"""Messages and progress go to standard error; standard output carries only the outcome."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+FAILURE = 1
+BAD_INPUT = 2
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def plain(text: str) -> str:
+    """`text` without the characters that would steer a terminal, which a file's name may hold."""
+    return _CONTROL_CHARACTERS.sub("?", text)
+
+
+def say(text: str) -> None:
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(_finite(value)), flush=True)
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def _left_text(seconds: float | None) -> str:
+    return "" if seconds is None else f"{duration_text(seconds)} left"
+
+
+class Bar:
+    """Progress for a log: a line now and then."""
+
+    def __init__(self) -> None:
+        self._shown = -math.inf
+
+    def show(self, text: str, fraction: float, seconds_left: float | None = None) -> None:
+        if time.monotonic() - self._shown >= _SECONDS_BETWEEN_LINES:
+            self._shown = time.monotonic()
+            say(f"{fraction:4.0%}  {text}  {_left_text(seconds_left)}".rstrip())
+
+    def close(self) -> None:
+        """A log has nothing to take back."""
+
+
+class _TerminalBar(Bar):
+    """One line, redrawn in place. What is said meanwhile appears above it."""
+
+    def __init__(self) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+        self._progress = Progress(
+            BarColumn(24),
+            TaskProgressColumn(),
+            TextColumn("{task.description}  {task.fields[left]}", markup=False),
+            console=Console(stderr=True, soft_wrap=True),
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
+            refresh_per_second=5,
+        )
+        self._task = self._progress.add_task("", total=1, left="")
+        self._progress.start()
+
+    def show(self, text: str, fraction: float, seconds_left: float | None = None) -> None:
+        left = _left_text(seconds_left)
+        self._progress.update(self._task, description=plain(text), completed=fraction, left=left)
+
+    def close(self) -> None:
+        self._progress.stop()
+
+
+@contextmanager
+def progress_bar() -> Iterator[Bar]:
+    bar = _TerminalBar() if sys.stderr.isatty() else Bar()
+    try:
+        yield bar
+    finally:
+        bar.close()
+
+
+def announce_compiling() -> None:
+    from desci_core.solver.warmup import kernels_cached
+
+    if not kernels_cached():
+        say("The solver is being compiled for this computer. That happens once, and can take a minute.")

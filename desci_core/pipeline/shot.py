@@ -1,0 +1,78 @@
+"""One snapshot, taken out of its capture: all that is needed to solve and score it anywhere."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from desci_core.analysis.display import auto_levels
+from desci_core.arrays import Floats
+from desci_core.capture.setup import runs_backwards
+from desci_core.pipeline.part import Part, Step, score
+from desci_core.pipeline.spool import Stack
+from desci_core.solver.problem import Problem
+from desci_core.solver.records import Result
+
+if TYPE_CHECKING:
+    from desci_core.capture import Capture
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Shot:
+    place: int
+    """In the recording, counted from 0."""
+    problem: Problem
+    picture: Stack
+    """The snapshot as it is shown."""
+    truth: Stack | None
+    peak: float | None
+    backwards: bool
+    """Time runs against the order of the masks."""
+
+    @classmethod
+    def of(cls, capture: Capture, index: int, place: int | None = None) -> Shot:
+        """`place` is needed where the capture is one file of a longer recording."""
+        place = index if place is None else place
+        return cls(
+            place=place,
+            problem=capture.problem(index),
+            picture=_picture(capture, index),
+            truth=capture.truth(index),
+            peak=capture.truth_peak,
+            backwards=capture.system != "cassi" and runs_backwards(capture.resolved.frame_order, place),
+        )
+
+    def in_time(self, cube: Floats) -> Floats:
+        return cube[::-1] if self.backwards else cube
+
+    def part(self, result: Result, history: Sequence[Step] = ()) -> Part:
+        """A solver's result, wherever it was computed, scored and put together with its snapshot."""
+        truth = None if self.truth is None else np.asarray(self.truth)
+        return Part(
+            index=self.place,
+            cube=result.cube,
+            levels=auto_levels(result.cube),
+            snapshot=self.picture,
+            status=result.status,
+            chosen=result.chosen,
+            white=result.white,
+            noise=result.noise,
+            seconds=result.seconds,
+            warnings=result.warnings,
+            history=tuple(history),
+            scores=score(self.in_time(result.cube), truth, self.peak, self.problem.optics.system),
+        )
+
+
+def _picture(capture: Capture, index: int) -> Floats:
+    snapshot = capture.snapshot(index)
+    snapshot = snapshot.reshape(-1, *snapshot.shape[-2:])[0]
+    if (crop := capture.resolved.crop) is None:
+        return snapshot
+    more_rows, more_columns = np.subtract(snapshot.shape, capture.optics.cube_shape[1:3])
+    return snapshot[
+        crop.top : crop.rows.stop + more_rows, crop.left : crop.columns.stop + more_columns
+    ].copy()
