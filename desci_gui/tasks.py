@@ -133,6 +133,12 @@ class Latest(QObject):
         """Drop the waiting job, and the reply of the running one."""
         self._waiting, self._stale = None, True
 
+    def wait(self) -> None:
+        """As `discard`, and block until the running job has ended."""
+        self.discard()
+        if self._task is not None:
+            self._task.wait()
+
     def _start_next(self) -> None:
         self._task, self._stale = None, False
         if self._waiting is not None:

@@ -11,14 +11,12 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from desci_core.solver.settings import CONTROLS, Control
+from desci_gui.state.wording import CHOICE_NAMES
 from desci_gui.widgets.controls import Form
 from desci_gui.widgets.fields import Choice, Text
 
 # These two have controls of their own, above the Advanced section.
 BASIC = ("method", "preset")
-_CHOICE_NAMES = {
-    "gap": "GAP", "accelerated-gap": "Accelerated GAP", "admm": "ADMM", "wnnm": "WNNM", "nnm": "NNM",
-}  # fmt: skip
 
 
 def _parsed(text: str, control: Control) -> object:
@@ -33,9 +31,9 @@ def _parsed(text: str, control: Control) -> object:
         return text
 
 
-def _shown(value: Any) -> str:
+def shown_value(value: Any) -> str:
     if isinstance(value, tuple | list):
-        return ", ".join(map(_shown, value))
+        return ", ".join(map(shown_value, value))
     return value if isinstance(value, str) else f"{value:.8g}"
 
 
@@ -54,7 +52,7 @@ class AdvancedForm(QWidget):
                 continue
             field: Choice | Text
             if control.kind == "choice":
-                names = {choice: _CHOICE_NAMES.get(choice, choice.capitalize()) for choice in control.choices}
+                names = {choice: CHOICE_NAMES.get(choice, choice.capitalize()) for choice in control.choices}
                 field, help = Choice({None: "auto", **names}), control.help
             else:
                 span = f"From {control.least:g} to {control.most:g}" if control.most < 1e9 else "In"
@@ -72,7 +70,7 @@ class AdvancedForm(QWidget):
             if isinstance(field, Choice):
                 field.set_value(value)
                 continue
-            field.set_value("" if value is None else _shown(value))
+            field.set_value("" if value is None else shown_value(value))
             last = chosen.get(name)
             detail = f"{last:.3g}" if isinstance(last, int | float) else control.unit
             field.setPlaceholderText(f"auto ({detail})" if detail else "auto")

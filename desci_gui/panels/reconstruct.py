@@ -118,7 +118,7 @@ class StartPanel(QWidget):
         self.cost.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.button = button("Reconstruct", self._press, "primary")
         self.notice = Notice()
-        self.setLayout(column(self.notice, self.scope, self._region_row, self.cost, self.button, margin=10))
+        self.setLayout(column(self.notice, self.scope, self._region_row, self.cost, self.button))
         for signal in (session.capture_changed, session.settings_changed):
             signal.connect(self._estimate)
         for signal in (loader.changed, runner.changed):

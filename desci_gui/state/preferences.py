@@ -5,13 +5,15 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+from platformdirs import user_config_path
 from PySide6.QtCore import QByteArray, QSettings
 
 _MOST_RECENT = 10
 
 
 class Preferences:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self) -> None:
+        folder = user_config_path("desci-studio", appauthor=False)
         self._store = QSettings(str(folder / "window.ini"), QSettings.Format.IniFormat)
 
     def text(self, key: str, default: str = "") -> str:
@@ -44,3 +46,8 @@ class Preferences:
         """Where file dialogs start."""
         last = Path(self.text("folder") or ".")
         return last.absolute() if last.is_dir() else Path.home()
+
+    def output_folder(self) -> Path:
+        """Where exports and projects went last."""
+        last = self.text("output_folder")
+        return Path(last) if last and Path(last).is_dir() else self.folder()

@@ -16,8 +16,10 @@ import numpy as np
 
 from desci_core.analysis.colour import colour_mix
 from desci_core.analysis.display import auto_levels
+from desci_core.analysis.probes import moved_inside
 from desci_core.arrays import Floats, Region
 from desci_core.capture import Capture
+from desci_core.capture.setup import runs_backwards
 from desci_core.optics import Cassi
 from desci_gui.state.runs import Run
 
@@ -77,6 +79,7 @@ class Reel:
     spectral: bool = False
     wavelengths: Sequence[float] | None = None
     exposure: float | None = None
+    known_levels: Levels | None = None
 
     def stack(self, index: int) -> Floats:
         return _stacks.get(self.key(index), lambda: self.read(index))
@@ -88,6 +91,8 @@ class Reel:
 
     def levels(self) -> Levels:
         """One contrast for the whole timeline, from a few snapshots along it."""
+        if self.known_levels is not None:
+            return self.known_levels
         last = len(self.indices) - 1
         places = {round(last * step / (_LEVEL_SAMPLES - 1)) for step in range(_LEVEL_SAMPLES)}
         lows, highs = zip(*(self._levels_of(self.indices[place]) for place in places), strict=True)
@@ -95,6 +100,10 @@ class Reel:
 
     def _levels_of(self, index: int) -> Levels:
         return _levels.get(self.key(index), lambda: auto_levels(self.stack(index)))
+
+    def holds(self, region: Region, index: int) -> bool:
+        """Whether a region of the scene lies inside it."""
+        return lies_inside(self.local(region), self.stack(index).shape[1:])
 
     def local(self, region: Region) -> Region:
         """A region of the scene, in this reel's pixels."""
@@ -111,6 +120,10 @@ class Reel:
             return ""
         unit, per_second = time_unit(self.exposure * (self.indices[-1] + 1))
         return f"{(index + frame / self.depth) * self.exposure * per_second:.2f} {unit}"
+
+
+def lies_inside(region: Region, shape: tuple[int, ...]) -> bool:
+    return moved_inside(region, *shape[:2]) == region
 
 
 def time_unit(span: float) -> tuple[str, float]:
@@ -131,13 +144,20 @@ def run_reel(run: Run, capture: Capture | None) -> Reel | None:
     labels = result or capture
     if not owners or labels is None:
         return None
+    order = result.frame_order if result and labels.system != "cassi" else "forward"
+
+    def stride(index: int) -> int:
+        # A preview is in the order of time already.
+        return -1 if owners[index] is not preview and runs_backwards(order, index) else 1
+
     return Reel(
         name=run.name,
         kind="scene",
         indices=sorted(owners),
         depth=next(iter(owners.values())).cube.shape[0],
-        read=lambda index: np.asarray(owners[index].cube),
-        key=lambda index: (weakref.ref(owners[index]), "cube"),
+        read=lambda index: np.asarray(owners[index].cube)[:: stride(index)],
+        key=lambda index: (weakref.ref(owners[index]), "cube", stride(index)),
+        known_levels=result.levels if result and preview is None else None,
         origin=_origin(run.setup and run.setup.crop),
         spectral=labels.system == "cassi",
         wavelengths=labels.wavelengths,
@@ -221,13 +241,7 @@ def mask_reel(capture: Capture) -> Reel:
     def read(_: int) -> Floats:
         if not isinstance(optics, Cassi):
             return optics.masks
-        light = np.zeros(optics.cube_shape, np.float32)
-        seen = []
-        for band in light:
-            band[:] = 1
-            seen.append(_as_stack(optics.forward(light))[0])
-            band[:] = 0
-        return np.stack(seen)
+        return np.stack([_as_stack(optics.band_response(band))[0] for band in range(capture.frames)])
 
     return Reel(
         name="Mask",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QObject, Signal
 
@@ -55,6 +55,7 @@ class Runner(QObject):
         self._session, self._engine = session, engine
         self._task: Task | None = None
         self._wanted: tuple[Capture, Settings, Sequence[int] | None] | None = None
+        self._afterwards: Callable[[], object] | None = None
         self.run: Run | None = None
         engine.changed.connect(self._begin)
         session.capture_changed.connect(self._stop_if_replaced)
@@ -67,6 +68,12 @@ class Runner(QObject):
     @property
     def stopping(self) -> bool:
         return self._task is not None and self._task.stop.is_set() and self._wanted is None
+
+    def export_obstacle(self, run: Run | None) -> str:
+        """Why `run` cannot be exported now; empty if it can."""
+        if run is not None and run is self.run:
+            return "Wait for the run to end, or stop it."
+        return "" if run and run.result else "Reconstruct first."
 
     def start(self, snapshots: Sequence[int] | None = None) -> None:
         """Begins once the kernels are compiled and a stopped run has wound up."""
@@ -82,6 +89,20 @@ class Runner(QObject):
         if self._task is not None:
             self._task.stop.set()
         self.changed.emit()
+
+    def stop_then(self, then: Callable[[], object]) -> None:
+        """Call `then` as soon as the stopped run has its result."""
+        self.stop()
+        if self._task is None:
+            then()
+        else:
+            self._afterwards = then
+
+    def abandon(self) -> None:
+        """Stop, and keep nothing."""
+        self._wanted = None
+        if self._task is not None:
+            self._task.abandon()
 
     def _stop_if_replaced(self) -> None:
         capture = self._session.capture
@@ -123,3 +144,6 @@ class Runner(QObject):
                 self.finished.emit(run)
         self._begin()
         self.changed.emit()
+        afterwards, self._afterwards = self._afterwards, None
+        if afterwards is not None:
+            afterwards()

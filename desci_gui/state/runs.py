@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from desci_core.arrays import Floats
 from desci_core.capture import Setup
-from desci_core.pipeline import Reconstruction, Step
+from desci_core.pipeline import Part, Reconstruction, Step
 from desci_core.solver.settings import Settings
 
 
@@ -27,6 +27,10 @@ class Preview:
     finished: Reconstruction | None
     """The snapshots before it."""
 
+    @property
+    def seconds(self) -> float:
+        return self.steps[-1].seconds if self.steps else 0.0
+
 
 @dataclass(eq=False)
 class Run:
@@ -38,11 +42,10 @@ class Run:
     preview: Preview | None = None
     saved: bool = False
 
-    @property
-    def status(self) -> str:
-        """ "finished", "stopped" or "diverged"."""
-        states = [part.status for part in self.result.parts] if self.result else []
-        return next((state for state in ("diverged", "stopped") if state in states), "finished")
+    def part(self, index: int) -> Part | None:
+        """The solved snapshot nearest to `index`."""
+        parts = self.result.parts if self.result else ()
+        return min(parts, key=lambda part: abs(part.index - index), default=None)
 
     def shows(self, setup: Setup | None) -> bool:
         """Whether it was made from the snapshots of `setup`."""

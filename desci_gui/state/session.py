@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
@@ -12,17 +12,17 @@ from desci_core.analysis.look import Look
 from desci_core.analysis.probes import Probe
 from desci_core.arrays import Region
 from desci_core.capture import Capture
+from desci_core.pipeline import Reconstruction
+from desci_core.project import Reference
 from desci_core.solver.settings import Settings
 from desci_gui.state.runs import Run
+from desci_gui.tasks import Latest
 
 
-@dataclass(frozen=True)
-class Reference:
-    """A spectrometer's curve."""
-
-    name: str
-    wavelengths: Sequence[float]
-    values: Sequence[float]
+def _relabelled(run: Run, result: Reconstruction, capture: Capture) -> Reconstruction:
+    same_part = run.setup is not None and run.setup.crop == capture.resolved.crop
+    turned = result.with_frame_order(capture.resolved.frame_order, capture if same_part else None)
+    return replace(turned, exposure=capture.exposure, wavelengths=capture.wavelengths)
 
 
 class Session(QObject):
@@ -45,10 +45,15 @@ class Session(QObject):
         """In the coordinates of the whole scene, so that they stay put under a crop."""
         self.references: list[Reference] = []
         self._runs_made = 0
+        self._labeller = Latest(self)
 
     @property
     def unsaved(self) -> list[Run]:
         return [run for run in self.runs if not run.saved and (run.result or run.preview)]
+
+    def clear(self) -> None:
+        self.runs, self.references, self._runs_made = [], [], 0
+        self.set_capture(None)
 
     def set_capture(self, capture: Capture | None) -> None:
         before, self.capture = self.capture, capture
@@ -65,12 +70,26 @@ class Session(QObject):
     def relabel_runs(self) -> None:
         """Frame order, exposure and wavelengths change no number, so finished runs follow the capture."""
         capture = self.capture
-        for run in self.runs:
-            if capture and run.result and run.setup and run.shows(capture.resolved):
-                fits = run.result.system == capture.system and run.result.frames == capture.frames
-                if fits:
-                    result = run.result.with_frame_order(capture.setup.frame_order)
-                    run.result = replace(result, exposure=capture.exposure, wavelengths=capture.wavelengths)
+        if capture is None:
+            return
+        mine = [(run, run.result) for run in self.runs if run.result and run.shows(capture.resolved)]
+        labels = (capture.resolved.frame_order, capture.exposure, capture.wavelengths)
+        behind = [
+            (run, result)
+            for run, result in mine
+            if (result.system, result.frames_per_snapshot) == (capture.system, capture.frames)
+            and (result.frame_order, result.exposure, result.wavelengths) != labels
+        ]
+
+        def keep(results: list[Reconstruction]) -> None:
+            for (run, before), after in zip(behind, results, strict=True):
+                if run.result is before:
+                    run.result = after
+            self.runs_changed.emit()
+
+        self._labeller.discard()
+        if behind:
+            self._labeller.submit(lambda: [_relabelled(*pair, capture) for pair in behind], keep)
 
     def set_settings(self, settings: Settings) -> None:
         self.settings = settings
@@ -81,7 +100,8 @@ class Session(QObject):
         self.look_changed.emit()
 
     def numbered(self, name: str) -> str:
-        self._runs_made = max(self._runs_made, len(self.runs)) + 1
+        taken = [int(first) for run in self.runs if (first := run.name.partition(" ")[0]).isdecimal()]
+        self._runs_made = max([self._runs_made, *taken]) + 1
         return f"{self._runs_made}  {name}"
 
     def add_run(self, run: Run) -> None:
@@ -110,6 +130,9 @@ class Session(QObject):
 
     def remove_probe(self, number: int) -> None:
         self.set_probes([probe for probe in self.probes if probe.number != number])
+
+    def remove_last_probe(self) -> None:
+        self.set_probes(self.probes[:-1])
 
     def set_probes(self, probes: Sequence[Probe]) -> None:
         self.probes = list(probes)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, get_args
 
 from PySide6.QtCore import QObject, Signal
 
@@ -14,6 +15,17 @@ from desci_gui.state.session import Session
 Tab = Literal["result", "compare", "montage", "snapshot", "masks"]
 Side = Run | Literal["truth", "snapshot"]
 SensorView = Literal["calibrated", "raw", "dark", "flat"]
+Spectral = Literal["colour", "band"]
+Comparison = Literal["pair", "wipe", "difference"]
+
+_SAVED: dict[str, Sequence[object]] = {
+    "tab": get_args(Tab), "index": range(10**9), "frame": range(10**9), "spectral": get_args(Spectral),
+    "comparison": get_args(Comparison), "snapshot_beside": (False, True), "mark_bad_pixels": (False, True),
+}  # fmt: skip
+
+
+def _among(value: object, known: Sequence[object]) -> bool:
+    return bool(known) and type(value) is type(known[0]) and value in known
 
 
 class Viewpoint(QObject):
@@ -28,8 +40,8 @@ class Viewpoint(QObject):
         self.index = 0
         """The snapshot, counted from 0."""
         self.frame = 0
-        self.spectral: Literal["colour", "band"] = "colour"
-        self.comparison: Literal["pair", "wipe", "difference"] = "pair"
+        self.spectral: Spectral = "colour"
+        self.comparison: Comparison = "pair"
         self.left: Side | None = None
         """None follows the session: the truth or the run before, against the run shown."""
         self.right: Side | None = None
@@ -52,6 +64,24 @@ class Viewpoint(QObject):
     def move(self, index: int, frame: int) -> None:
         self.index, self.frame = index, frame
         self.moved.emit()
+
+    def to_dict(self, runs: Sequence[Run]) -> dict[str, Any]:
+        """For a project that holds `runs`."""
+        places: dict[Side | None, int] = {run: place for place, run in enumerate(runs)}
+        sides = {"left": self.left, "right": self.right}
+        return {name: getattr(self, name) for name in _SAVED} | {
+            name: side if isinstance(side, str) else places.get(side) for name, side in sides.items()
+        }
+
+    def restore(self, values: Mapping[str, Any], runs: Sequence[Run]) -> None:
+        """The inverse of `to_dict`. What it does not understand is passed over."""
+        changes = {name: values[name] for name, known in _SAVED.items() if _among(values.get(name), known)}
+        for name in ("left", "right"):
+            if _among(side := values.get(name), range(len(runs))):
+                changes[name] = runs[side]  # type: ignore[index]
+            elif side in ("truth", "snapshot"):
+                changes[name] = side
+        self.change(**changes)
 
     @property
     def levels(self) -> dict[Kind, Levels | None]:

@@ -14,9 +14,9 @@ from desci_core.analysis.montage import Grid, montage
 from desci_core.arrays import Floats, Region
 from desci_core.capture import Capture
 from desci_gui.state.reels import Kind, Levels, Reel
+from desci_gui.state.viewpoint import Spectral
 
 Layout = Literal["single", "beside", "pair", "wipe", "difference", "montage"]
-Spectral = Literal["colour", "band"]
 
 BAD_PIXEL_COLOURS = {
     "saturated": (255, 59, 48), "hot": (255, 190, 0), "dead": (0, 170, 255), "missing": (235, 70, 255),

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 from desci_core.analysis.probes import Probe
 from desci_core.arrays import Region
 from desci_gui.state import reels
-from desci_gui.state.reels import Reel
+from desci_gui.state.reels import Reel, lies_inside
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest, explain
@@ -23,10 +23,6 @@ from desci_gui.widgets.controls import column, row
 from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.probe_markers import ProbeLayer
 from desci_gui.widgets.wipe import Wipe
-
-
-def _inside(region: Region, shape: tuple[int, ...]) -> bool:
-    return min(region.top, region.left) >= 0 and region.rows.stop <= shape[0] and region.columns.stop <= shape[1]
 
 
 class Stage(QWidget):
@@ -198,7 +194,7 @@ class Stage(QWidget):
                 continue
             rows, columns = pane.picture.shape[:2]
             local = (Probe(probe.number, pane.reel.local(probe.region)) for probe in self._session.probes)
-            layer.show([probe for probe in local if _inside(probe.region, (rows, columns))], (rows, columns))
+            layer.show([probe for probe in local if lies_inside(probe.region, (rows, columns))], (rows, columns))
 
     def _clicked(self, view: ImageView, row: int, column: int) -> None:
         grid = self.drawing and self.drawing.grid
@@ -223,7 +219,7 @@ class Stage(QWidget):
 
     def _hovered(self, view: ImageView, pixel: tuple[int, int] | None) -> None:
         pane = self._panes.get(view)
-        if pixel is None or pane is None or pane.values is None or not _inside(Region(*pixel, 1, 1), pane.values.shape):
+        if pixel is None or pane is None or pane.values is None or not lies_inside(Region(*pixel, 1, 1), pane.values.shape):
             self._pointer = None
             self.pointed.emit("")
             return

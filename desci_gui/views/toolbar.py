@@ -99,6 +99,10 @@ class Toolbar(QWidget):
         key.setText("&nbsp; ".join(swatches))
         return boxed(row(self.sensor, STRETCH, self.mark, key, margin=6))
 
+    def choose(self, tab: Tab) -> None:
+        if self.tabs.isTabEnabled(TABS.index(tab)):
+            self._viewpoint.change(tab=tab)
+
     def refresh(self) -> None:
         viewpoint, capture, run = self._viewpoint, self._session.capture, self._session.shown
         sides, on_capture = viewpoint.sides(), viewpoint.on_capture

@@ -208,14 +208,18 @@ class Segments(QFrame):
 class Notice(QFrame):
     """A message beside the thing it is about, with its mends as buttons. Hidden while it has none."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, across: bool = False) -> None:
+        """With `across`, the buttons stand to the right of the text."""
         super().__init__()
+        self._across = across
         self._text = label(wrap=True)
         self._text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self._text.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self._text.setMinimumWidth(1)
-        self._mends = column(spacing=4)
-        self._box = column(self._text, self._mends, spacing=5)
+        line = row if across else column
+        self._mends = line(spacing=4)
+        self._box = line(self._text, self._mends, spacing=5)
+        self._box.setStretch(0, across)
         self.setLayout(self._box)
         self.buttons: list[QPushButton] = []
         self.hide()
@@ -228,7 +232,7 @@ class Notice(QFrame):
         self._text.setText(text)
         self.buttons = [button(name, action, help=name) for name, action in mends]
         for mend in self.buttons:
-            mend.setMinimumWidth(1)
+            mend.setMinimumWidth(0 if self._across else 1)
             self._mends.addWidget(mend)
         margin = 7 if tone in ("warning", "error") else 0
         self._box.setContentsMargins(margin, margin, margin, margin)

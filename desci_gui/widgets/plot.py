@@ -128,10 +128,17 @@ class Plot(QWidget):
 
     def set_lines(self, lines: Sequence[Line], value: str = "") -> None:
         self.lines = lines
+        self.value.setTextFormat(Qt.TextFormat.PlainText)
         self.value.setText(value)
         self.axes.setVisible(bool(lines))
         self.hint.setVisible(not lines)
         self.axes.draw(lines, theme.colours)
+
+    def set_key(self, texts: Sequence[str]) -> None:
+        """In place of the value: a text for each line, after a mark in its colour."""
+        marks = (f"<span style='color: {theme.series(line.series)}'>●</span>" for line in self.lines)
+        self.value.setTextFormat(Qt.TextFormat.RichText)
+        self.value.setText("&nbsp; ".join(f"{m} {html.escape(t)}" for m, t in zip(marks, texts, strict=True)))
 
     def set_cursor(self, x: float | None) -> None:
         self.axes.cursor_line.setVisible(x is not None)

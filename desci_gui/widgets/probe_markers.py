@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QFont, QPainter, QPen
+from PySide6.QtGui import QColor, QFont, QIcon, QPainter, QPen, QPixmap
 from PySide6.QtWidgets import QGraphicsItem, QGraphicsRectItem, QGraphicsSceneMouseEvent
 
 from desci_core.analysis.probes import Probe, moved_inside
@@ -15,6 +15,31 @@ from desci_gui.theme import DARK
 from desci_gui.widgets.image_view import ImageView
 
 _INK = QColor(DARK.canvas)
+
+
+def _colour(number: int) -> QColor:
+    # The dark theme's bright colours read best on a picture, in either theme.
+    return QColor(DARK.series[(number - 1) % len(DARK.series)])
+
+
+def _draw_disc(painter: QPainter, disc: QRectF, number: int) -> None:
+    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+    painter.setPen(QPen(_INK, 1))
+    painter.setBrush(_colour(number))
+    painter.drawEllipse(disc)
+    font = QFont()
+    font.setPixelSize(round(0.62 * disc.height()))
+    font.setBold(True)
+    painter.setFont(font)
+    painter.drawText(disc, Qt.AlignmentFlag.AlignCenter, str(number))
+
+
+def badge_icon(number: int) -> QIcon:
+    pixmap = QPixmap(48, 48)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    with QPainter(pixmap) as painter:
+        _draw_disc(painter, QRectF(1, 1, 46, 46), number)
+    return QIcon(pixmap)
 
 
 class _Handle(QGraphicsItem):
@@ -53,15 +78,7 @@ class _Badge(_Handle):
         for pen in (QPen(_INK, 3.5), QPen(self.marker.colour, 1.5)):
             painter.setPen(pen)
             painter.drawEllipse(QPointF(), 3.5, 3.5)
-        disc = QRectF(-21, -21, 18, 18)
-        painter.setPen(QPen(_INK, 1))
-        painter.setBrush(self.marker.colour)
-        painter.drawEllipse(disc)
-        font = QFont()
-        font.setPixelSize(11)
-        font.setBold(True)
-        painter.setFont(font)
-        painter.drawText(disc, Qt.AlignmentFlag.AlignCenter, str(self.marker.number))
+        _draw_disc(painter, QRectF(-21, -21, 18, 18), self.marker.number)
 
 
 class _Grip(_Handle):
@@ -77,8 +94,7 @@ class _Grip(_Handle):
 class Marker:
     def __init__(self, layer: ProbeLayer, number: int) -> None:
         self.layer, self.view, self.number = layer, layer.view, number
-        # The dark theme's bright colours read best on a picture, in either theme.
-        self.colour = QColor(DARK.series[(number - 1) % len(DARK.series)])
+        self.colour = _colour(number)
         self.region = self.held = Region(0, 0, 1, 1)
         self.frame = QGraphicsRectItem(self.view.image)
         pen = QPen(self.colour, 1.5)

@@ -1,0 +1,80 @@
+"""From the Export button to a written file."""
+
+from __future__ import annotations
+
+import json
+import threading
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, QUrl
+from PySide6.QtGui import QDesktopServices
+
+from desci_core.analysis.probes import Probe
+from desci_core.export import FORMATS, export
+from desci_core.io.atomic import atomic_file
+from desci_gui.dialogs.export import ExportDialog, Order
+from desci_gui.state import reels
+from desci_gui.tasks import explain
+from desci_gui.widgets.plot_file import plot_file
+
+if TYPE_CHECKING:
+    from desci_gui.window import MainWindow
+
+_HOLD_THE_CUBE = ("tiff", "mat", "npy", "envi")
+
+
+class Exports(QObject):
+    def __init__(self, window: MainWindow) -> None:
+        super().__init__(window)
+        self._window = window
+        self.dialog: ExportDialog | None = None
+
+    def offer(self) -> None:
+        window = self._window
+        run = window.session.shown
+        if obstacle := window.runner.export_obstacle(run):
+            window.status.say(obstacle)
+            return
+        assert run is not None
+        if self.dialog is None:
+            self.dialog = ExportDialog(window, window.session, window.preferences)
+            self.dialog.ordered.connect(self._write)
+        plots = (window.probes.plot, window.charts.first, window.charts.second)
+        titles = {plot: plot.title.text() for plot in plots if plot.lines}
+        self.dialog.offer(run, titles, window.stage.timeline.rate.value())
+
+    def _probes_of(self, order: Order) -> list[Probe]:
+        """Those that lie in the run's cube, in its own pixels."""
+        reel = reels.run_reel(order.run, None)
+        local = (Probe(each.number, reel.local(each.region)) for each in self._window.session.probes if reel)
+        return [probe for probe in local if reels.lies_inside(probe.region, order.result.shape[1:])]
+
+    def _write(self, order: Order) -> None:
+        window, path, result = self._window, order.path, order.result
+        probes, notice = self._probes_of(order), window.runs.notice
+        drawn = order.plot and plot_file(order.plot, path.suffix.lower(), json.dumps(result.provenance))
+
+        def write(progress: Callable[[float], object], stop: threading.Event) -> None:
+            if order.format in FORMATS:
+                export(
+                    result, path, format=order.format, presentation=order.presentation, probes=probes,
+                    overwrite=order.overwrite, progress=progress, stop=stop,
+                )  # fmt: skip
+            elif drawn:
+                with atomic_file(path, overwrite=order.overwrite, inputs=result.files) as partial:
+                    partial.write_bytes(drawn)
+
+        def done(_: None) -> None:
+            order.run.saved |= order.format in _HOLD_THE_CUBE
+            folder = QUrl.fromLocalFile(path.parent)
+            window.status.say(f"Exported {path.name}", ("Show folder", lambda: QDesktopServices.openUrl(folder)))
+            window.refresh_title()
+
+        notice.clear()
+        window.writer.start(
+            f"Exporting {path.name}",
+            write,
+            done,
+            lambda error: notice.say(explain(error), mends=[("Dismiss", notice.clear)]),
+        )

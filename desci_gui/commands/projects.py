@@ -1,0 +1,203 @@
+"""Saving and reopening everything, and getting the last run back after a crash."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject
+
+from desci_core.errors import InputError
+from desci_core.io.atomic import OutputExists, check_output
+from desci_core.project import PROJECT_SUFFIX, Project, Recovery, SavedRun, open_project, save_project
+from desci_core.solver.settings import Settings
+from desci_gui.dialogs import questions
+from desci_gui.state.runs import Run
+from desci_gui.state.wording import counted
+from desci_gui.tasks import Latest, explain
+from desci_gui.widgets.controls import Action
+
+if TYPE_CHECKING:
+    from desci_gui.window import MainWindow
+
+KINDS = f"DeSCI Studio projects (*{PROJECT_SUFFIX})"
+# A run that has only just begun is quicker to repeat than to be asked about.
+_WORTH_ASKING_SECONDS = 30
+
+
+class Projects(QObject):
+    def __init__(self, window: MainWindow) -> None:
+        super().__init__(window)
+        self._window = window
+        self._reader, self._keeper, self._finder = Latest(self), Latest(self), Latest(self)
+        self._recovery = Recovery()
+        self.path: Path | None = None
+        window.runner.finished.connect(self._keep)
+
+    def may_discard(self, then: Action) -> bool:
+        """Whether the runs may go now. If the user saves them first, `then` is called afterwards."""
+        unsaved = [
+            run
+            for run in self._window.session.runs
+            if not run.saved and (run.result or (run.preview and run.preview.seconds > _WORTH_ASKING_SECONDS))
+        ]
+        if not unsaved:
+            return True
+        question = f"Save {counted(len(unsaved), 'run') if unsaved[1:] else 'the run'} in a project first?"
+        detail = "A project keeps the results with their inputs, settings and probes."
+        answer = questions.ask(self._window, question, detail, "Save", "Discard")
+        if answer == "Save":
+            self._window.runner.stop_then(lambda: self.save(then=then))
+        return answer == "Discard"
+
+    def new(self) -> None:
+        if self.may_discard(self.new):
+            self._empty()
+
+    def save(self, *, choose: bool = False, then: Action | None = None) -> None:
+        window, session = self._window, self._window.session
+        path, overwrite = (self.path, True) if self.path and not choose else self._choose_path()
+        if path is None:
+            return
+        results = {run: run.result for run in session.runs if run.result}
+        project = self._project(list(results))
+
+        def done(_: object) -> None:
+            self.path = path
+            for run, result in results.items():
+                run.saved = run.result is result
+            if not session.unsaved:
+                self._keeper.submit(self._recovery.clear, lambda _: None)
+            window.preferences.add_recent([path])
+            window.status.say(f"Saved {path.name}")
+            window.refresh_title()
+            if then is not None:
+                then()
+
+        window.banner.clear()
+        window.writer.start(
+            f"Saving {path.name}",
+            lambda progress, stop: save_project(project, path, overwrite=overwrite, progress=progress, stop=stop),
+            done,
+            lambda error: window.warn(explain(error), "error", ("Save elsewhere…", lambda: self.save(choose=True))),
+        )
+
+    def open(self, path: Path, *, recovered: bool = False) -> None:
+        window = self._window
+        if not self.may_discard(lambda: self.open(path, recovered=recovered)):
+            return
+
+        def restore(project: Project) -> None:
+            self._restore(project, saved=not recovered)
+            if recovered:
+                self._keep(window.session.runs[-1])
+                self._finder.submit(lambda: Recovery.discard(path), lambda _: None)
+            else:
+                self.path = path
+                window.preferences.add_recent([path])
+            window.status.say("The run is back." if recovered else f"Opened {path.name}")
+            window.refresh_title()
+
+        window.status.say(f"Opening {path.name}…")
+        self._reader.submit(lambda: open_project(path), restore, lambda error: window.warn(explain(error), "error"))
+
+    def offer_recovery(self) -> None:
+        def offer(paths: Sequence[Path]) -> None:
+            def discard() -> None:
+                self._window.banner.clear()
+                self._finder.submit(lambda: Recovery.discard(paths[0]), lambda _: offer(paths[1:]))
+
+            if paths:
+                self._window.banner.say(
+                    "DeSCI Studio was not closed properly. Its last finished run was kept.",
+                    "warning",
+                    [("Bring it back", lambda: self.open(paths[0], recovered=True)), ("Discard it", discard)],
+                )
+
+        self._finder.submit(Recovery.abandoned, offer)
+
+    def close(self) -> None:
+        """After a clean close there is nothing to recover."""
+        self._keeper.wait()
+        with suppress(OSError):
+            self._recovery.clear()
+
+    def _choose_path(self) -> tuple[Path | None, bool]:
+        window, capture = self._window, self._window.session.capture
+        stem = Path(capture.resolved.snapshot.path).stem if capture and capture.resolved.snapshot else "project"
+        suggestion = self.path or window.preferences.output_folder() / f"{stem}{PROJECT_SUFFIX}"
+        path = questions.choose_target(window, "Save the project", suggestion, KINDS)
+        if path is None:
+            return None, False
+        if path.suffix.lower() != PROJECT_SUFFIX:
+            path = path.with_name(path.name + PROJECT_SUFFIX)
+        try:
+            check_output(path)
+        except OutputExists:
+            return (path if questions.may_replace(window, path) else None), True
+        except InputError as error:
+            window.warn(explain(error), "error")
+            return None, False
+        window.preferences.set("output_folder", str(path.parent))
+        return path, False
+
+    def _project(self, runs: list[Run]) -> Project:
+        session = self._window.session
+        return Project(
+            setup=session.capture.resolved if session.capture else None,
+            settings=session.settings,
+            runs=tuple(SavedRun(run.name, run.setup, run.result) for run in runs if run.result),
+            shown=runs.index(session.shown) if session.shown in runs else None,
+            look=session.look,
+            probes=tuple(session.probes),
+            references=tuple(session.references),
+            view=self._window.viewpoint.to_dict(runs) | {"fps": self._window.stage.timeline.rate.value()},
+        )
+
+    def _keep(self, run: Run) -> None:
+        project = replace(self._project([run]), setup=run.setup, shown=0, view={})
+        self._keeper.submit(
+            lambda: self._recovery.keep(project),
+            lambda _: None,
+            lambda error: self._window.status.say(f"No copy could be kept against a crash. {explain(error)}"),
+        )
+
+    def _empty(self) -> None:
+        window = self._window
+        self.path = None
+        self._reader.discard()
+        self._keeper.submit(self._recovery.clear, lambda _: None)
+        window.runner.stop()
+        window.session.clear()
+        window.loader.reset()
+        window.banner.clear()
+
+    def _restore(self, project: Project, *, saved: bool) -> None:
+        window, session = self._window, self._window.session
+        self._empty()
+        session.set_settings(project.settings)
+        runs = [
+            Run(run.name, run.result.settings or Settings(), run.setup, run.result, saved=saved)
+            for run in project.runs
+        ]
+        session.runs = list(runs)
+
+        def show() -> None:
+            shown = None if project.shown is None else runs[project.shown]
+            session.show_run(shown or (runs[-1] if runs and session.capture is None else None))
+            session.change_look(**vars(project.look))
+            session.set_references(project.references)
+            session.set_probes(project.probes)
+            window.viewpoint.restore(project.view, runs)
+            if isinstance(fps := project.view.get("fps"), int | float):
+                window.stage.timeline.rate.setValue(fps)
+
+        # At once, and again with the inputs: should those fail to open, the results are still there.
+        show()
+        if project.setup is not None:
+            window.loader.open(project.setup, then=show)
+        if project.warnings:
+            window.warn(" ".join(project.warnings))

@@ -1,0 +1,98 @@
+"""The windows beside the main one. Each is imported when it is first wanted, to keep start-up quick."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtWidgets import QDialog
+from shiboken6 import isValid
+
+from desci_core.capture import Setup
+from desci_gui.dialogs.help import About, Guide
+
+if TYPE_CHECKING:
+    from desci_gui.window import MainWindow
+
+
+class Tools(QObject):
+    def __init__(self, window: MainWindow) -> None:
+        super().__init__(window)
+        self._window = window
+        self._dialogs: dict[type, QDialog] = {}
+
+    @property
+    def open(self) -> list[QDialog]:
+        return [dialog for dialog in self._dialogs.values() if isValid(dialog) and dialog.isVisible()]
+
+    @property
+    def busy(self) -> list[QDialog]:
+        return [dialog for dialog in self.open if getattr(dialog, "busy", False)]
+
+    @property
+    def has_bench(self) -> bool:
+        return self._bench() is not None
+
+    def guide(self) -> None:
+        if not self._raise(Guide):
+            self._show(Guide(self._window))
+
+    def about(self) -> None:
+        if not self._raise(About):
+            self._show(About(self._window))
+
+    def simulator(self) -> None:
+        from desci_gui.teaching.simulator import SimulatorDialog
+
+        window = self._window
+        if not self._raise(SimulatorDialog):
+            dialog = SimulatorDialog(window, window.preferences.folder())
+            dialog.simulated.connect(lambda setup: window.loader.open(setup, run=True))
+            self._show(dialog)
+
+    def how_it_works(self) -> None:
+        from desci_gui.teaching.how_it_works import HowItWorks
+
+        window, session = self._window, self._window.session
+        run = session.shown if window.viewpoint.on_capture else None
+        if session.capture is not None:
+            index = min(window.viewpoint.index, session.capture.count - 1)
+            self._show(HowItWorks(window, session.capture, index, run.settings if run else session.settings))
+
+    def batch(self) -> None:
+        from desci_gui.recording.batch import BatchDialog
+
+        window = self._window
+        if not self._raise(BatchDialog):
+            dialog = BatchDialog(window, self._bench(), window.session.settings, window.preferences.folder())
+            dialog.open_requested.connect(window.files.open_paths)
+            self._show(dialog)
+
+    def live(self) -> None:
+        from desci_gui.recording.live import LiveDialog
+
+        window, bench = self._window, self._bench()
+        if bench is not None and not self._raise(LiveDialog):
+            self._show(LiveDialog(window, bench, window.session.settings, window.preferences.folder()))
+
+    def close(self) -> None:
+        for dialog in self.open:
+            dialog.close()
+
+    def _bench(self) -> Setup | None:
+        capture, setup = self._window.session.capture, self._window.loader.setup
+        return capture.resolved if capture else setup if setup.mask else None
+
+    def _raise(self, kind: type) -> bool:
+        dialog = next((each for each in self.open if type(each) is kind), None)
+        if dialog is not None:
+            dialog.raise_()
+            dialog.activateWindow()
+        return dialog is not None
+
+    def _show(self, dialog: QDialog) -> None:
+        if (before := self._dialogs.get(type(dialog))) in self.open and before is not None:
+            before.close()
+        self._dialogs[type(dialog)] = dialog
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.show()

@@ -1,0 +1,165 @@
+"""The menus, and with them every shortcut."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtGui import QAction, QActionGroup, QKeySequence
+from PySide6.QtWidgets import QMenu
+
+from desci_gui.state.wording import DEMOS, counted
+from desci_gui.theme import THEMES, theme
+from desci_gui.views.toolbar import TABS
+from desci_gui.widgets.controls import Action, literal, tip
+
+if TYPE_CHECKING:
+    from desci_gui.window import MainWindow
+
+_ZOOM = 1.4
+
+
+def recent_name(paths: list[Path]) -> str:
+    return paths[0].name + (f" and {counted(len(paths) - 1, 'other')}" if paths[1:] else "")
+
+
+class Menus:
+    def __init__(self, window: MainWindow) -> None:
+        self._window = window
+        self.actions: dict[str, QAction] = {}
+        """By their text, without mnemonic or dots."""
+        bar = window.menuBar()
+        self._file(bar.addMenu("&File"))
+        self._view(bar.addMenu("&View"))
+        self._reconstruct(bar.addMenu("&Reconstruct"))
+        self._demos(bar.addMenu("&Demos"))
+        self._help(bar.addMenu("&Help"))
+        for signal in (window.session.runs_changed, window.loader.changed, window.runner.changed):
+            signal.connect(self._refresh)
+        self._refresh()
+
+    def _add(self, menu: QMenu, text: str, act: Action, *keys: str) -> QAction:
+        action = menu.addAction(text)
+        action.setShortcuts([QKeySequence(key) for key in keys])
+        action.triggered.connect(lambda: act())
+        menu.setToolTipsVisible(True)
+        self.actions[text.replace("&", "").rstrip("…")] = action
+        return action
+
+    def _file(self, menu: QMenu) -> None:
+        window, add = self._window, partial(self._add, menu)
+        add("&New", window.projects.new, "Ctrl+N")
+        add("&Open…", window.files.choose_files, "Ctrl+O")
+        add("Open a &folder…", window.files.choose_folder, "Ctrl+Shift+O")
+        add("Open a result to &view…", window.files.choose_result)
+        self.recent = menu.addMenu("Open &recent")
+        self.recent.aboutToShow.connect(self._list_recent)
+        menu.addSeparator()
+        self.profiles = menu.addMenu("&Bench profiles")
+        self.profiles.aboutToShow.connect(self._list_profiles)
+        menu.addSeparator()
+        add("&Save project", window.projects.save, "Ctrl+S")
+        add("Save project &as…", lambda: window.projects.save(choose=True), "Ctrl+Shift+S")
+        add("&Export…", window.export, "Ctrl+E")
+        menu.addSeparator()
+        add("&Quit", window.close, "Ctrl+Q").setMenuRole(QAction.MenuRole.QuitRole)
+
+    def _view(self, menu: QMenu) -> None:
+        window, add = self._window, partial(self._add, menu)
+        stage, timeline, viewpoint = window.stage, window.stage.timeline, window.viewpoint
+        for place, tab in enumerate(TABS):
+            add(tab.capitalize(), partial(stage.toolbar.choose, tab), str(place + 1))
+        menu.addSeparator()
+        add("Play or pause", timeline.toggle, "Space")
+        steps = partial(self._add, menu.addMenu("Step"))
+        steps("Next frame", lambda: timeline.step(1), "Right")
+        steps("Previous frame", lambda: timeline.step(-1), "Left")
+        steps("Next snapshot", lambda: timeline.step_snapshot(1), "PgDown")
+        steps("Previous snapshot", lambda: timeline.step_snapshot(-1), "PgUp")
+        steps("First frame", lambda: timeline.step(-timeline.index), "Home")
+        steps("Last frame", lambda: timeline.step(-timeline.index - 1), "End")
+        add("Zoom in", lambda: stage.main.zoom(_ZOOM), "+", "=")
+        add("Zoom out", lambda: stage.main.zoom(1 / _ZOOM), "-")
+        add("Fit to the view", stage.fit, "F")
+        add("Automatic contrast", window.display.auto_contrast, "A")
+        add("Remove the last probe", window.session.remove_last_probe, "Del", "Backspace")
+        menu.addSeparator()
+        beside = add("Snapshot beside the result", lambda: viewpoint.change(snapshot_beside=beside.isChecked()), "S")
+        panels = add("Side panels", lambda: window.show_panels(panels.isChecked()), "P")
+        for action in (beside, panels):
+            action.setCheckable(True)
+            action.setChecked(True)
+        viewpoint.changed.connect(lambda: beside.setChecked(viewpoint.snapshot_beside))
+        add("Full screen", window.toggle_full_screen, "F11")
+        add("Reset the layout", window.reset_layout)
+        menu.addSeparator()
+        themes = QActionGroup(menu)
+        for name in THEMES:
+            action = themes.addAction(add(f"{name.capitalize()} theme", partial(window.set_theme, name)))
+            action.setCheckable(True)
+            action.setChecked(name == theme.colours.name)
+
+    def _reconstruct(self, menu: QMenu) -> None:
+        window, add = self._window, partial(self._add, menu)
+        add("&Reconstruct", window.start.start, "Ctrl+R", "Ctrl+Return")
+        add("&Stop", window.escape, "Esc")
+        menu.addSeparator()
+        add("Drag a re&gion", window.stage.toggle_selecting, "R")
+        add("&Whole picture", lambda: window.loader.change(crop=None))
+        menu.addSeparator()
+        add("&Batch of many files…", window.tools.batch)
+        add("&Live from a folder…", window.tools.live)
+
+    def _demos(self, menu: QMenu) -> None:
+        window, add = self._window, partial(self._add, menu)
+        for name, (title, _) in DEMOS.items():
+            add(title, partial(window.loader.open_demo, name, run=True))
+        menu.addSeparator()
+        add("&Simulator…", window.tools.simulator)
+        add("&How it works…", window.tools.how_it_works)
+
+    def _help(self, menu: QMenu) -> None:
+        tools = self._window.tools
+        self._add(menu, "&Guide and shortcuts", tools.guide, "F1")
+        self._add(menu, "&About DeSCI Studio", tools.about).setMenuRole(QAction.MenuRole.AboutRole)
+
+    def _list_recent(self) -> None:
+        window, menu = self._window, self.recent
+        menu.clear()
+        entries = window.preferences.recent()
+        for paths in entries:
+            action = menu.addAction(literal(recent_name(paths)), partial(window.files.open_paths, paths))
+            action.setToolTip(tip("\n".join(map(str, paths))))
+        menu.setToolTipsVisible(True)
+        menu.addSeparator()
+        menu.addAction("Clear the list", window.files.forget_recent).setEnabled(bool(entries))
+
+    def _list_profiles(self) -> None:
+        profiles, menu = self._window.profiles, self.profiles
+        menu.clear()
+        for name in profiles.names():
+            menu.addAction(literal(name), partial(profiles.use, name)).setToolTip(tip(name))
+        menu.addSeparator()
+        is_open = self._window.session.capture is not None
+        menu.addAction("Save this bench…" if is_open else "Save this bench (open one first)", profiles.save)
+        menu.actions()[-1].setEnabled(is_open)
+        menu.addAction("Open one from elsewhere…", profiles.choose)
+
+    def _refresh(self) -> None:
+        window = self._window
+        session, capture = window.session, window.session.capture
+        no_data = "" if capture else "Open a snapshot and its masks first."
+        nothing = "" if capture or session.runs else "There is nothing to save yet."
+        for name, obstacle in {
+            "Save project": nothing,
+            "Save project as": nothing,
+            "Export": window.runner.export_obstacle(session.shown),
+            "Reconstruct": no_data,
+            "Drag a region": no_data,
+            "Whole picture": "" if capture and capture.setup.crop else "No region is chosen.",
+            "How it works": no_data and "Open a snapshot or a demo first.",
+            "Live from a folder": no_data and "Open one snapshot of this bench, or its profile, first.",
+        }.items():
+            self.actions[name].setEnabled(not obstacle or (name == "Live from a folder" and window.tools.has_bench))
+            self.actions[name].setToolTip("" if self.actions[name].isEnabled() else tip(obstacle))
