@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from desci_core.arrays import Floats
+from desci_core.arrays import Floats, size_text
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.optics import BayerCacti, Cacti, Cassi, Dispersion, Optics
@@ -30,12 +30,20 @@ class Simulation:
     """(snapshots × frames, rows, columns[, 3]), on 0–1."""
     wavelengths: tuple[float, ...] | None
     _true_masks: Floats
-    _scene_files: tuple[Path, ...]
 
     @property
     def frames(self) -> int:
         """Frames or bands in each snapshot."""
         return len(self.truth) // len(self.snapshots)
+
+    @property
+    def summary(self) -> str:
+        count = len(self.snapshots)
+        kind = {"cacti": "frames", "bayer": "colour frames", "cassi": "bands"}[self.recipe.system]
+        return (
+            f"{count} snapshot{'s' * (count > 1)} of {size_text(self.snapshots.shape[1:])}, "
+            f"{'each ' * (count > 1)}holding {self.frames} {kind} of {size_text(self.truth.shape[1:3])}."
+        )
 
     @property
     def optics(self) -> Optics:
@@ -59,7 +67,7 @@ class Simulation:
         """Write one .mat or .npz file, or, for a name without an extension, a folder of TIFF files."""
         from desci_core.simulation.saving import save_simulation
 
-        save_simulation(self, Path(path), overwrite, self._scene_files)
+        save_simulation(self, Path(path), overwrite)
 
 
 def simulate(recipe: Recipe | None = None) -> Simulation:
@@ -86,7 +94,6 @@ def photograph(footage: Footage, recipe: Recipe) -> Simulation:
         truth=truth,
         wavelengths=footage.wavelengths,
         _true_masks=actual,
-        _scene_files=footage.files,
     )
 
 

@@ -36,7 +36,6 @@ class Footage:
     frames: int
     """Of one snapshot."""
     wavelengths: tuple[float, ...] | None = None
-    files: tuple[Path, ...] = ()
 
 
 def load_footage(recipe: Recipe) -> Footage:
@@ -91,7 +90,7 @@ def _read_video(source: Source, recipe: Recipe) -> Footage:
             file=source.path,
             field="scene",
         )
-    return Footage(np.stack(cube), frames, files=(Path(source.path),))
+    return Footage(np.stack(cube), frames)
 
 
 def _read_spectral(source: Source, recipe: Recipe) -> Footage:
@@ -118,7 +117,7 @@ def _read_spectral(source: Source, recipe: Recipe) -> Footage:
         listed = tuple((shares @ _one_a_band(listed, own)).round(3).tolist())
     cube = np.stack(_fitted(read.values, source, recipe, own, nominal_peak(read.values)))
     cube = cube if bands == own else np.tensordot(shares.astype(np.float32), cube, 1)
-    return Footage(cube, bands, listed and tuple(listed), (Path(source.path),))
+    return Footage(cube, bands, listed and tuple(listed))
 
 
 def _fitted(

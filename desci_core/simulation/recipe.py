@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, Literal
 
 from desci_core.capture.setup import Setup
@@ -55,17 +56,31 @@ class Recipe:
     def __post_init__(self) -> None:
         checked = Setup(**{name: getattr(self, name) for name in _SHARED})
         values: dict[str, Any] = {name: getattr(checked, name) for name in _SHARED}
+        for name in _SHARED:
+            if values[name] is None and getattr(Recipe, name) is not None:
+                raise _refusal(name, None, "a value, or leave it out")
         if self.scene is not None:
             values["scene"] = Source.parse(self.scene)
         if self.mask_kind not in MASK_KINDS:
             raise _refusal("mask_kind", self.mask_kind, "one of " + ", ".join(MASK_KINDS))
         for name, limits in _LIMITS.items():
-            if (value := getattr(self, name)) is not None:
+            if (value := getattr(self, name)) is not None or getattr(Recipe, name) is not None:
                 values[name] = (
                     _pair(name, value, *limits) if name in _PAIRS else _number(name, value, *limits)
                 )
         for name, value in values.items():
             object.__setattr__(self, name, value)
+
+    @property
+    def scene_files(self) -> list[Path]:
+        """What the scene is read from, which no output may replace."""
+        if self.scene is None:
+            return []
+        path = Path(Source.parse(self.scene).path)
+        try:
+            return list(path.iterdir())
+        except OSError:
+            return [path]
 
     def to_dict(self) -> dict[str, Any]:
         """What is set, as JSON values."""

@@ -11,33 +11,49 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from desci_core.arrays import Floats
-from desci_core.io.atomic import OutputError, atomic_file, atomic_files, write_failure
+from desci_core.io.atomic import OutputError, PathName, atomic_file, atomic_files, check_output, write_failure
 from desci_core.version import __version__
 
 if TYPE_CHECKING:
     from desci_core.simulation.camera import Simulation
 
 FORMAT, FORMAT_VERSION = "desci-simulation", 1
-SNAPSHOT_FOLDER = "snapshots"
+SNAPSHOT_FOLDER, MASK_FILE, TRUTH_FILE = "snapshots", "mask.tif", "truth.tif"
 # MATLAB reads no variable of 2 GB or more from a version 5 file.
 _MAT_BYTES = 2**31 - 2**10
 # SciPy would write the time here, and equal recipes must give equal files.
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, Created by DeSCI Studio".ljust(116)
 
 
-def check_name(path: Path) -> None:
-    if path.suffix.lower() not in (".mat", ".npz", ""):
-        raise OutputError(
+def is_folder(path: Path) -> bool:
+    return not path.suffix or path.is_dir()
+
+
+def check_target(name: PathName, overwrite: bool, inputs: Sequence[PathName]) -> None:
+    """Refuse a name now, and not after the scene has been read."""
+    path = Path(name)
+
+    def refusal(cause: str, mend: str) -> OutputError:
+        return OutputError(cause, mend, file=path, field="output")
+
+    if path.is_dir():
+        for file in (MASK_FILE, TRUTH_FILE):
+            check_output(path / file, overwrite=overwrite, inputs=inputs)
+    elif not path.suffix and path.exists():
+        raise refusal("This is a file, and a name without an extension means a folder.", "Choose another.")
+    elif path.suffix.lower() in (".mat", ".npz", ""):
+        check_output(path, overwrite=overwrite, inputs=inputs)
+    else:
+        raise refusal(
             f"A simulation cannot be written as {path.suffix}.",
             "Use .mat or .npz, or a name without an extension for a folder of TIFF files.",
-            file=path,
-            field="output",
         )
 
 
-def save_simulation(simulation: Simulation, path: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
-    check_name(path)
-    if not path.suffix:
+def save_simulation(simulation: Simulation, path: Path, overwrite: bool) -> None:
+    inputs = simulation.recipe.scene_files
+    check_target(path, overwrite, inputs)
+    if is_folder(path):
         _save_folder(simulation, path, overwrite, inputs)
         return
     snapshots = simulation.snapshots
@@ -80,7 +96,7 @@ def _provenance(simulation: Simulation) -> str:
 def _save_folder(simulation: Simulation, folder: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
     inner = folder / SNAPSHOT_FOLDER
     numbered = {inner / f"{number:04}.tif": each for number, each in enumerate(simulation.snapshots, 1)}
-    files = {folder / "mask.tif": simulation.masks, folder / "truth.tif": simulation.truth, **numbered}
+    files = {folder / MASK_FILE: simulation.masks, folder / TRUTH_FILE: simulation.truth, **numbered}
     if overwrite and (left_over := sorted(set(inner.glob("*.tif")) - numbered.keys())):
         raise OutputError(
             f"{left_over[0].name} is not one of these snapshots, but would be taken for one.",
@@ -88,12 +104,11 @@ def _save_folder(simulation: Simulation, folder: Path, overwrite: bool, inputs: 
             file=inner,
             field="output",
         )
-    protected = [file for source in inputs for file in (source.iterdir() if source.is_dir() else [source])]
     new_folders = [each for each in (inner, folder) if not each.exists()]
     try:
         for each in reversed(new_folders):
             each.mkdir()
-        with atomic_files(overwrite=overwrite, inputs=protected) as staging:
+        with atomic_files(overwrite=overwrite, inputs=inputs) as staging:
             for path, values in files.items():
                 _write_tiff(staging.add(path), values, _provenance(simulation))
     except BaseException as error:

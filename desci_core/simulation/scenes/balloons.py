@@ -67,9 +67,7 @@ def _landscape(canvas: Canvas) -> Canvas:
         below = y - level - height * skyline.grain(seed, 34, 1, 5)
         rock = 1 + 0.09 * canvas.grain(seed + 10, 9, 14, 3)
         haze = smoothstep(below / 46)[..., None]
-        canvas.paint(
-            canvas.inside(-below), mix(_rgb(colour), _rgb((0.86, 0.68, 0.66)), 0.5 * haze), rock
-        )
+        canvas.paint(canvas.inside(-below), mix(_rgb(colour), _rgb((0.86, 0.68, 0.66)), 0.5 * haze), rock)
     firs = 222 + 4 * skyline.grain(7, 40, 1, 2) + np.abs(x % 7 - 3.5) * (2.6 + skyline.grain(8, 6, 1, 1)) - 9
     canvas.paint(canvas.inside(0.5 * (firs - y)), (0.04, 0.13, 0.15), 1 + 0.2 * canvas.grain(9, 5, 8, 2))
     caption = "Red, green and blue, from one exposure"

@@ -1,0 +1,118 @@
+"""`desci simulate`."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from desci_core.cli import options as shared
+from desci_core.cli.flags import Numbers, SectionedCommand, flag, one_of
+from desci_core.cli.terminal import plain, print_json
+
+if TYPE_CHECKING:
+    from desci_core.simulation import Simulation
+
+_scene = partial(flag, "Scene")
+_camera = partial(flag, "Camera")
+_faults = partial(flag, "Faults (none by default)")
+_SIZE = Numbers("SIDE|ROWS,COLUMNS", int, (1, 2))
+
+
+@click.command("simulate", cls=SectionedCommand)
+@click.argument("scene", required=False)
+@click.option(
+    "-o",
+    "--output",
+    required=True,
+    metavar="OUT",
+    help="A .mat or .npz file with snapshot, masks and truth; or, without an extension, a folder of TIFF "
+    "files: mask.tif, truth.tif and snapshots/.",
+)
+@shared.force_option
+@shared.json_option
+@_scene("size", "Scale and trim the scene to this. [default: its own; 256 if generated]", type=_SIZE)
+@_scene("snapshots", "How many snapshots to take in a row. [default: 1]", type=int, metavar="N")
+@_scene("first-frame", "Where in a video to begin, counted from 1.", type=int, metavar="N")
+@_scene("wavelengths", "In nm. [default: the cube's own; 430:660 if generated]", metavar="FILE|FIRST:LAST")
+@_camera(
+    "system", "Grey video, colour video or spectra. [default: cacti]", **one_of("cacti", "bayer", "cassi")
+)
+@_camera("frames", "Frames in one snapshot. [default: 8]", type=int, metavar="N")
+@_camera("bands", "Spectral bands. [default: the cube's own; 24 if generated]", type=int, metavar="N")
+@_camera(
+    "mask-kind",
+    "A new pattern for each frame, one pattern moved by a pixel a frame, or patterns blurred as by a lens. "
+    "[default: random]",
+    **one_of("random", "shifted", "grey"),
+)
+@_camera("density", "The share of the mask that is open. [default: 0.5]", type=float, metavar="X")
+@_camera("bayer", "The top left 2×2 pixels. [default: RGGB]", **one_of("RGGB", "BGGR", "GRBG", "GBRG"))
+@_camera("step", "The dispersion from band to band. [default: 2]", type=float, metavar="PIXELS")
+@_camera("direction", "Where later bands move. [default: right]", **one_of("right", "left", "down", "up"))
+@_camera("exposure", "The time that one snapshot spans, for time stamps.", type=float, metavar="SECONDS")
+@_camera("seed", "Another number gives other masks and noise. [default: 0]", type=int, metavar="N")
+@_faults("snr", "White noise, as the snapshot's signal-to-noise ratio.", type=float, metavar="DB")
+@_faults("photons", "Shot noise, as the count at the brightest pixel.", type=float, metavar="N")
+@_faults("misalign", "How far the mask has moved, down and right.", type=Numbers("ROWS,COLUMNS", counts=(2,)))
+def command(output: str, force: bool, as_json: bool, **options: Any) -> None:
+    """Take a snapshot of SCENE with a camera in software, and save it with its masks and truth.
+
+    SCENE is a video, a folder of pictures, a cube or FILE:VARIABLE. Without it, a scene that suits the camera
+    is generated. The same flags always give the same file.
+    """
+    from desci_core.simulation import Recipe, simulate
+    from desci_core.simulation.saving import check_target, geometry
+
+    recipe = Recipe(**_recipe_values(options))
+    check_target(output, force, [*shared.files_in_options(options), *recipe.scene_files])
+    simulation = simulate(recipe)
+    simulation.save(output, overwrite=force)
+    if as_json:
+        shapes = {"shape": simulation.truth.shape, "snapshot_shape": simulation.snapshots.shape}
+        print_json(shapes | geometry(simulation) | {"outputs": [output]})
+    else:
+        click.echo(
+            plain(f"{simulation.summary}\nWrote {output}\nSolve it with: {_next_command(simulation, output)}")
+        )
+
+
+def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
+    from desci_core.errors import InputError
+
+    values = {name: value for name, value in options.items() if value is not None}
+    owners = {"bayer": "bayer", **dict.fromkeys(("bands", "step", "direction", "wavelengths"), "cassi")}
+    for name in filter(values.__contains__, owners):
+        if values.setdefault("system", owners[name]) != owners[name]:
+            cause = f"--{name} belongs to the camera {owners[name]}, not to {values['system']}."
+            raise InputError(cause, f"Leave it out, or use --system {owners[name]}.", field=name)
+    if "bands" in values and values.setdefault("frames", values["bands"]) != values.pop("bands"):
+        raise InputError("--frames and --bands differ.", "Give only --bands.", field="bands")
+    if len(values.get("size", ())) == 1:
+        values["size"] *= 2
+    if "wavelengths" in values:
+        values["wavelengths"] = shared.read_options({"wavelengths": values["wavelengths"]})[0].wavelengths
+    return values
+
+
+def _next_command(simulation: Simulation, output: str) -> str:
+    import shlex
+    from pathlib import Path
+
+    from desci_core.simulation.saving import MASK_FILE, SNAPSHOT_FOLDER, TRUTH_FILE, geometry, is_folder
+
+    place = Path(output)
+    words = [output]
+    if is_folder(place):
+        words = [
+            str(place / SNAPSHOT_FOLDER),
+            "--mask",
+            str(place / MASK_FILE),
+            "--truth",
+            str(place / TRUTH_FILE),
+        ]
+        for name, value in geometry(simulation).items():
+            text = ",".join(f"{each:g}" for each in value) if name == "wavelengths" else str(value)
+            words += [f"--{name}", text]
+    return shlex.join(["desci", "reconstruct", *words, "-o", "result.mp4"])
