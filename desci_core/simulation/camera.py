@@ -52,16 +52,17 @@ class Simulation:
 
     def exposures(self, snapshot: int = 0) -> Iterator[tuple[Floats, Floats]]:
         """For each frame or band, its mask and the light that it leaves on the sensor, before noise."""
-        optics = _optics(self.recipe, self._true_masks, self.frames)
+        recipe = self.recipe
         for number in range(self.frames):
             frame = self.truth[snapshot * self.frames + number]
-            if isinstance(optics, Cassi):
-                alone = np.zeros(optics.cube_shape, np.float32)
-                alone[number] = frame
-                yield self._true_masks, optics.forward(alone)
+            if recipe.system == "cassi":
+                # Two dark bands at the ends give the sensor its full length.
+                offsets = (0, number * recipe.step, (self.frames - 1) * recipe.step)
+                optics = Cassi(self._true_masks, Dispersion(offsets, recipe.direction))
+                yield self._true_masks, optics.forward(np.pad(frame[None], ((1, 1), (0, 0), (0, 0))))
             else:
                 mask = self._true_masks[number]
-                yield mask, _optics(self.recipe, mask[None], 1).forward(frame[None]) if mask.any() else mask
+                yield mask, _optics(recipe, mask[None], 1).forward(frame[None]) if mask.any() else mask
 
     def save(self, path: PathName, *, overwrite: bool = False) -> None:
         """Write one .mat or .npz file, or, for a name without an extension, a folder of TIFF files."""

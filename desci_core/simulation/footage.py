@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from desci_core.analysis.metrics import nominal_peak
 from desci_core.arrays import Floats, size_text
 from desci_core.errors import InputError
-from desci_core.io.source import Source
+from desci_core.io.source import Source, SourceLike
 from desci_core.simulation.recipe import SIDES, Recipe
 from desci_core.simulation.scenes.balloons import balloons
 from desci_core.simulation.scenes.clockwork import clockwork
@@ -45,6 +45,24 @@ def load_footage(recipe: Recipe) -> Footage:
     return _read_spectral(source, recipe) if recipe.system == "cassi" else _read_video(source, recipe)
 
 
+def own_size(scene: SourceLike) -> tuple[int, int]:
+    """The rows and columns of a video, a folder of pictures or a cube."""
+    pictures, _ = _pictures(Source.parse(scene), 1)
+    for picture in pictures:
+        return picture.shape[0], picture.shape[1]
+    raise InputError("This file holds no pictures.", "Choose another.", file=str(scene), field="scene")
+
+
+def _pictures(source: Source, count: int) -> tuple[Iterable[NDArray[Any]], float]:
+    """At least the first `count` frames, if there are so many, and the value that is white in them."""
+    from desci_core.capture import read_cube
+
+    if Path(source.path).suffix.lower() in VIDEO_SUFFIXES:
+        return video_frames(source.path), 255.0
+    values = read_cube(source, count=count).values
+    return values, nominal_peak(values)
+
+
 def _generated(recipe: Recipe) -> Footage:
     rows, columns = recipe.size or GENERATED_SIZE
     if recipe.system == "cassi":
@@ -63,16 +81,9 @@ def _generated(recipe: Recipe) -> Footage:
 
 
 def _read_video(source: Source, recipe: Recipe) -> Footage:
-    from desci_core.capture import read_cube
-
     frames = recipe.frames or FRAMES
     skipped, wanted = recipe.first_frame - 1, frames * recipe.snapshots
-    pictures: Iterable[NDArray[Any]]
-    if Path(source.path).suffix.lower() in VIDEO_SUFFIXES:
-        pictures, peak = video_frames(source.path), 255.0
-    else:
-        values = read_cube(source, count=skipped + wanted).values
-        pictures, peak = values, nominal_peak(values)
+    pictures, peak = _pictures(source, skipped + wanted)
     seen = 0
 
     def counted() -> Iterator[NDArray[Any]]:
