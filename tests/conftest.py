@@ -1,11 +1,27 @@
 import os
+import tempfile
 from pathlib import Path
 
+import platformdirs
 import pytest
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    from desci_gui.system_libraries import why_qt_cannot_start
+
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    if reason := why_qt_cannot_start():
+        pytest.exit(reason, returncode=1)
+    # Tests keep out of the user's own folders, but share the compiled kernels with the installation.
+    os.environ.setdefault("NUMBA_CACHE_DIR", platformdirs.user_cache_dir("desci-studio", appauthor=False))
+    home = tempfile.TemporaryDirectory(prefix="desci-tests-", ignore_cleanup_errors=True)
+    config.add_cleanup(home.cleanup)
+    for kind in ("CACHE", "CONFIG", "DATA", "STATE"):
+        os.environ[f"XDG_{kind}_HOME"] = str(Path(home.name, kind.lower()))
 
 
 @pytest.fixture(scope="session")

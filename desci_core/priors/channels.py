@@ -63,7 +63,7 @@ class Opponent(Grey):
 class Spectral:
     """The leading principal components of the spectra. Component k is divided by `(1 + k)ᶠᵃˡˡ`."""
 
-    def __init__(self, cube_shape: tuple[int, ...], count: int, fall: float, smooth: float = 0.0) -> None:
+    def __init__(self, cube_shape: tuple[int, ...], count: int, fall: float) -> None:
         self.count = min(count, cube_shape[0])
         self.compared = min(2, self.count)
         self.shape = (1, cube_shape[1], cube_shape[2])

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from copy import copy
+from functools import cached_property
+
 import numpy as np
 
-from desci_core.arrays import Floats
+from desci_core.arrays import Flags, Floats
 from desci_core.optics.base import GramInverse
 from desci_core.solver.problem import Problem
 
@@ -17,6 +20,16 @@ class DataTerm:
         self.snapshot: Floats = problem.snapshot / np.float32(problem.white)
         self._norm = float(np.sqrt(np.square(self.snapshot, dtype=np.float64).sum()))
         self._inverse: tuple[float, GramInverse] | None = None
+
+    def without(self, hidden: Flags) -> DataTerm:
+        """The same snapshot with more pixels left out of the fit."""
+        fewer = copy(self)
+        fewer.valid, fewer._inverse = self.valid & ~hidden, None
+        return fewer
+
+    @cached_property
+    def typical_psi(self) -> float:
+        return float(self.optics.psi[self.valid].mean())
 
     def gram_inverse(self, gamma: float) -> GramInverse:
         if self._inverse is None or self._inverse[0] != gamma:
@@ -44,19 +57,18 @@ class DataStep:
     and otherwise ADMM, whose dual variable is needed only as the sensor sees it.
     """
 
-    def __init__(self, data: DataTerm, *, memory: bool, start: Floats | None = None) -> None:
-        self._data, self._memory = data, memory
-        self._target = data.snapshot.copy() if start is None else start
+    def __init__(self, data: DataTerm, *, memory: bool) -> None:
+        self.data, self._memory = data, memory
+        self._surplus = np.zeros_like(data.snapshot)
 
     def __call__(self, cube: Floats, gamma: float = 0.0) -> Floats:
         """q, as a new array."""
-        data = self._data
-        seen = data.optics.forward(cube)
+        residual = self.data.residual(cube)
         if self._memory:
-            self._target += data.snapshot - seen
-        push = data.gram_inverse(gamma)(self._target - seen)
+            self._surplus += residual
+        push = self.data.gram_inverse(gamma)(self._surplus + residual)
         if self._memory and gamma:
-            self._target -= np.float32(gamma) * push
-        step = data.optics.adjoint(push)
+            self._surplus -= np.float32(gamma) * push
+        step = self.data.optics.adjoint(push)
         step += cube
         return step

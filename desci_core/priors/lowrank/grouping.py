@@ -18,7 +18,7 @@ from desci_core.priors.simd import LANES
 from desci_core.priors.workers import Workers
 
 # The cost of one squared pixel of distance between two patches, for each compared sample, in units of σ².
-_PULL = 1e-4
+_PULL = 5e-4
 _LEAST_COVER = 2.0
 
 

@@ -1,0 +1,62 @@
+"""Priors that treat a cube one picture at a time."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from desci_core.arrays import Floats
+from desci_core.priors.channels import Channels
+from desci_core.priors.tv_kernel import denoise_plane
+from desci_core.priors.workers import Workers
+
+_DUAL_STEPS = 5
+_BLOCK = 4
+
+
+def total_variation(
+    cube: Floats, weight: float, workers: Workers, channels: Channels | None = None
+) -> Floats:
+    """`cube` with each frame or band smoothed, or each of its `channels`. May overwrite `cube`."""
+    if channels is None:
+        out = np.empty_like(cube)
+        workers.each(lambda k: denoise_plane(cube[k], weight, _DUAL_STEPS, out[k]), range(len(cube)))
+        return out
+    volume = np.empty((channels.count, *channels.shape), np.float32)
+    channels.split(cube, volume)
+    planes = total_variation(volume.reshape(-1, *channels.shape[1:]), weight, workers)
+    channels.join(planes.reshape(volume.shape), cube)
+    return cube
+
+
+def block_sums(cube: Floats, workers: Workers) -> Floats:
+    """The sums over blocks of 4×4 pixels."""
+    frames, rows, columns, *colours = cube.shape
+    sums = np.zeros((frames, -(-rows // _BLOCK), -(-columns // _BLOCK), *colours), np.float32)
+
+    def work(k: int) -> None:
+        strips = cube[k, ::_BLOCK].copy()
+        for i in range(1, _BLOCK):
+            strips[: len(range(i, rows, _BLOCK))] += cube[k, i::_BLOCK]
+        for j in range(_BLOCK):
+            sums[k, :, : len(range(j, columns, _BLOCK))] += strips[:, j::_BLOCK]
+
+    workers.each(work, range(frames))
+    return sums
+
+
+def restore_shading(cube: Floats, sums_before: Floats, share: float, workers: Workers) -> None:
+    """Give `cube` back a share of the broad shading that a denoiser took from it.
+
+    Groups pull a patch's brightness towards its matches'. The errors that a mask leaves are fine-grained, so
+    most of what a denoiser removes at low frequencies was signal.
+    """
+    removed = (sums_before - block_sums(cube, workers)) * np.float32(share / _BLOCK**2)
+    rows, columns = cube.shape[1:3]
+
+    def work(k: int) -> None:
+        strips = gaussian_filter(removed[k], 1.0, axes=(0, 1)).repeat(_BLOCK, axis=1)[:, :columns]
+        for i in range(_BLOCK):
+            cube[k, i::_BLOCK] += strips[: len(range(i, rows, _BLOCK))]
+
+    workers.each(work, range(len(cube)))

@@ -1,0 +1,43 @@
+"""Scoring an estimate without a truth, by how well it predicts pixels that were hidden from it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from desci_core.arrays import Floats
+from desci_core.solver.data_step import DataTerm
+
+_HIDDEN_SHARE = 0.03
+_MOST_HIDDEN = 8000
+_CALM_SHARE = 0.25
+_LEAST_HIDDEN = 40
+
+
+class Holdout:
+    def __init__(self, data: DataTerm) -> None:
+        self._data = data
+        share = min(_HIDDEN_SHARE, _MOST_HIDDEN / data.valid.sum())
+        chosen = np.random.default_rng(0).random(data.valid.shape, np.float32) < share
+        self.hidden = chosen & data.valid & (data.optics.psi > 0.1 * data.typical_psi)
+        if self.hidden.sum() < _LEAST_HIDDEN:
+            self.hidden[:] = False
+
+    def errors(self, cube: Floats) -> tuple[float, float] | None:
+        """The RMS error on all hidden pixels, and on those where the scene is calm; None if there are too few.
+
+        A calm scene is easy to predict, so the second is little more than the sensor's noise.
+        """
+        if not self.hidden.any():
+            return None
+        optics = self._data.optics
+        squares = np.square(self._data.residual(cube)[self.hidden], dtype=np.float64)
+        # A few hot pixels must not pass for noise.
+        squares = squares.clip(max=np.quantile(squares, 0.99))
+        edges = np.zeros_like(cube)
+        for frame, energy in zip(cube, edges, strict=True):
+            energy[1:] += np.square(frame[1:] - frame[:-1])
+            energy[:, 1:] += np.square(frame[:, 1:] - frame[:, :-1])
+        unrest = uniform_filter(optics.forward(edges), 7, axes=(-2, -1)) * optics.psi
+        calm = np.argsort(unrest[self.hidden], kind="stable")[: int(len(squares) * _CALM_SHARE)]
+        return float(np.sqrt(squares.mean())), float(np.sqrt(squares[calm].mean()))

@@ -1,0 +1,23 @@
+"""The first picture of a run."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+
+from desci_core.arrays import Floats
+from desci_core.solver.data_step import DataTerm
+
+
+def still_picture(data: DataTerm) -> Floats:
+    """Each voxel as the local brightness of the pixels that see it: the scene as if nothing changed."""
+    optics = data.optics
+    light, exposure = optics.adjoint(data.snapshot), optics.adjoint(optics.response * data.valid)
+    if optics.system == "bayer":
+        window: tuple[int, ...] = (3, 3, 1)
+    else:
+        window = (3, 3)
+    light, exposure = (uniform_filter(part.sum(axis=0), window) for part in (light, exposure))
+    lit = exposure > 1e-3 * exposure.mean()
+    picture = np.divide(light, exposure, out=np.zeros_like(light), where=lit)
+    return np.broadcast_to(picture, optics.cube_shape).copy()
