@@ -61,7 +61,7 @@ class _Writers(FileSystemEventHandler):
         elif event.event_type == "modified":
             if name in self._open:
                 self.writing.add(name)
-        else:
+        elif event.event_type in ("closed", "created", "deleted", "moved"):
             self._open.discard(name)
             self.writing.discard(name)
             self._changed.set()

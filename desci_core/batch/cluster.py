@@ -41,6 +41,7 @@ def solve_on_cluster(
     client = _connect(address)
     try:
         cluster = _Cluster(client, address, settings, threads or 1)
+        cluster.check_scheduler()
         cluster.find_workers()
         yield READY
         upcoming = next(tasks, None)
@@ -88,6 +89,14 @@ class _Cluster:
         self._cameras: OrderedDict[str, Any] = OrderedDict()
         self.flights: dict[Any, tuple[Task, str]] = {}
         """The future of each snapshot that is away, with its task and the worker it was meant for."""
+
+    def check_scheduler(self) -> None:
+        """It unpacks every task, and so needs the package as the workers do."""
+        try:
+            found = self._client.run_on_scheduler(_installed_version)
+        except (ImportError, AttributeError):
+            found = None
+        _require_version(version.__version__, found, self._address, "scheduler")
 
     def find_workers(self) -> None:
         if self._client.status != "running":
@@ -166,11 +175,11 @@ class _Cluster:
         )
 
 
-def _require_version(wanted: str, found: str | None, worker: str) -> None:
+def _require_version(wanted: str, found: str | None, address: str, role: str = "worker") -> None:
     if found != wanted:
         has = "cannot load DeSCI Studio" if found is None else f"has version {found} of DeSCI Studio"
-        cause = f"This worker {has}, and the batch has version {wanted}."
-        raise ClusterError(cause, "Install the same one on every machine.", file=worker, field="scheduler")
+        cause = f"This {role} {has}, and the batch has version {wanted}."
+        raise ClusterError(cause, "Install the same one on every machine.", file=address, field="scheduler")
 
 
 def _installed_version() -> str:

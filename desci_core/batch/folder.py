@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -12,12 +11,19 @@ from desci_core.batch.record import RECORD_NAME, BatchConflict, Entry, Record, T
 from desci_core.batch.timeline import is_whole
 from desci_core.export import export
 from desci_core.export.tables import write_table
-from desci_core.io.atomic import OutputError, PathName, atomic_file, check_output, write_failure
+from desci_core.io.atomic import (
+    OutputError,
+    PathName,
+    atomic_file,
+    check_output,
+    remove_partials,
+    write_failure,
+)
 from desci_core.pipeline import Reconstruction
 
 SUMMARY_NAME = "summary.csv"
+PICTURE_NAME = "latest.png"
 _LOCK_NAME = ".lock"
-_LEFTOVER = re.compile(r"\.(\d{6,}_.*|batch|summary)\.[0-9a-f]{8}\.part")
 
 
 class ResultFolder:
@@ -40,7 +46,7 @@ class ResultFolder:
         if differences and not restart and self._results():
             cause = f"Its results were made another way: {'; '.join(differences)}."
             raise BatchConflict(cause, self.path)
-        return () if restart or differences else entries
+        return () if differences else entries
 
     def begin(self, terms: Terms, entries: Iterable[Entry]) -> None:
         """Make the folder match `entries`: a result that they do not count as solved is removed."""
@@ -160,10 +166,10 @@ def hold_folder(folder: PathName, terms: Terms, *, overwrite: bool = False) -> I
         record = Record.read(path)
         if record is None:
             check_output(path / SUMMARY_NAME, overwrite=overwrite)
-        for leftover in path.glob(".*.part"):
-            if _LEFTOVER.fullmatch(leftover.name):
-                _remove(leftover)
-        yield ResultFolder(path, record or Record(terms))
+        record = record or Record(terms)
+        names = (RECORD_NAME, SUMMARY_NAME, PICTURE_NAME, *(entry.file for entry in record.entries))
+        remove_partials([*(path / name for name in names), *map(Path, record.joined)])
+        yield ResultFolder(path, record)
     finally:
         if is_new and not (path / RECORD_NAME).exists():
             with suppress(OSError):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from desci_core.batch.folder import hold_folder
 from desci_core.batch.plan import examine, list_sources, make_plan
-from desci_core.batch.record import Entry, Terms
+from desci_core.batch.record import BatchConflict, Entry, Terms
 from desci_core.batch.report import Report
 from desci_core.batch.tasks import Collector, Failure, Task, solve_here
 from desci_core.capture import Capture, Setup, file_hash, open_capture
@@ -51,7 +51,12 @@ def run_batch(
             if stop is not None and stop.is_set():
                 return
             found.append(examine(source, setup, counts))
-        entries, sources = make_plan(found, setup, snapshots, earlier, results.path)
+        try:
+            entries, sources = make_plan(found, setup, snapshots, earlier, results.path)
+        except BatchConflict:
+            if not restart:
+                raise
+            entries, sources = make_plan(found, setup, snapshots, (), results.path)
         tasks = _tasks(entries, sources, setup, settings)
         if scheduler is None or not sources:
             events = solve_here(tasks, settings, threads, stop)

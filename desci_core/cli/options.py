@@ -137,14 +137,12 @@ def _wavelengths(text: str) -> tuple[float, ...]:
 
     if os.path.lexists(text) or not re.fullmatch(r"[\d.:,;\s–-]+(nm)?", text):
         return tuple(read_wavelengths(text))
-    pieces = re.split(
-        r"\s*[,;]\s*|\s+" if re.search("[,;]", text) else r"\s*[:–-]\s*", text.removesuffix("nm").strip()
-    )
+    pieces = re.split(r"\s*[,;:–-]\s*|\s+", text.removesuffix("nm").strip())
     try:
         numbers = tuple(map(float, pieces))
     except ValueError:
         numbers = ()
-    if not numbers or (":" in text and len(numbers) != 2):
+    if not numbers or (re.search("[:–-]", text) and len(numbers) != 2):
         mend = "Give FIRST:LAST in nanometres, a list with commas, or a file."
         raise InputError(f"{text!r} names no wavelengths.", mend, field="wavelengths")
     return numbers

@@ -22,7 +22,7 @@ folder_option = click.option(
     help="The folder for the results; made if need be.",
 )
 restart_option = click.option(
-    "--force", is_flag=True, help="Start afresh: delete the results that the folder holds."
+    "--force", is_flag=True, help="Delete results in DIR that were made another way, and start afresh."
 )
 
 

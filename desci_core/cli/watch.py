@@ -16,8 +16,6 @@ from desci_core.cli.terminal import BAD_INPUT, announce_compiling, progress_bar,
 if TYPE_CHECKING:
     from desci_core.batch import Report
 
-PICTURE_NAME = "latest.png"
-
 
 @click.command("watch", cls=SectionedCommand)
 @click.argument("source", metavar="FOLDER")
@@ -43,6 +41,7 @@ def command(source: str, folder: str, count: int | None, force: bool, as_json: b
     DIR/latest.png shows the newest snapshot: at once as a preview, and later refined.
     """
     from desci_core.batch import watch
+    from desci_core.batch.folder import PICTURE_NAME
     from desci_core.batch.record import Record
     from desci_core.io.atomic import check_output
 

@@ -15,6 +15,8 @@ V5_BYTES = 2**31 - 2**10
 
 _INT8, _INT32, _UINT32, _SINGLE, _MATRIX = 1, 5, 6, 7, 14
 _SINGLE_CLASS = 7
+# SciPy would write the time here, and equal results must give equal files.
+_V5_TITLE = b"MATLAB 5.0 MAT-file, Created by DeSCI Studio".ljust(116)
 _V73_HEADER = b"MATLAB 7.3 MAT-file, Created by DeSCI Studio, HDF5 schema 1.00 .".ljust(116)
 _V73_HEADER += bytes(8) + b"\x00\x02IM"
 
@@ -52,6 +54,8 @@ def _write_v5(job: Job, file: BinaryIO, shape: tuple[int, ...], others: dict[str
     for frame in job.frames():
         file.write(np.ascontiguousarray(frame.T).data)
     file.write(padding)
+    file.seek(0)
+    file.write(_V5_TITLE)
 
 
 def _write_v73(job: Job, file: BinaryIO, shape: tuple[int, ...], others: dict[str, Any]) -> None:

@@ -78,10 +78,24 @@ def _check_name(target: Path, overwrite: bool, inputs: Iterable[PathName]) -> No
         raise OutputExists(target)
 
 
+def _partial_stem(target: Path) -> Path:
+    return target.with_name(f".{target.stem[:40]}")
+
+
 def _create_partial(target: Path) -> Path:
-    partial = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
+    partial = Path(f"{_partial_stem(target)}.{secrets.token_hex(4)}{PARTIAL_SUFFIX}")
     partial.touch(exist_ok=False)
     return partial
+
+
+def remove_partials(targets: Iterable[Path]) -> None:
+    """Clear away what a killed process left of these files. Nobody may be writing them now."""
+    stems = set(map(_partial_stem, targets))
+    for folder in {stem.parent for stem in stems}:
+        for partial in folder.glob(f".*.{'[0-9a-f]' * 8}{PARTIAL_SUFFIX}"):
+            if partial.with_suffix("").with_suffix("") in stems:
+                with suppress(OSError):
+                    partial.unlink()
 
 
 class Staging:

@@ -13,6 +13,7 @@ import numpy as np
 from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats
 from desci_core.capture.setup import FrameOrder, runs_backwards
+from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source, SourceLike
 from desci_core.optics import System
@@ -74,8 +75,14 @@ class Reconstruction:
         files: Sequence[PathName] = (),
     ) -> Reconstruction:
         """Any cube, such as one opened to be viewed, in the form that exports take."""
+        bands = len(wavelengths) if wavelengths is not None and system == "cassi" else len(cube)
+        if not bands or len(cube) % bands:
+            cause = f"The cube has {len(cube)} bands, but there are {bands} wavelengths."
+            raise InputError(cause, "Give one wavelength a band.", field="wavelengths")
+        levels = auto_levels(cube)
+        pieces = np.split(cube, len(cube) // bands)
         return cls(
-            parts=(Part(index=0, cube=cube, levels=auto_levels(cube)),),
+            parts=tuple(Part(index=index, cube=piece, levels=levels) for index, piece in enumerate(pieces)),
             system=system,
             wavelengths=None if wavelengths is None else tuple(map(float, wavelengths)),
             exposure=exposure,
@@ -123,9 +130,8 @@ class Reconstruction:
         """One black and one white for all frames, so that a recording's brightness is steady."""
         lows, highs = zip(*(part.levels for part in self.parts), strict=True)
         # One flash in a long recording must not darken all the rest.
-        return float(np.quantile(lows, 0.05, method="lower")), float(
-            np.quantile(highs, 0.95, method="higher")
-        )
+        black, white = np.quantile(lows, 0.05, method="lower"), np.quantile(highs, 0.95, method="higher")
+        return float(black), float(white)
 
     @property
     def frame_interval(self) -> float | None:
@@ -217,6 +223,7 @@ class Reconstruction:
             "frame_order": self.frame_order,
             "wavelengths": None if self.wavelengths is None else list(self.wavelengths),
             "exposure": self.exposure,
+            "frame_interval": self.frame_interval,
             "settings": None if self.settings is None else self.settings.to_dict(),
             "snapshots": runs,
             "warnings": list(self.warnings),
