@@ -27,7 +27,9 @@ class Choice:
 
 
 def choice(label: str, setup: Setup, preview: Source | None = None, **changes: Any) -> Choice:
-    flags = (_flag(name, value) for name, value in changes.items() if value is not None and value is not False)
+    flags = (
+        _flag(name, value) for name, value in changes.items() if value is not None and value is not False
+    )
     return Choice(label, setup.changed(**changes), " ".join(flags), preview)
 
 
@@ -44,7 +46,9 @@ def _flag(name: str, value: object) -> str:
 class ChoiceError(InputError):
     """The inputs can be read in several ways, or need a change. `choices` has the likeliest first."""
 
-    def __init__(self, cause: str, mend: str, choices: Sequence[Choice], *, file: str, field: str) -> None:
+    def __init__(
+        self, cause: str, mend: str, choices: Sequence[Choice], *, file: str | None, field: str
+    ) -> None:
         super().__init__(cause, mend, file=file, field=field)
         self.choices = tuple(choices)
 

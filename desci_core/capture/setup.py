@@ -9,13 +9,13 @@ from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 from desci_core.arrays import Region
+from desci_core.calibration.masks import Flip
 from desci_core.errors import InputError
 from desci_core.io.source import Source
 from desci_core.optics import BayerPattern, Direction, System
 from desci_core.optics.cassi import Coordinates
 
 FrameOrder = Literal["forward", "reversed", "alternating", "alternating-reversed"]
-Flip = Literal["rows", "columns", "both"]
 
 SOURCE_FIELDS = ("snapshot", "mask", "truth", "dark", "flat")
 MOST_FRAMES = 4096
@@ -154,7 +154,9 @@ def _number(value: Any, least: float = -math.inf, most: float = math.inf) -> flo
     return float(_require(isinstance(value, Real) and least < float(value) < most, value))
 
 
-def _numbers(values: Any, least: float = -1e6, lengths: range = range(1, MOST_FRAMES + 1)) -> tuple[float, ...]:
+def _numbers(
+    values: Any, least: float = -1e6, lengths: range = range(1, MOST_FRAMES + 1)
+) -> tuple[float, ...]:
     return tuple(_number(value, least, 1e6) for value in _require(len(values) in lengths, values))
 
 

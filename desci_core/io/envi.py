@@ -36,7 +36,9 @@ def open_envi(header: Path, data: Path | None = None) -> Contents:
         raise ValueError(f"its header gives no {name!r}")
     kind, axes = _TYPES.get(int(fields["data type"])), _AXES.get(fields.get("interleave", "bsq").lower())
     if kind is None or axes is None:
-        raise InputError("Its data type or interleave is not supported.", "Save real numbers as BSQ, BIL or BIP.")
+        raise InputError(
+            "Its data type or interleave is not supported.", "Save real numbers as BSQ, BIL or BIP."
+        )
     lengths = {"t": int(fields["bands"]), "y": int(fields["lines"]), "x": int(fields["samples"])}
     dtype = np.dtype((">" if fields.get("byte order") == "1" else "<") + kind)
     data = data or _data_beside(header)

@@ -57,5 +57,5 @@ def blaming(field: str, file: str | None = None) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.field, error.file = error.field or field, error.file or file
+        error.field, error.file = error.field or field, error.file or file or None
         raise

@@ -54,7 +54,9 @@ def open_contents(path: Path, raw: RawLayout | None = None, pattern: str | None 
             return open_file(path, raw)
     files = [file for file in picture_files(path) if not raw or file.suffix.lower() in RAW_SUFFIXES]
     if not files:
-        raise InputError("The folder holds no pictures.", "Choose the folder with the files in it.", file=path)
+        raise InputError(
+            "The folder holds no pictures.", "Choose the folder with the files in it.", file=path
+        )
     groups = _series(files)
     wildcard = (pattern or "").split("/")[0]
     matching = [file for file in files if fnmatchcase(file.name.lower(), wildcard.lower())]
@@ -73,6 +75,12 @@ def open_contents(path: Path, raw: RawLayout | None = None, pattern: str | None 
     if failures and not contents.arrays:
         raise failures[0]
     return contents
+
+
+def series_of(files: list[Path]) -> str | None:
+    """The name by which `open_contents` knows these files, if they are a whole series of one folder."""
+    groups = _series(picture_files(files[0].parent))
+    return next((name for name, members in groups.items() if set(members) == set(files)), None)
 
 
 def _series(files: list[Path]) -> dict[str, list[Path]]:
@@ -96,7 +104,9 @@ def _add_series(contents: Contents, name: str, files: list[Path], raw: RawLayout
     for file in files:
         try:
             found = open_file(file, raw)
-            opened.append({array.name: (len(stack := readings(array)[0]), *stack.size) for array in found.arrays})
+            opened.append(
+                {array.name: (len(stack := readings(array)[0]), *stack.size) for array in found.arrays}
+            )
             model = model or (found if found.arrays else None)
         except InputError as error:
             # It keeps its place in the series, and is reported when it is read.

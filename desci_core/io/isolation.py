@@ -56,7 +56,12 @@ def open_isolated(module: str, path: Path) -> Contents:
     for name, value in found.get("facts", {}).items():
         contents.add_fact(name, value if isinstance(value, str) else tuple(value))
     for entry in found["arrays"]:
-        name, shape, dtype, axes = entry["name"], tuple(entry["shape"]), np.dtype(entry["dtype"]), entry.get("axes")
+        name, shape, dtype, axes = (
+            entry["name"],
+            tuple(entry["shape"]),
+            np.dtype(entry["dtype"]),
+            entry.get("axes"),
+        )
         if "offset" in entry:
             contents.add(block_array(path, entry["offset"], shape, dtype, axes, name))
         else:
@@ -78,7 +83,10 @@ class _Child:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
-        self.requests, self.replies = cast(IO[bytes], self.process.stdin), cast(IO[bytes], self.process.stdout)
+        self.requests, self.replies = (
+            cast(IO[bytes], self.process.stdin),
+            cast(IO[bytes], self.process.stdout),
+        )
 
     def ask(self, request: list[Any], seconds: float) -> dict[str, Any]:
         watchdog = threading.Timer(seconds, self.process.kill)

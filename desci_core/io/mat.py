@@ -133,9 +133,13 @@ class _Walker:
     def text(self, name: str, body: _Element) -> None:
         wide = "utf-16-le" if self.order == "<" else "utf-16-be"
         if body.length <= 64 * LONGEST_FACT:
-            self.contents.add_fact(name, self.data(body).decode(wide if body.kind in (4, 17) else "utf-8", "replace"))
+            self.contents.add_fact(
+                name, self.data(body).decode(wide if body.kind in (4, 17) else "utf-8", "replace")
+            )
 
-    def members(self, name: str, kind: int, count: int, position: int, limit: int, depth: int) -> list[StoredArray]:
+    def members(
+        self, name: str, kind: int, count: int, position: int, limit: int, depth: int
+    ) -> list[StoredArray]:
         fields = [""]
         if kind == _STRUCT:
             widths = self.element(position, limit)

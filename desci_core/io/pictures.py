@@ -50,7 +50,9 @@ def fetch(path: Path, grey: bool, axis: int, start: int, stop: int) -> NDArray[A
         import imagecodecs
 
         values = imagecodecs.png_decode(path.read_bytes())
-        values = values[..., :3] if values.shape[-1] > 2 else values[..., 0] if grey else values[..., [0, 0, 0]]
+        values = (
+            values[..., :3] if values.shape[-1] > 2 else values[..., 0] if grey else values[..., [0, 0, 0]]
+        )
         return sliced(values, axis, start, stop)
     with Image.open(path, formats=_FORMATS) as image:
         if (count := _frames(image)) == 1:

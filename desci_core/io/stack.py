@@ -125,7 +125,9 @@ def readings(array: StoredArray, axes: str | None = None) -> list[Stack]:
         cause = f"An array of {size_text(array.shape)} has five axes, and none for colour."
         raise InputError(cause, "Save rows, columns and frames.", file=array.path)
     stacks = [Stack(array, layout) for layout in layouts]
-    return sorted(stacks, key=lambda stack: (not stack.natural, stack.axes.startswith("y") != array.frames_last))
+    return sorted(
+        stacks, key=lambda stack: (not stack.natural, stack.axes.startswith("y") != array.frames_last)
+    )
 
 
 def _is_grey_as_rgb(array: StoredArray) -> bool:

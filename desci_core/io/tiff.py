@@ -20,7 +20,9 @@ from desci_core.io.limits import check_at_once, check_stored
 from desci_core.io.stored import sliced
 
 # tifffile only logs these, and carries on with the pages that it has.
-_LOST_PAGES = re.compile("invalid page offset|invalid offset to first|corrupted|circular|failed to read|missing data")
+_LOST_PAGES = re.compile(
+    "invalid page offset|invalid offset to first|corrupted|circular|failed to read|missing data"
+)
 
 
 class _Complaints(logging.Handler):
@@ -80,7 +82,9 @@ def _entry(tiff: Any, pages: list[int], series: Any) -> Entry:
     page = tiff.pages.get(pages[0])
     shape = (len(pages), *page.shape) if len(pages) > 1 else page.shape
     letters = ("I" if len(pages) > 1 else "") + page.axes
-    plain = series is not None and series.dataoffset is not None and len(pages) == 1 < series.size // page.size
+    plain = (
+        series is not None and series.dataoffset is not None and len(pages) == 1 < series.size // page.size
+    )
     if series is not None and (plain or series.size == len(pages) * page.size):
         shape, letters = series.shape, series.axes
     elif series is not None and (tiff.is_imagej or tiff.is_shaped) and series.size > len(pages) * page.size:
@@ -103,7 +107,11 @@ def _axes(letters: str, shape: tuple[int, ...], *, rgb: bool, composite: bool) -
         return "tyxc"[-len(shape) :]
     if letters.endswith("YXS") and shape[-1] == 2 and len(shape) == 3:
         return None
-    if len(shape) == 4 and shape[1] == 3 and ((composite and letters[1] == "C") or (rgb and letters[1] == "S")):
+    if (
+        len(shape) == 4
+        and shape[1] == 3
+        and ((composite and letters[1] == "C") or (rgb and letters[1] == "S"))
+    ):
         return "tcyx"
     if letters.endswith("YX") and "Q" not in letters and "S" not in letters and len(shape) <= 4:
         return "styx"[-len(shape) :]
@@ -115,7 +123,9 @@ def _facts(imagej: dict[str, Any]) -> dict[str, str | list[float]]:
     if isinstance(info := imagej.get("Info"), str):
         facts["provenance"] = info
     if isinstance(interval := imagej.get("finterval"), int | float):
-        facts["frame_interval"] = [interval * {"ms": 1e-3, "msec": 1e-3, "us": 1e-6}.get(imagej.get("tunit", ""), 1)]
+        facts["frame_interval"] = [
+            interval * {"ms": 1e-3, "msec": 1e-3, "us": 1e-6}.get(imagej.get("tunit", ""), 1)
+        ]
     labels = imagej.get("Labels") or []
     found = [re.fullmatch(r"(\d+\.?\d*) ?nm", str(label)) for label in labels]
     if found and all(found):

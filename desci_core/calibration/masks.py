@@ -1,0 +1,82 @@
+"""Turning and moving masks. The last two axes are rows and columns."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from desci_core.arrays import Flags, Floats
+
+Flip = Literal["rows", "columns", "both"]
+Shift = tuple[float, float]
+
+_FLIPPED_AXES = {None: (), "rows": (-2,), "columns": (-1,), "both": (-2, -1)}
+
+
+def turned(masks: Floats, transpose: bool, flip: Flip | None) -> Floats:
+    """Transposed first, then flipped."""
+    return np.flip(masks.swapaxes(-1, -2) if transpose else masks, _FLIPPED_AXES[flip])
+
+
+def is_binary(masks: Floats) -> bool:
+    sample = masks[..., :: max(masks.shape[-2] // 64, 1), :]
+    return bool(((sample == 0) | (sample == sample.max())).all())
+
+
+def moved(pictures: Floats, shift: Shift, *, sharp: bool) -> Floats:
+    """Moved down and right, wrapping round at the edges.
+
+    A pixel that straddles a `sharp` edge gets its share of each side. Masks that optics have blurred already
+    are interpolated by cubics, which blur them little more.
+    """
+    for axis, distance in zip((-2, -1), shift, strict=True):
+        whole, part = math.floor(distance), distance % 1
+        if part == 0:
+            pictures = np.roll(pictures, whole, axis)
+            continue
+        taps = {0: 1 - part, 1: part} if sharp else {tap: _cubic(abs(tap - part)) for tap in (-1, 0, 1, 2)}
+        total = np.zeros(pictures.shape, np.float32)
+        for tap, weight in taps.items():
+            total += np.float32(weight) * np.roll(pictures, whole + tap, axis)
+        pictures = total
+    return pictures
+
+
+def _cubic(distance: float) -> float:
+    """Keys' kernel, with a = −¾."""
+    if distance <= 1:
+        return (1.25 * distance - 2.25) * distance**2 + 1
+    return -0.75 * (distance - 1) * (distance - 2) ** 2
+
+
+def shifted(masks: Floats, shift: Shift) -> tuple[Floats, Flags]:
+    """The masks moved down and right, and the pixels that came in from beyond the edge, at the mean value."""
+    result = moved(masks, shift, sharp=is_binary(masks)).clip(masks.min(), masks.max())
+    rows, columns = (np.arange(length) - by for length, by in zip(masks.shape[-2:], shift, strict=True))
+    unknown = ((rows < 0) | (rows > len(rows) - 1))[:, None] | (columns < 0) | (columns > len(columns) - 1)
+    result[..., unknown] = masks.mean()
+    return result, unknown
+
+
+def swept(mask: Floats, step: Shift, count: int, size: tuple[int, int]) -> tuple[Floats, Flags]:
+    """One mask that moves by `step` a frame, as a sensor of `size` sees it, and the pixels that it leaves.
+
+    A mask larger than the sensor starts where it has the most room to travel.
+    """
+    window = tuple(
+        slice(length - seen, None) if by > 0 else slice(seen)
+        for length, seen, by in zip(mask.shape, size, step, strict=True)
+    )
+    masks, unknown = np.empty((count, *size), np.float32), np.zeros(size, bool)
+    for frame in range(count):
+        whole, outside = shifted(mask, (round(frame * step[0], 6), round(frame * step[1], 6)))
+        masks[frame] = whole[window]
+        unknown |= outside[window]
+    return masks, unknown
+
+
+def shift_text(shift: Shift) -> str:
+    ways = (("up", "down"), ("left", "right"))
+    return " and ".join(f"{abs(by):g} px {way[by > 0]}" for by, way in zip(shift, ways, strict=True) if by)

@@ -1,0 +1,129 @@
+"""Sorting files that were dropped together into snapshot, masks and the rest."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from desci_core.capture.profile import PROFILE_SUFFIX, load_profile
+from desci_core.capture.selection import Picked, contents_of, looks_binary, options_for
+from desci_core.capture.setup import SOURCE_FIELDS, Setup
+from desci_core.errors import InputError
+from desci_core.io import roles
+from desci_core.io.errors import RawLayoutNeeded, blaming
+from desci_core.io.folder import series_of
+from desci_core.io.formats import TEXT_SUFFIXES
+from desci_core.io.source import Source, SourceLike
+from desci_core.io.tables import read_wavelengths
+
+
+def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Setup:
+    """The setup that `files` make, with what they lack taken from `bench`.
+
+    A file's role comes from the names in it, else from its own name, else from its shape. A snapshot that brings
+    its masks starts afresh.
+    """
+    bench, changes, sources = bench or Setup(), dict[str, Any](), []
+    for source in map(Source.parse, files):
+        suffix = Path(source.path).suffix.lower()
+        if suffix == PROFILE_SUFFIX:
+            bench = load_profile(Path(source.path)).setup.changed(snapshot=bench.snapshot)
+        elif suffix in TEXT_SUFFIXES:
+            changes["wavelengths"] = read_wavelengths(source.path)
+        else:
+            sources.append(_with_known_layout(source, bench))
+    found: dict[str | None, list[Source]] = {}
+    for source in sources:
+        found.setdefault(_role(source), []).append(source)
+    _sort_nameless(found, bench)
+    changes |= {role: _as_one(role, found[role]) for role in SOURCE_FIELDS if role in found}
+    if "snapshot" not in changes:
+        return bench.changed(**changes)
+    own = _own_masks(changes["snapshot"])
+    if ("mask" in changes and bench.snapshot) or (own and not _is_profile_for(bench, own)):
+        return Setup(**changes)
+    if bench.mask is None and bench.snapshot and (earlier := _own_masks(bench.snapshot)):
+        bench = bench.changed(mask=Source(earlier.given.path))
+    return bench.changed(**{"truth": None if bench.snapshot else bench.truth, "use_truth": True} | changes)
+
+
+def _with_known_layout(source: Source, bench: Setup) -> Source:
+    """A raw file is read as the snapshot before it was."""
+    if source.raw is None and bench.snapshot and bench.snapshot.raw:
+        if Path(source.path).suffix == Path(bench.snapshot.path).suffix:
+            return Source(source.path, raw=bench.snapshot.raw)
+    return source
+
+
+def _role(source: Source) -> str | None:
+    own = roles.role_of(source.variable or "") or roles.role_of(Path(source.path).stem)
+    own = own if own in SOURCE_FIELDS else None
+    try:
+        with blaming(own or "snapshot", source.path):
+            contents = contents_of(source)
+    except RawLayoutNeeded:
+        # Opening the setup asks for the layout.
+        return own or "snapshot"
+    inside = [role for role in SOURCE_FIELDS if source.variable is None and roles.named(contents, role)]
+    if inside == ["snapshot"] and own in ("dark", "flat"):
+        return own
+    if inside[:1] == ["mask"] and own != "mask" and roles.unclaimed(contents):
+        return "snapshot"
+    return inside[0] if inside else own
+
+
+def _sort_nameless(found: dict[str | None, list[Source]], bench: Setup) -> None:
+    picked = [options_for("snapshot", source)[0] for source in found.pop(None, [])]
+    if picked and "mask" not in found:
+        # Masks are binary, or a stack beside one picture, or under a prism the smaller picture.
+        ranks = [(looks_binary(p), len(p.stack), -p.stack.size[0] * p.stack.size[1]) for p in picked]
+        top = ranks.index(max(ranks))
+        alone = len(picked) == 1 and len(picked[0].contents.arrays) == 1
+        stands_out = len(picked) > 1 and ranks.count(ranks[top]) == 1
+        if stands_out or (alone and (ranks[top][0] or "snapshot" in found or _awaited(bench, picked[0]))):
+            found["mask"] = [picked.pop(top).given]
+    if picked:
+        found.setdefault("snapshot", []).extend(each.given for each in picked)
+
+
+def _awaited(bench: Setup, picked: Picked) -> bool:
+    """Whether a snapshot is waiting for masks, and this is not merely another like it."""
+    if bench.snapshot is None or bench.mask is not None or _own_masks(bench.snapshot):
+        return False
+    with suppress(InputError):
+        waiting = options_for("snapshot", bench.snapshot)[0].stack
+        return (len(waiting), waiting.size) != (len(picked.stack), picked.stack.size)
+    return False
+
+
+def _as_one(role: str, sources: list[Source]) -> Source:
+    paths = [Path(source.path) for source in sources]
+    if len(sources) == 1 or {path.suffix.lower() for path in paths} == {".hdr", ".img"}:
+        return sources[0]
+    if (series := series_of(paths)) is None:
+        cause = f"Several files could be the {role}: {roles.listing([path.name for path in paths])}."
+        mend = "Drop each on its own field, or drop a folder that holds just these."
+        raise InputError(cause, mend, field=role)
+    return Source(os.fspath(paths[0].parent), series, raw=sources[0].raw)
+
+
+def _own_masks(snapshot: Source) -> Picked | None:
+    with suppress(InputError):
+        contents = contents_of(Source(snapshot.path, raw=snapshot.raw))
+        if roles.named(contents, "mask") or (
+            contents.format != "folder" and len(roles.unclaimed(contents)) > 1
+        ):
+            return options_for("mask", Source(snapshot.path, raw=snapshot.raw), contents)[0]
+    return None
+
+
+def _is_profile_for(bench: Setup, masks: Picked) -> bool:
+    if bench.mask is not None and bench.mask.path.endswith(PROFILE_SUFFIX):
+        with suppress(InputError):
+            kept = options_for("mask", bench.mask)[0].stack
+            same_shape = (len(kept), kept.size) == (len(masks.stack), masks.stack.size)
+            return same_shape and bool((kept.read_grey(0, 1) == masks.stack.read_grey(0, 1)).all())
+    return False

@@ -1,0 +1,224 @@
+"""Snapshots with their camera, calibrated and ready to solve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from desci_core.analysis.metrics import nominal_peak
+from desci_core.arrays import Flags, Floats, size_text
+from desci_core.calibration.fit import Fit, check_fit
+from desci_core.calibration.masks import Shift, is_binary
+from desci_core.calibration.sensor import BadPixels, Sensor
+from desci_core.capture.choices import Choice
+from desci_core.capture.geometry import Remarks
+from desci_core.capture.mends import mend_for
+from desci_core.capture.selection import Picked
+from desci_core.capture.setup import Setup
+from desci_core.errors import InputError
+from desci_core.io.errors import blaming
+from desci_core.io.hashes import file_hash
+from desci_core.optics import Optics, System
+from desci_core.solver.problem import Problem
+
+_WORRYING_SHARE = 0.01
+_TRUTH_SCALE_TOLERANCE = 1.25
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Capture:
+    """One snapshot or a recording, made by `open_capture`. Snapshots count from 0 and are read when asked for.
+
+    Any thread may use it.
+    """
+
+    setup: Setup
+    """As it was asked for."""
+    resolved: Setup
+    """The same, with every inference pinned."""
+    optics: Optics
+    """For the whole scene, whatever the crop."""
+    sensor: Sensor
+    aligned_by: Shift | None = None
+    """How far `align` has moved the masks."""
+    _inputs: dict[str, Picked]
+    _masks: Floats
+    _covered: Flags | None = None
+    """The sensor pixels whose masks are known; None if all are."""
+    _remarks: Remarks
+    _latest: dict[int, BadPixels] = field(default_factory=dict, init=False)
+
+    @property
+    def system(self) -> System:
+        return self.optics.system
+
+    @property
+    def count(self) -> int:
+        """Of snapshots. Several shots of one scene count as one."""
+        return len(self._inputs["snapshot"].stack) // (self.resolved.shots or 1)
+
+    @property
+    def frames(self) -> int:
+        """Frames or bands in one snapshot."""
+        return self.optics.cube_shape[0]
+
+    @property
+    def wavelengths(self) -> tuple[float, ...] | None:
+        return self.resolved.wavelengths
+
+    @property
+    def exposure(self) -> float | None:
+        return self.resolved.exposure
+
+    @property
+    def bench(self) -> Setup:
+        """What holds for the next snapshot of this camera too."""
+        return self.resolved.changed(snapshot=None, truth=None)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Every file that is read."""
+        picked = (each for each in self._inputs.values() if each.given.path)
+        return tuple(dict.fromkeys(file for each in picked for file in each.files))
+
+    def raw(self, index: int = 0) -> Floats:
+        """A snapshot as it was recorded, with a first axis of shots if it has several."""
+        if index not in range(self.count):
+            cause = f"There is no snapshot with the index {index!r}."
+            raise InputError(cause, f"Use indices from 0 to {self.count - 1}.", field="snapshots")
+        shots = self.resolved.shots or 1
+        with blaming("snapshot"):
+            frames = self._inputs["snapshot"].stack.read_grey(index * shots, (index + 1) * shots)
+        return frames.reshape(self.optics.snapshot_shape)
+
+    def snapshot(self, index: int = 0) -> Floats:
+        """After dark and flat, and uncropped."""
+        return self.sensor.correct(self.raw(index))
+
+    def bad_pixels(self, index: int = 0) -> BadPixels:
+        return self._latest.get(index) or self._find_bad_pixels(index, self.raw(index))
+
+    def _find_bad_pixels(self, index: int, raw: Floats) -> BadPixels:
+        bad = self.sensor.bad_pixels(raw, self.optics.response, mosaic=self.system == "bayer")
+        self._latest.clear()
+        self._latest[index] = bad
+        return bad
+
+    def _usable(self, index: int) -> tuple[Floats, Flags]:
+        raw = self.raw(index)
+        valid = ~(self._latest.get(index) or self._find_bad_pixels(index, raw)).any
+        return self.sensor.correct(raw), valid if self._covered is None else valid & self._covered
+
+    def problem(self, index: int = 0) -> Problem:
+        """What the solver takes."""
+        snapshot, valid = self._usable(index)
+        picked = self._inputs["snapshot"]
+        members = picked.stack.array.members
+        with blaming(
+            "snapshot", str(members[index * (self.resolved.shots or 1)] if members else picked.given.path)
+        ):
+            return Problem(self.optics, snapshot, valid=valid, region=self.resolved.crop)
+
+    def has_truth(self, index: int = 0) -> bool:
+        return "truth" in self._inputs and 0 <= index < len(self._inputs["truth"].stack) // self.frames
+
+    def truth(self, index: int = 0) -> Floats | None:
+        """The true cube, cropped as the result is."""
+        if not self.has_truth(index):
+            return None
+        cube, crop = self._whole_truth(index), self.resolved.crop
+        return cube if crop is None else np.ascontiguousarray(cube[:, crop.rows, crop.columns])
+
+    def _whole_truth(self, index: int) -> Floats:
+        stack = self._inputs["truth"].stack
+        read = stack.read if self.system == "bayer" else stack.read_grey
+        with blaming("truth"):
+            return read(index * self.frames, (index + 1) * self.frames)
+
+    @cached_property
+    def truth_peak(self) -> float | None:
+        """The truth's nominal range, from its first, middle and last snapshot."""
+        if not self.has_truth(0):
+            return None
+        last = min(len(self._inputs["truth"].stack) // self.frames, self.count) - 1
+        return max(nominal_peak(self._whole_truth(index)) for index in {0, last // 2, last})
+
+    @cached_property
+    def fit(self) -> Fit:
+        """Whether the masks fit, going by the first snapshot that can tell. A recording may begin in the dark."""
+        for index in sorted({0, self.count // 2, self.count - 1}):
+            try:
+                fit = check_fit(self.optics, *self._usable(index))
+            except InputError:
+                if index == 0:
+                    raise
+            if fit.verdict != "unknown":
+                break
+        return fit
+
+    @property
+    def mend(self) -> Choice | None:
+        """The change that makes the masks fit, if one is known."""
+        return mend_for(self.fit, self.setup, self.aligned_by)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was inferred or corrected."""
+        return tuple(self._remarks.notes)
+
+    @property
+    def suggestions(self) -> tuple[Choice, ...]:
+        """Answers to the warnings about guesses."""
+        return tuple(self._remarks.suggestions)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        found = [*self._remarks.warnings, *self._truth_warnings()]
+        bad = self.bad_pixels(0)
+        if bad.any.mean() > _WORRYING_SHARE:
+            found.append(
+                bad.summary + (" Expose for less long." if bad.saturated.mean() > _WORRYING_SHARE else "")
+            )
+        if self.fit.alarming:
+            found.append(self.fit.message + (f" To mend it: {self.mend.flags}" if self.mend else ""))
+        return tuple(found)
+
+    def _truth_warnings(self) -> list[str]:
+        if not self.has_truth(0):
+            return []
+        snapshot, valid = self._usable(0)
+        seen, expected = (
+            float(each[valid].sum()) for each in (snapshot, self.optics.forward(self._whole_truth(0)))
+        )
+        if min(seen, expected) > 0 and max(seen, expected) > _TRUTH_SCALE_TOLERANCE * min(seen, expected):
+            return [
+                f"The snapshot is {seen / expected:.3g} times as bright as the truth implies: PSNR will mislead."
+            ]
+        return []
+
+    @cached_property
+    def masks_text(self) -> str:
+        """Their number and kind, in a few words."""
+        kind = "binary" if is_binary(self._masks) else "grey"
+        return f"{len(self._masks)} of {size_text(self._masks.shape[1:])}, {kind}"
+
+    def provenance(self) -> dict[str, Any]:
+        """The inputs with their hashes, and the calibration, ready for JSON."""
+        calibration = self.resolved.to_dict()
+        inputs = {role: calibration.pop(role) | self._hashes[role] for role in self.resolved.sources}
+        if self.aligned_by is not None:
+            calibration["aligned_by"] = list(self.aligned_by)
+        return {"inputs": inputs, "calibration": calibration}
+
+    @cached_property
+    def _hashes(self) -> dict[str, dict[str, Any]]:
+        hashes: dict[str, dict[str, Any]] = {}
+        for role, source in self.resolved.sources.items():
+            hashes[role] = {"sha256": file_hash(source.path)}
+            if companions := self._inputs[role].contents.companions:
+                hashes[role]["files"] = {file.name: file_hash(file) for file in companions}
+        return hashes

@@ -1,0 +1,114 @@
+"""What comes with a snapshot and its masks: dark and flat frames, a truth, and what the files state."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from desci_core.arrays import Floats, size_text
+from desci_core.capture.geometry import Remarks
+from desci_core.capture.selection import Picked, options, options_for, pick
+from desci_core.capture.setup import Setup
+from desci_core.errors import InputError
+from desci_core.io import roles
+from desci_core.io.errors import blaming
+from desci_core.io.source import Source
+from desci_core.io.stack import as_grey
+from desci_core.io.tables import stored_wavelengths
+from desci_core.optics import Optics
+
+_VALUES_AT_ONCE = 2**24
+
+
+def average(role: str, picked: Picked, size: tuple[int, int]) -> Floats:
+    """The mean of a stack of darks or flats."""
+    stack = picked.stack
+    with blaming(role, picked.given.path):
+        if stack.size != size:
+            cause = f"The {role} frame is {size_text(stack.size)} and the snapshot {size_text(size)}."
+            raise InputError(cause, "Use one taken with the same camera settings, cropped alike.")
+        total, stride = np.zeros(size), max(_VALUES_AT_ONCE // (size[0] * size[1]), 1)
+        for start in range(0, len(stack), stride):
+            total += stack.read_grey(start, min(start + stride, len(stack))).sum(axis=0, dtype=float)
+        if not np.isfinite(total).any():
+            raise InputError(f"The {role} frame holds nothing but NaN.", "Choose another.")
+    return (total / len(stack)).astype(np.float32)
+
+
+def stated_in_files(setup: Setup, *inputs: Picked) -> Setup:
+    """`setup`, with what it leaves open filled in from its files."""
+    for picked in inputs:
+        facts, stated = picked.contents.facts, {}
+        if setup.system in (None, facts.get("system")) and "system" in facts:
+            own_dispersion = setup.bands or setup.step is not None or setup.band_offsets
+            names = (
+                "system",
+                "bayer",
+                "direction",
+                "exposure",
+                *(() if own_dispersion else ("bands", "step")),
+            )
+            stated = {name: facts[name] for name in names if name in facts}
+        for name, fact in stated.items():
+            value: Any = fact.strip() if isinstance(fact, str) else fact[0]
+            # Another program may use these names for something else.
+            with suppress(InputError, ValueError, OverflowError):
+                if getattr(setup, name) is None:
+                    setup = setup.changed(**{name: int(value) if name == "bands" else value})
+        listed = stored_wavelengths(picked.contents)
+        if listed and setup.wavelengths is None and setup.system in (None, "cassi"):
+            bands = setup.bands or len(setup.band_offsets or listed)
+            with suppress(InputError):
+                setup = setup.changed(wavelengths=listed if len(listed) in (bands, 2) else None)
+    return setup
+
+
+def truth_options(setup: Setup, snapshots: Picked, masks: Picked, remarks: Remarks) -> list[Picked]:
+    if setup.truth is not None:
+        return options_for("truth", setup.truth)
+    contents = snapshots.contents
+    arrays = [
+        each
+        for each in roles.named(contents, "truth")
+        if each not in (snapshots.stack.array, masks.stack.array)
+    ]
+    try:
+        return options(Source(snapshots.given.path, raw=snapshots.given.raw), contents, arrays)
+    except InputError as error:
+        remarks.warnings.append(f"The truth in the file is not used. {error.cause}")
+        return []
+
+
+def truth_that_fits(truths: list[Picked], setup: Setup, optics: Optics, remarks: Remarks) -> Picked | None:
+    """A truth that was asked for must fit. One that merely lies in the snapshot's file is passed over."""
+    if not truths or not (setup.use_truth or setup.truth):
+        return None
+    frames, rows, columns = optics.cube_shape[:3]
+    try:
+        with blaming("truth", truths[0].given.path):
+            picked = pick("truth", truths, setup, (rows, columns))
+            _check_truth(picked, frames, (rows, columns), optics.system)
+    except InputError as error:
+        if setup.truth is not None or not truths[0].given.path:
+            raise
+        remarks.warnings.append(f"The truth in the file is not used. {error.cause}")
+        return None
+    return picked
+
+
+def _check_truth(picked: Picked, frames: int, size: tuple[int, int], system: str) -> None:
+    stack, mend = picked.stack, "Choose the truth of this snapshot, or leave it out."
+    if stack.size != size or len(stack) < frames or (system == "cassi" and len(stack) % frames):
+        raise InputError(
+            f"The truth has {len(stack)} of {size_text(stack.size)}, the result {frames} of {size_text(size)}.",
+            mend,
+        )
+    first = stack.read(0, frames)
+    if system == "bayer" and not stack.coloured:
+        raise InputError("The truth is grey, and the result in colour.", mend)
+    if system != "bayer" and stack.coloured and as_grey(first) is None:
+        raise InputError("The truth is in colour, and the result grey.", mend)
+    if not np.isfinite(first).all():
+        raise InputError("The truth holds NaN or infinite values.", mend)

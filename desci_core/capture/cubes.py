@@ -1,0 +1,93 @@
+"""Files opened only to be looked at, or to be filmed by the simulator."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from desci_core.arrays import Floats
+from desci_core.capture.selection import Picked, best, contents_of, only, options, options_for
+from desci_core.capture.setup import Setup
+from desci_core.errors import InputError
+from desci_core.io import roles
+from desci_core.io.errors import blaming
+from desci_core.io.formats import VIDEO_SUFFIXES
+from desci_core.io.source import Source, SourceLike
+from desci_core.io.stack import as_grey
+from desci_core.io.tables import stored_wavelengths
+from desci_core.optics import System
+
+
+@dataclass(frozen=True, eq=False)
+class Cube:
+    values: Floats
+    """(frames or bands, rows, columns), and 3 for colour."""
+    system: System
+    wavelengths: tuple[float, ...] | None = None
+    exposure: float | None = None
+    """The seconds that all its frames span."""
+
+
+def _pick_cube(source: Source) -> Picked:
+    contents = contents_of(source)
+    for role in ("result", "truth", "snapshot"):
+        if source.variable is None and (arrays := roles.named(contents, role)):
+            found = options(source, contents, arrays)
+            break
+    else:
+        found = options_for("result", source, contents)
+    if "result" in contents.facts:
+        return next(each for each in found if each.stack.axes.startswith("y") == each.stack.array.frames_last)
+    return only(best(found, lambda each: each.stack.natural), "cube", Setup(snapshot=source))
+
+
+def read_cube(source: SourceLike, count: int | None = None) -> Cube:
+    """The cube in a file or folder, or its first `count` frames."""
+    source = Source.parse(source)
+    with blaming("snapshot", source.path):
+        picked = _pick_cube(source)
+        values = picked.stack.read(0, min(count or len(picked.stack), len(picked.stack)))
+    facts = picked.contents.facts
+    if values.ndim == 4 and facts.get("result") != "bayer" and (grey := as_grey(values)) is not None:
+        values = grey
+    if values.ndim == 4:
+        system: System = "bayer"
+    else:
+        listed = stored_wavelengths(picked.contents)
+        if listed and len(picked.stack) % len(listed) == 0:
+            return Cube(values, "cassi", (listed * (len(picked.stack) // len(listed)))[: len(values)])
+        system = "cassi" if facts.get("result", picked.contents.format) in ("cassi", "ENVI") else "cacti"
+    interval = facts.get("frame_interval")
+    known = isinstance(interval, tuple) and 0 < interval[0] < np.inf
+    return Cube(values, system, exposure=float(interval[0]) * len(values) if interval and known else None)
+
+
+def is_result(source: SourceLike) -> bool:
+    """Whether a file is a finished cube or video, to be viewed and not solved. False if it cannot be read."""
+    source = Source.parse(source)
+    try:
+        contents = contents_of(source)
+    except InputError:
+        return False
+    if roles.named(contents, "snapshot") or roles.named(contents, "mask"):
+        return False
+    if (
+        roles.role_of(Path(source.path).stem) in ("mask", "truth", "dark", "flat")
+        and "result" not in contents.facts
+    ):
+        return False
+    spectral = (
+        contents.format == "ENVI" and len(contents.arrays) == 1 and len(contents.arrays[0].lengths) == 3
+    )
+    video = Path(source.path).suffix.lower() in VIDEO_SUFFIXES
+    return "result" in contents.facts or spectral or video or bool(roles.named(contents, "result"))
+
+
+def thumbnail(source: SourceLike, side: int = 150) -> Floats:
+    """The first frame of an array, thinned to about `side` pixels."""
+    source = Source.parse(source)
+    frame = options_for("snapshot", source)[0].stack.read(0, 1)[0]
+    stride = max(max(frame.shape[:2]) // side, 1)
+    return np.nan_to_num(frame[::stride, ::stride], posinf=0, neginf=0)

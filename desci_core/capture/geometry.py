@@ -1,0 +1,297 @@
+"""Which camera the sizes speak of, and its dispersion. What is a guess is said to be one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from desci_core.arrays import Floats, size_text
+from desci_core.capture.choices import Choice, ChoiceError, choice
+from desci_core.capture.setup import MOST_FRAMES, Setup
+from desci_core.errors import InputError
+from desci_core.optics import BayerCacti, Cacti, Cassi, Dispersion, Optics
+
+_USUAL_BANDS = 28
+_MOST_STEP = 4
+_SPECTRAL_FIELDS = ("bands", "step", "band_offsets", "direction", "stack", "wavelengths")
+
+
+@dataclass
+class Remarks:
+    """What opening a capture has to tell."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    suggestions: list[Choice] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """What the geometry is inferred from."""
+
+    sensor: tuple[int, int]
+    snapshots: int
+    masks: Floats
+    """(masks, rows, columns)."""
+    mask_file: str | None
+    sets: int = 1
+    """Into how many stacks the mask file is divided."""
+    truth_frames: int | None = None
+    colour: bool = False
+    """Whether names or shapes in the file speak of colour."""
+
+    @property
+    def spare(self) -> tuple[int, int]:
+        return self.sensor[0] - self.masks.shape[1], self.sensor[1] - self.masks.shape[2]
+
+
+def make_optics(setup: Setup, masks: Floats) -> Optics:
+    """The camera of a setup whose geometry is pinned."""
+    if setup.system == "cacti":
+        return Cacti(masks)
+    if setup.system == "bayer":
+        return BayerCacti(masks, setup.bayer or "RGGB")
+    shots, bands = setup.shots or 1, setup.bands or 1
+    shape = (*[shots] * (shots > 1), *[bands] * (setup.stack is not None), *masks.shape[-2:])
+    return Cassi(masks.reshape(shape), _dispersion(setup), stack=setup.stack)
+
+
+def _dispersion(setup: Setup) -> Dispersion:
+    if setup.band_offsets is not None:
+        return Dispersion(setup.band_offsets, setup.direction or "right")
+    return Dispersion.even(setup.bands or 1, setup.step or 0, setup.direction or "right")
+
+
+def pin_geometry(setup: Setup, given: Setup, shapes: Shapes, remarks: Remarks) -> Setup:
+    """`setup` with its system, and a dispersion that fits the sizes. Mends are offered as changes to `given`."""
+    return _Inference(setup, given, shapes, remarks).pinned()
+
+
+@dataclass
+class _Inference:
+    setup: Setup
+    given: Setup
+    shapes: Shapes
+    remarks: Remarks
+
+    def refusal(self, cause: str, mend: str, field: str, choices: list[Choice] | None = None) -> InputError:
+        if choices:
+            return ChoiceError(cause, mend, choices, file=self.shapes.mask_file, field=field)
+        return InputError(cause, mend, file=self.shapes.mask_file, field=field)
+
+    @property
+    def sizes(self) -> str:
+        masks = self.shapes.masks
+        noun = "mask" if len(masks) == 1 else f"{len(masks)} masks"
+        return f"The snapshot is {size_text(self.shapes.sensor)} and the {noun} {size_text(masks.shape[1:])}"
+
+    def pinned(self) -> Setup:
+        setup, shapes = self.setup, self.shapes
+        count, spare = len(shapes.masks), shapes.spare
+        told = any(getattr(setup, name) is not None for name in _SPECTRAL_FIELDS) or (setup.shots or 1) > 1
+        system = setup.system or ("bayer" if setup.bayer else "cassi" if told else None)
+        if min(spare) != 0 or (max(spare) > 0 and system in ("cacti", "bayer")):
+            raise self.wrong_size()
+        if max(spare) > 0:
+            whole_step = count > 1 and max(spare) / (count - 1) in range(1, _MOST_STEP + 1)
+            if (
+                system is None
+                and count > 1
+                and not (whole_step or shapes.sets > 1 or count == shapes.snapshots)
+            ):
+                raise self.wrong_size()
+            return self.with_scene_masks()
+        if count == 1:
+            raise self.refusal(
+                f"{self.sizes}: one mask of the snapshot's own size can separate neither frames nor bands.",
+                "Give the whole stack of masks; or, for a mask that moves, its travel (--mask-step and "
+                "--mask-count); or, for CASSI, crop the mask to the scene.",
+                "mask",
+            )
+        margins = _margins(shapes.masks) if system in (None, "cassi") else None
+        if system == "cassi" or margins:
+            return self.with_sensor_stack(margins)
+        video = dict.fromkeys((*_SPECTRAL_FIELDS, "shots"))
+        system = system or ("bayer" if shapes.colour else "cacti")
+        return setup.changed(**video, system=system, bayer=setup.bayer if system == "bayer" else None)
+
+    def wrong_size(self) -> InputError:
+        shapes, choices = self.shapes, []
+        across = sorted(a - b for a, b in zip(shapes.sensor, shapes.masks.shape[:0:-1], strict=True))
+        if across == [0, 0] or (across[0] == 0 and len(shapes.masks) == 1):
+            swap = not self.given.transpose_masks
+            choices.append(choice("Swap the masks' rows and columns", self.given, transpose_masks=swap))
+        if min(shapes.spare) == 0:
+            choices.append(choice("It is a spectral camera", self.given, system="cassi"))
+        mend = "Use the masks that were calibrated for this snapshot, cropped alike."
+        return self.refusal(f"{self.sizes}.", mend, "mask", choices)
+
+    def split(self) -> tuple[int, int | None]:
+        """The shots, and the bands if each has a mask of its own."""
+        setup, shapes = self.setup, self.shapes
+        count, bands = len(shapes.masks), self.stated_bands()
+        shots = setup.shots or shapes.sets
+        if setup.shots is None and shots == 1 and count > 1 and bands != count and max(shapes.spare) > 0:
+            if shapes.snapshots % count == 0 and setup.stack is None and (bands or shapes.snapshots == count):
+                shots = count
+        if count % shots or shapes.snapshots % shots:
+            cause = (
+                f"{shapes.snapshots} snapshots and {count} masks do not divide into scenes of {shots} shots."
+            )
+            raise self.refusal(cause, "Give each shot its mask, or change the number of shots.", "shots")
+        if shots > 1 and setup.shots is None:
+            self.remarks.notes.append(f"{shots} shots through {shots} masks are solved as one scene.")
+        if count == shots:
+            return shots, None
+        if bands not in (None, count // shots):
+            cause = (
+                f"There are {count // shots} masks in the stack, one a band, but {bands} bands are stated."
+            )
+            fix = choice(f"Use {count // shots} bands", self.given, bands=count // shots, band_offsets=None)
+            raise self.refusal(cause, "Make them agree.", "bands", [fix] if setup.bands else None)
+        return shots, count // shots
+
+    def stated_bands(self) -> int | None:
+        setup = self.setup
+        if setup.band_offsets is not None and setup.bands not in (None, len(setup.band_offsets)):
+            cause = f"There are {len(setup.band_offsets)} offsets for {setup.bands} bands."
+            raise InputError(cause, "Give one offset a band.", field="band_offsets")
+        listed = setup.band_offsets or (setup.wavelengths if len(setup.wavelengths or ()) > 2 else None)
+        return setup.bands or (len(listed) if listed else None)
+
+    def with_sensor_stack(self, margins: Dispersion | None) -> Setup:
+        setup = self.setup
+        shots, bands = self.split()
+        if bands is None or setup.stack == "scene":
+            if setup.step or setup.band_offsets or bands is None:
+                cause = f"{self.sizes}, which leaves no room for a dispersion."
+                raise self.refusal(
+                    cause, "Crop the masks to the scene, or give a stack as on the sensor.", "stack"
+                )
+        changes: dict[str, Any] = {
+            "direction": setup.direction or (margins.direction if margins else "right")
+        }
+        if setup.step is None and setup.band_offsets is None:
+            offsets = margins.offsets[:bands] if margins else (0.0, 0.0)
+            even = len(set(np.diff(offsets))) == 1
+            changes |= {"step": offsets[1] - offsets[0]} if even else {"band_offsets": offsets}
+            if margins is None:
+                self.remarks.notes.append("With no step given, the bands stay where they lie on the sensor.")
+        return self.spectral(shots=shots, bands=bands, stack=setup.stack or "sensor", **changes)
+
+    def with_scene_masks(self) -> Setup:
+        setup, shapes = self.setup, self.shapes
+        extent, directions = max(shapes.spare), ("right", "left") if shapes.spare[1] else ("down", "up")
+        if setup.direction not in (None, *directions):
+            choices = [choice(f"Dispersion {way}", self.given, direction=way) for way in directions]
+            cause = f"{self.sizes}, so the dispersion cannot run {setup.direction}."
+            raise self.refusal(cause, f"It runs {' or '.join(directions)}.", "direction", choices)
+        if setup.stack == "sensor":
+            cause = f"{self.sizes}, so the masks are not as on the sensor."
+            raise self.refusal(
+                cause, "Change that.", "stack", [choice("As on the scene", self.given, stack="scene")]
+            )
+        shots, stacked = self.split()
+        bands = stacked or self.stated_bands()
+        if bands is None:
+            bands = self.likeliest_bands(extent)
+        step = setup.step
+        if step is None and setup.band_offsets is None:
+            step = extent / max(bands - 1, 1)
+        pinned = setup.changed(bands=bands, step=step)
+        if (reach := _dispersion(pinned).extent) != extent:
+            stated = f"{bands} bands at {step:g} px" if step is not None else "the offsets"
+            cause = f"{self.sizes}: the dispersion spans {extent} px, but {stated} span {reach}."
+            fitting = [(bands, extent / (bands - 1))] if bands > 1 else []
+            if not stacked:
+                fitting += [(count, step) for count in _counts_at(step, extent)[:1] if step] + _whole_steps(
+                    extent
+                )
+            raise self.refusal(cause, "These values fit:", "step", self.offers(sorted(fitting, key=_oddness)))
+        if setup.step is None and step is not None and step % 1:
+            self.remarks.warnings.append(
+                f"{bands} bands over {extent} px make a fractional step of {step:.4g} px. If the bench's step "
+                "is another, state it."
+            )
+        stack = "scene" if stacked else None
+        return self.spectral(
+            shots=shots, bands=bands, step=step, stack=stack, direction=setup.direction or directions[0]
+        )
+
+    def likeliest_bands(self, extent: int) -> int:
+        step, shapes = self.setup.step, self.shapes
+        if step is not None:
+            counts = _counts_at(step, extent)
+            return counts[-1] if counts else min(round(extent / step) + 1 if step else 2, MOST_FRAMES)
+        fitting = _whole_steps(extent)
+        for bands, _ in fitting:
+            if shapes.truth_frames == bands:
+                return bands
+        if shapes.truth_frames and 1 < shapes.truth_frames <= extent + 1 and shapes.snapshots == 1:
+            return shapes.truth_frames
+        bands, step = fitting[0]
+        self.remarks.warnings.append(
+            f"{self.sizes}: that fits {bands} bands at {step:g} px, which is used. Confirm it or choose another "
+            "(--bands, --step)."
+        )
+        self.remarks.suggestions += self.offers(fitting[:3])
+        return bands
+
+    def offers(self, geometries: list[tuple[int, float]]) -> list[Choice]:
+        return [
+            choice(
+                f"Use {bands} bands at {step:.4g} px", self.given, bands=bands, step=step, band_offsets=None
+            )
+            for bands, step in dict.fromkeys(geometries)
+        ]
+
+    def spectral(self, **changes: Any) -> Setup:
+        setup = self.setup.changed(system="cassi", bayer=None, **changes)
+        listed, bands = setup.wavelengths, changes["bands"]
+        if listed is not None and len(listed) != bands:
+            if len(listed) != 2:
+                cause = f"There are {len(listed)} wavelengths for {bands} bands."
+                raise InputError(cause, "Give one a band, or FIRST:LAST.", field="wavelengths")
+            setup = setup.changed(
+                wavelengths=tuple(np.linspace(listed[0], listed[1], bands).round(6).tolist())
+            )
+        spacing = "at uneven offsets" if setup.step is None else f"{setup.step:.4g} px apart"
+        assumed = (
+            " (assumed: the opposite way only reverses the bands)" if self.setup.direction is None else ""
+        )
+        way = f", dispersed {setup.direction}{assumed if setup.stack != 'sensor' else ''}"
+        self.remarks.notes.append(f"Spectral: {bands} bands, {spacing}{way if setup.step != 0 else ''}.")
+        return setup
+
+
+def _counts_at(step: float | None, extent: int) -> list[int]:
+    """The band counts whose dispersion at `step` spans `extent` pixels."""
+    counts = range(2, MOST_FRAMES + 1) if step else ()
+    return [bands for bands in counts if math.ceil(round((bands - 1) * (step or 0), 4)) == extent]
+
+
+def _oddness(geometry: tuple[int, float]) -> bool:
+    return geometry[1] % 1 != 0
+
+
+def _whole_steps(extent: int) -> list[tuple[int, float]]:
+    steps = [step for step in range(1, _MOST_STEP + 1) if extent % step == 0]
+    fitting = [(min(extent // step + 1, MOST_FRAMES), float(step)) for step in steps]
+    # Benches with steps of 1 or 2 pixels are by far the commonest.
+    return sorted(fitting, key=lambda each: (each[1] > 2, abs(math.log(each[0] / _USUAL_BANDS))))
+
+
+def _margins(masks: Floats) -> Dispersion | None:
+    """The dispersion of a stack in which a window of one width moves on from band to band, amid zeros."""
+    for axis, directions in ((1, ("right", "left")), (2, ("down", "up"))):
+        lit = masks.any(axis=axis)
+        starts, ends = lit.argmax(axis=1), lit[:, ::-1].argmax(axis=1)
+        extent = int(starts.max())
+        # A rolling shutter is such a window too, but a narrow one.
+        if 0 < extent < lit.shape[1] * 2 / 3 and starts.min() == 0 and (starts + ends == extent).all():
+            direction: Any = directions[int(starts[0] > starts[-1])]
+            return Dispersion(tuple(map(float, ends if starts[0] > starts[-1] else starts)), direction)
+    return None

@@ -1,0 +1,214 @@
+"""From a setup, or from arrays, to a capture."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from desci_core.arrays import Flags, Floats, size_text
+from desci_core.calibration.masks import Shift, shift_text, shifted, swept, turned
+from desci_core.calibration.mosaic import green_sites
+from desci_core.calibration.sensor import Sensor
+from desci_core.capture.capture import Capture
+from desci_core.capture.choices import choice
+from desci_core.capture.companions import average, stated_in_files, truth_options, truth_that_fits
+from desci_core.capture.geometry import Remarks, Shapes, make_optics, pin_geometry
+from desci_core.capture.profile import stale_warnings
+from desci_core.capture.selection import Picked, options_for, pick, pick_pair
+from desci_core.capture.setup import MOST_FRAMES, Setup
+from desci_core.errors import InputError
+from desci_core.io.errors import blaming
+from desci_core.io.limits import check_at_once
+from desci_core.io.source import Source, SourceLike
+from desci_core.io.stack import Stack, as_grey
+from desci_core.io.stored import REAL_KINDS, Contents, StoredArray, sliced
+from desci_core.optics.base import as_transmissions
+
+_UNKNOWN_SHARE = 0.25
+
+
+def open_capture(snapshot: Setup | SourceLike, **choices: Any) -> Capture:
+    """Open a snapshot's file or folder, or a whole `Setup`. `choices` are fields of `Setup`, such as `mask`."""
+    setup = (snapshot if isinstance(snapshot, Setup) else Setup(snapshot=Source.parse(snapshot))).changed(
+        **choices
+    )
+    snapshots, masks, notes = pick_pair(setup)
+    inputs = {"snapshot": snapshots, "mask": masks}
+    for role in ("dark", "flat"):
+        if (source := getattr(setup, role)) is not None:
+            inputs[role] = pick(role, options_for(role, source), setup, snapshots.stack.size)
+    remarks = Remarks(notes, stale_warnings(masks.given.path))
+    return _assemble(setup, inputs, truth_options(setup, snapshots, masks, remarks), remarks)
+
+
+def capture_of_arrays(
+    snapshot: ArrayLike,
+    mask: ArrayLike,
+    *,
+    truth: ArrayLike | None = None,
+    dark: ArrayLike | None = None,
+    flat: ArrayLike | None = None,
+    **choices: Any,
+) -> Capture:
+    """As `open_capture`, for arrays of (rows, columns) or (frames, rows, columns).
+
+    A colour truth has a last axis of 3, and CASSI masks may be (shots, bands, rows, columns).
+    """
+    arrays = {"snapshot": snapshot, "mask": mask, "dark": dark, "flat": flat, "truth": truth}
+    inputs = {role: _in_memory(role, values) for role, values in arrays.items() if values is not None}
+    truths = [inputs.pop("truth")] if truth is not None else []
+    return _assemble(Setup().changed(**choices), inputs, truths, Remarks())
+
+
+def _in_memory(role: str, given: ArrayLike) -> Picked:
+    values = np.asarray(given)
+    axes = {2: "yx", 3: "tyx", 4: "tyxc" if role == "truth" else "styx"}.get(values.ndim)
+    if axes is None or values.size == 0 or values.dtype.kind not in REAL_KINDS:
+        cause = f"The {role} is an array of {size_text(values.shape) or 'no axes'}, of {values.dtype}."
+        raise InputError(
+            cause, "Give real numbers, as (rows, columns) or (frames, rows, columns).", field=role
+        )
+    array = StoredArray(Path(), role, values.shape, values.dtype, partial(sliced, values), axes)
+    return Picked(Source(""), Contents(Path(), "array", [array]), Stack(array, axes))
+
+
+def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], remarks: Remarks) -> Capture:
+    snapshots, mask_file = inputs["snapshot"], inputs["mask"].given.path
+    size = snapshots.stack.size
+    dark, flat = (average(role, inputs[role], size) if role in inputs else None for role in ("dark", "flat"))
+    sensor = Sensor(dark, flat, given.offset or 0.0, given.saturation, given.find_bad_pixels)
+    with blaming("flat", given.flat and given.flat.path):
+        sensor.correct(np.zeros(size, np.float32))
+    with blaming("mask", mask_file):
+        masks, unknown = _prepared_masks(inputs["mask"].stack, given, sensor, size)
+    truth = next((each.stack for each in truths if each.stack.size == masks.shape[1:]), None)
+    shapes = Shapes(
+        sensor=size,
+        snapshots=len(snapshots.stack),
+        masks=masks,
+        mask_file=mask_file or None,
+        sets=inputs["mask"].stack.length("s") if len(masks) == len(inputs["mask"].stack) else 1,
+        truth_frames=None if truth is None else len(truth),
+        colour="bayer" in snapshots.stack.array.name.lower() or _in_colour(truth),
+    )
+    setup = pin_geometry(stated_in_files(given, snapshots, inputs["mask"]), given, shapes, remarks)
+    if setup.system != "cassi":
+        with blaming("snapshot"):
+            first = sensor.correct(snapshots.stack.read_grey(0, 1)[0])
+        setup = _with_pattern(setup, given, green_sites(first, masks.sum(axis=0)), remarks)
+    with blaming("mask", mask_file):
+        optics = make_optics(setup, masks)
+    if setup.crop is not None:
+        with blaming("crop", snapshots.given.path):
+            setup.crop.check_inside(*optics.cube_shape[1:3])
+    if chosen := truth_that_fits(truths, given, optics, remarks):
+        inputs = inputs | {"truth": chosen}
+    setup = setup.changed(**{role: each.source for role, each in inputs.items() if each.given.path})
+    capture = Capture(
+        setup=given,
+        resolved=setup,
+        optics=optics,
+        sensor=sensor,
+        _inputs=inputs,
+        _masks=masks,
+        _remarks=remarks,
+    )
+    if given.mask_shift is not None or unknown is not None:
+        capture = _moved(capture, masks, unknown, given.mask_shift or (0, 0))
+    if capture.count == 1:
+        capture.problem(0)
+    return _aligned(capture, masks, unknown) if given.align else capture
+
+
+def _in_colour(truth: Stack | None) -> bool:
+    return truth is not None and truth.coloured and as_grey(truth.read(0, 1)) is None
+
+
+def _prepared_masks(
+    stack: Stack, setup: Setup, sensor: Sensor, size: tuple[int, int]
+) -> tuple[Floats, Flags | None]:
+    """The chosen masks, corrected and turned, and the pixels that a moving one leaves uncovered."""
+    first = (setup.first_mask or 1) - 1
+    last = first + (1 if setup.mask_step else setup.mask_count or max(len(stack) - first, 1))
+    if last > len(stack):
+        cause = f"It holds {len(stack)} mask{'s' * (len(stack) > 1)}, but masks {first + 1} to {last} are asked for."
+        mend = "Lower the first mask or the count; for one mask that moves, give its travel (--mask-step)."
+        raise InputError(cause, mend, field="first_mask" if first >= len(stack) else "mask_count")
+    if last - first > MOST_FRAMES:
+        raise InputError(
+            f"{last - first} masks are beyond the limit of {MOST_FRAMES}.", "Set the mask count."
+        )
+    masks = turned(stack.read_grey(first, last), setup.transpose_masks, setup.flip_masks)
+    if setup.calibrate_masks:
+        if masks.shape[1:] != size and (sensor.dark is not None or sensor.flat is not None):
+            cause = f"Dark and flat are {size_text(size)}, so they cannot apply to masks of {size_text(masks.shape[1:])}."
+            raise InputError(cause, "Leave the masks uncalibrated.", field="calibrate_masks")
+        masks = np.nan_to_num(sensor.correct(masks)).clip(0)
+    masks = as_transmissions(masks, (3,), "(frames, rows, columns)")
+    if setup.mask_step is None:
+        return masks, None
+    if setup.mask_count is None:
+        raise InputError(
+            "A moving mask needs a number of frames.", "Give the mask count too.", field="mask_count"
+        )
+    if masks.shape[1] < size[0] or masks.shape[2] < size[1]:
+        cause = f"The mask, {size_text(masks.shape[1:])}, does not cover the snapshot, {size_text(size)}."
+        raise InputError(cause, "Use a mask at least as large.")
+    check_at_once((setup.mask_count, *size))
+    masks, unknown = swept(masks[0], setup.mask_step, setup.mask_count, size)
+    if unknown.all():
+        raise InputError(
+            "The mask travels off the snapshot.", "Lower the travel or the count.", field="mask_step"
+        )
+    return masks, unknown if unknown.any() else None
+
+
+def _with_pattern(setup: Setup, given: Setup, greens: str | None, remarks: Remarks) -> Setup:
+    """`greens` is a pattern that has its green pixels where the snapshot has them."""
+    pair = ("GRBG", "GBRG") if greens == "GRBG" else ("RGGB", "BGGR")
+    offers = [choice(f"Colour, {pattern}", given, system="bayer", bayer=pattern) for pattern in pair]
+    if setup.system == "bayer" and setup.bayer is None:
+        remarks.notes.append(
+            f"Colour: the pattern is taken to be {pair[0]}. If red and blue are swapped, use {pair[1]}."
+        )
+        return setup.changed(bayer=pair[0])
+    if greens and setup.bayer not in pair and (setup.bayer or given.system is None):
+        remarks.warnings.append(f"The snapshot looks like a colour mosaic, {' or '.join(pair)} (--bayer).")
+        remarks.suggestions += offers
+    return setup
+
+
+def _moved(capture: Capture, masks: Floats, unknown: Flags | None, shift: Shift) -> Capture:
+    """With the masks shifted. Sensor pixels that look through unknown parts of them are left out."""
+    masks, outside = shifted(masks, shift)
+    if unknown is not None:
+        outside |= shifted(unknown.astype(np.float32), shift)[0] > 0
+    if outside.all():
+        raise InputError(
+            "The shift moves the masks off the snapshot.", "Give it in pixels.", field="mask_shift"
+        )
+    covered = ~outside
+    if capture.optics.snapshot_shape[-2:] != outside.shape:
+        known, whole = (
+            make_optics(capture.resolved, np.broadcast_to(each, masks.shape).astype(np.float32)).response
+            for each in (covered, np.ones_like(covered))
+        )
+        covered = known >= (1 - _UNKNOWN_SHARE) * whole
+    return replace(capture, optics=make_optics(capture.resolved, masks), _masks=masks, _covered=covered)
+
+
+def _aligned(capture: Capture, masks: Floats, unknown: Flags | None) -> Capture:
+    fit, remarks = capture.fit, capture._remarks
+    if fit.verdict not in ("fits", "shifted"):
+        remarks.warnings.append("The masks were not aligned: no shift alone makes them match the snapshot.")
+        return capture
+    if not any(fit.shift):
+        return capture
+    rows, columns = np.add(capture.setup.mask_shift or (0, 0), fit.shift).tolist()
+    remarks.notes.append(f"Aligned: the masks were moved {shift_text(fit.shift)}.")
+    return replace(_moved(capture, masks, unknown, (rows, columns)), aligned_by=fit.shift)
