@@ -17,12 +17,12 @@ from desci_core.simulation.storyboard import Moment, storyboard
 from desci_gui.dialogs import questions
 from desci_gui.panels.data import dropped_paths
 from desci_gui.tasks import Latest, explain
-from desci_gui.teaching.lecture import fill_screen, player_keys
 from desci_gui.teaching.recipe_form import RecipeForm
 from desci_gui.widgets.controls import Notice, boxed, button, column, label, row
 from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.player import Player
 from desci_gui.widgets.sidebar import Sidebar
+from desci_gui.widgets.tool_window import fill_screen, player_keys
 
 _STORIES = {
     "cacti": "Each frame passes its own mask. The sensor adds them all up, in one exposure.",

@@ -1,4 +1,4 @@
-"""What the teaching windows share."""
+"""What the large windows beside the main one share."""
 
 from __future__ import annotations
 

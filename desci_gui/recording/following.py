@@ -1,0 +1,61 @@
+"""The worker's side: from the reports of a batch or watch to what the window should show now."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from desci_core.batch import Entry, Report
+from desci_core.pipeline import Reconstruction, open_result
+from desci_gui.recording.viewer import Exhibit
+from desci_gui.tasks import Task
+
+_SECONDS_BETWEEN_ESTIMATES = 0.4
+# Large estimates come seldom enough to cost little of the solving time.
+_SECONDS_PER_BYTE = 2.5e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """Complete in itself, because a busy window is given only the latest."""
+
+    report: Report
+    exhibit: Exhibit | None = None
+    """The newest snapshot that has a picture."""
+    note: str = ""
+
+    @property
+    def solving(self) -> int | None:
+        entry = self.report.entry
+        return entry.number if entry and self.report.kind == "solving" else None
+
+
+def follow(reports: Generator[Report], task: Task) -> Status | None:
+    """Pass on `reports` until they end, and return the last status."""
+    status, exhibit, newest, due = None, None, 0, 0.0
+    with closing(reports):
+        for report in reports:
+            entry = report.entry
+            if entry is not None and entry.number >= newest:
+                if report.reconstruction is not None:
+                    stage = "quick preview" if report.kind == "preview" else "done"
+                    exhibit, newest = _exhibit(entry, stage, report.reconstruction), entry.number
+                elif report.estimate is not None and report.share > 0 and time.monotonic() >= due:
+                    rough = report.estimate()
+                    exhibit, newest = _exhibit(entry, f"refining, {report.share:.0%}", rough), entry.number
+                    due = time.monotonic() + max(
+                        _SECONDS_BETWEEN_ESTIMATES, rough.cube.nbytes * _SECONDS_PER_BYTE
+                    )
+            task.report(status := Status(replace(report, reconstruction=None, estimate=None), exhibit))
+    return status
+
+
+def saved_exhibit(folder: Path, entry: Entry) -> Exhibit:
+    return _exhibit(entry, "done", open_result(folder / entry.file))
+
+
+def _exhibit(entry: Entry, stage: str, result: Reconstruction) -> Exhibit:
+    return Exhibit(f"{entry.label}  ·  {stage}", result, entry.warnings or result.warnings)

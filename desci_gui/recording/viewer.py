@@ -1,0 +1,86 @@
+"""One cube, playing. Frames are drawn off the GUI thread."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QWidget
+
+from desci_core.analysis.colour import colour_mix
+from desci_core.analysis.display import Look, Picture, render, render_spectral
+from desci_core.pipeline import Reconstruction
+from desci_gui.tasks import Latest
+from desci_gui.widgets.controls import Segments, column, label, row
+from desci_gui.widgets.image_view import ImageView
+from desci_gui.widgets.player import Player
+
+
+@dataclass(frozen=True, eq=False)
+class Exhibit:
+    caption: str
+    result: Reconstruction
+    """One snapshot, in memory."""
+    warnings: tuple[str, ...] = ()
+
+
+def _picture(result: Reconstruction, frame: int | None) -> Picture:
+    """Without a frame: all bands, in colour."""
+    look = Look(levels=result.levels)
+    if frame is None:
+        return render_spectral(result.cube, result.wavelengths, look)
+    return render(
+        result.frame(frame), look, wavelength=result.wavelengths[frame] if result.wavelengths else None
+    )
+
+
+class Viewer(QWidget):
+    def __init__(self, hint: str) -> None:
+        super().__init__()
+        self.exhibit: Exhibit | None = None
+        self._painter = Latest(self)
+        self.view, self.player = ImageView(), Player()
+        self.hint = label(hint, "muted", wrap=True)
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        self.view.setLayout(column(self.hint, margin=40))
+        self.bands = Segments(
+            {"all": ("Colour", "All bands as one picture."), "one": ("Band", "One at a time.")}
+        )
+        self.bands.hide()
+        self.bands.chosen.connect(self._draw)
+        self.player.moved.connect(self._moved)
+        transport = row(self.bands, self.player)
+        transport.setStretch(1, 1)
+        layout = column(self.view, transport, spacing=2)
+        layout.setStretch(0, 1)
+        self.setLayout(layout)
+
+    def display(self, exhibit: Exhibit) -> None:
+        """A video plays from the first one on, until the user pauses it."""
+        first, self.exhibit, result = self.exhibit is None, exhibit, exhibit.result
+        self.hint.hide()
+        self.bands.setVisible(result.system == "cassi")
+        self.player.set_frames(result.shape[0], result.label if result.wavelengths else lambda _: "")
+        if first:
+            self.player.set_playing(result.system != "cassi")
+        self._draw()
+
+    def _moved(self) -> None:
+        self.bands.set_value("one")
+        self._draw()
+
+    def _draw(self) -> None:
+        if self.exhibit is None:
+            return
+        result, caption = self.exhibit.result, self.exhibit.caption
+        frame: int | None = self.player.index
+        if result.system == "cassi" and self.bands.value() == "all":
+            self.player.set_playing(False)
+            frame, caption = None, f"{caption}  ·  {colour_mix(result.shape[0], result.wavelengths).label}"
+
+        def show(picture: Picture) -> None:
+            self.view.set_picture(picture)
+            self.view.set_caption(caption)
+
+        self._painter.submit(partial(_picture, result, frame), show)
