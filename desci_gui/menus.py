@@ -142,9 +142,12 @@ class Menus:
             menu.addAction(literal(name), partial(profiles.use, name)).setToolTip(tip(name))
         menu.addSeparator()
         is_open = self._window.session.capture is not None
-        menu.addAction("Save this bench…" if is_open else "Save this bench (open one first)", profiles.save)
-        menu.actions()[-1].setEnabled(is_open)
-        menu.addAction("Open one from elsewhere…", profiles.choose)
+        for text, save in (("Save this bench…", profiles.save), ("Save it as a file…", profiles.save_file)):
+            action = menu.addAction(text, save)
+            action.setEnabled(is_open)
+            action.setToolTip("" if is_open else "Open a snapshot and its masks first.")
+        menu.addAction("Open one from a file…", profiles.choose)
+        menu.setToolTipsVisible(True)
 
     def _refresh(self) -> None:
         window = self._window

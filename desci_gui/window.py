@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QShowEvent
-from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QWidget
+from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget
 
 from desci_gui.commands.files import Files
 from desci_gui.commands.profiles import Profiles
@@ -37,7 +37,7 @@ from desci_gui.theme import theme
 from desci_gui.views.charts import Charts
 from desci_gui.views.stage import Stage
 from desci_gui.views.welcome import Welcome
-from desci_gui.widgets.controls import STRETCH, Action, Notice, Tone, boxed, column, rule
+from desci_gui.widgets.controls import Action, Notice, Tone, boxed, column
 from desci_gui.widgets.sidebar import Sidebar, splitter
 
 if TYPE_CHECKING:

@@ -73,7 +73,9 @@ class Tools(QObject):
 
         window, bench = self._window, self._bench()
         if bench is not None and not self._raise(LiveDialog):
-            self._show(LiveDialog(window, bench, window.session.settings, window.preferences.folder()))
+            dialog = LiveDialog(window, bench, window.session.settings, window.preferences.folder())
+            dialog.open_requested.connect(window.files.open_paths)
+            self._show(dialog)
 
     def close(self) -> None:
         for dialog in self.open:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
 CANCEL = "Cancel"
 
@@ -23,6 +23,12 @@ def ask(parent: QWidget, question: str, detail: str, *answers: str) -> str:
     clicked = box.clickedButton()
     box.deleteLater()
     return next((answer for answer, button in zip(answers, buttons, strict=True) if button is clicked), CANCEL)
+
+
+def ask_text(parent: QWidget, question: str, suggestion: str) -> str:
+    """What was typed; empty after Cancel."""
+    text, accepted = QInputDialog.getText(parent, "DeSCI Studio", question, text=suggestion)
+    return text.strip() if accepted else ""
 
 
 def choose_files(parent: QWidget, title: str, folder: Path, kinds: str = "") -> list[Path]:

@@ -11,7 +11,7 @@ from desci_core.capture import ChoiceError, RawLayout
 from desci_core.io.errors import RawLayoutNeeded
 from desci_gui.dialogs.picker import Picker
 from desci_gui.dialogs.raw_layout import RawLayoutDialog
-from desci_gui.state.loader import Failure, Loader
+from desci_gui.state.loader import Failure, Loader, SnapshotWanted
 from desci_gui.state.session import Session
 from desci_gui.tasks import explain
 from desci_gui.widgets.controls import Action, Notice
@@ -45,7 +45,7 @@ class FailureNotice(Notice):
             return
         error, tried, capture = failure.error, failure.setup, self._session.capture
         mends: list[tuple[str, Action]] = []
-        asks = isinstance(error, ChoiceError | RawLayoutNeeded)
+        asks = isinstance(error, ChoiceError | RawLayoutNeeded | SnapshotWanted)
         if isinstance(error, ChoiceError):
             pictured = sum(choice.preview is not None for choice in error.choices) > 1
             if pictured or len(error.choices) > _MOST_BUTTONS:
@@ -56,6 +56,9 @@ class FailureNotice(Notice):
                 self._pick(error)
         elif isinstance(error, RawLayoutNeeded):
             mends.append(("Give the size and type…", partial(self._ask_layout, failure)))
+        elif isinstance(error, SnapshotWanted) and tried and capture:
+            with_open = tried.changed(snapshot=capture.setup.snapshot)
+            mends.append(("Use the one that is open", partial(self._loader.open, with_open)))
         elif tried and failure.field in _OPTIONAL and not (capture and capture.setup.snapshot == tried.snapshot):
             without = tried.changed(**{failure.field: None}, use_truth=failure.field != "truth")
             mends.append((f"Open it without {_OPTIONAL[failure.field]}", partial(self._loader.open, without)))

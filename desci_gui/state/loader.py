@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,14 @@ from desci_gui.tasks import Latest
 GEOMETRY = frozenset({"system", "bayer", "bands", "step", "band_offsets", "direction", "stack", "shots"})
 # What can mend a snapshot that did not open: changes to these carry on from the failed attempt.
 _BENCH = GEOMETRY | {"mask", "first_mask", "mask_count", "mask_step", "transpose_masks"}
+_INPUTS = {item.name for item in fields(Setup)} - {"use_truth"}
+
+
+class SnapshotWanted(InputError):
+    """No fault: a bench or its masks came first."""
+
+    def __init__(self) -> None:
+        super().__init__("Only the snapshot is still missing.", "Drop it on the window.", field="snapshot")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +38,22 @@ class Failure:
 
     @property
     def field(self) -> str:
-        return getattr(self.error, "field", None) or "snapshot"
+        """The input beside which it is shown."""
+        field = getattr(self.error, "field", "")
+        return field if field in _INPUTS else "snapshot"
+
+    @property
+    def carries_on(self) -> bool:
+        """Whether the next file or change belongs to this attempt, rather than to what is loaded."""
+        return self.field in _BENCH or isinstance(self.error, SnapshotWanted)
 
 
 def _open(make: Callable[[], Setup]) -> Capture | Failure:
     setup = None
     try:
         setup = make()
+        if setup.snapshot is None:
+            raise SnapshotWanted
         capture = open_capture(setup)
         # Worked out here, so that the panels find them ready.
         _ = capture.fit, capture.warnings, capture.bad_pixels(0).summary, capture.masks_text
@@ -75,7 +92,7 @@ class Loader(QObject):
     def attempt(self) -> Setup:
         """As `setup`, but a failed attempt comes before what is loaded."""
         capture, tried = self._session.capture, self.failure and self.failure.setup
-        mendable = self.failure is not None and (capture is None or self.failure.field in _BENCH)
+        mendable = self.failure is not None and (capture is None or self.failure.carries_on)
         return self._asked or (tried if mendable else None) or (capture.setup if capture else Setup())
 
     def change(self, **changes: Any) -> None:
@@ -131,7 +148,7 @@ class Loader(QObject):
 
         self._jobs.discard()
         if asked is not None and asked.snapshot is None:
-            opened(Failure(InputError("The snapshot is still missing.", "Drop it here.", field="snapshot"), asked))
+            opened(Failure(SnapshotWanted(), asked))
             return
         self.busy, self._asked = True, asked
         self._jobs.submit(lambda: _open(make), opened, lambda error: opened(Failure(error, asked)))
