@@ -1,15 +1,37 @@
-"""Do the masks fit? A snapshot carries the fine pattern of the masks that made it."""
+"""Do the masks fit? A snapshot carries the fine pattern of the masks that made it.
+
+Right masks correlate with it at anything from 0.1 to 0.9, so no fixed threshold serves. The masks as they are
+compete with themselves shifted, flipped and transposed, and with what chance would give.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
+
+import numpy as np
 
 from desci_core.arrays import Flags, Floats
-from desci_core.calibration.masks import Flip, Shift
-from desci_core.optics import Optics
+from desci_core.calibration.masks import Flip, Shift, is_binary, shift_text, turned
+from desci_core.calibration.matching import Match, brightest_window, fine_pattern
+from desci_core.optics import Cassi, Optics
 
 Verdict = Literal["fits", "shifted", "turned", "foreign", "unknown"]
+_Turn = tuple[bool, Flip | None]
+
+_SIDE = 768
+_LEAST_SIDE = 12
+_LEAST_CONTRAST = 0.01
+# In spreads of chance: enough for the masks as they are, for the best of all shifts, and to look no further.
+_SURE_IN_PLACE, _SURE_ANYWHERE, _BEYOND_DOUBT = 4.0, 6.5, 20.0
+_TURN_ADVANTAGE = 1.3
+# A misfit of less than a pixel is worth a warning only where it costs this much of the correlation.
+_NEARLY_A_PIXEL, _HARMFUL_GAIN = 0.9, 1.15
+# Along a dispersion, a shift is hard to tell from a change in the spectrum.
+_SPECTRAL_SLACK = 0.015
+_WEAKEST_MATCH = {"cacti": 0.4, "bayer": 0.35, "cassi": 0.2}
+_FLIP_WORDS = {"rows": "upside down", "columns": "mirrored left to right", "both": "turned by 180°"}
 
 
 @dataclass(frozen=True)
@@ -17,7 +39,9 @@ class Fit:
     verdict: Verdict
     message: str
     correlation: float = 0.0
+    """Of the fine patterns, after the mend."""
     shift: Shift = (0.0, 0.0)
+    """Rows down and columns right by which to move the masks, after `transpose` and `flip`."""
     transpose: bool = False
     flip: Flip | None = None
 
@@ -26,5 +50,93 @@ class Fit:
         return self.verdict not in ("fits", "unknown")
 
 
+def _unknown(reason: str) -> Fit:
+    return Fit("unknown", f"Cannot tell whether the masks fit: {reason}.")
+
+
+class _Comparison:
+    def __init__(self, optics: Optics, snapshot: Floats, valid: Flags) -> None:
+        self.optics = optics
+        self.along: int | None = None
+        """The axis of the dispersion: 0 for rows, 1 for columns."""
+        if isinstance(optics, Cassi) and optics.dispersion.extent:
+            self.along = int(optics.dispersion.horizontal)
+        snapshot, valid = (each.reshape(-1, *each.shape[-2:]) for each in (snapshot, valid))
+        self._window = brightest_window(np.where(valid, snapshot, 0), _SIDE)
+        self.seen = self._pattern(snapshot, valid[self._window])
+        self.expected = self._pattern(optics.response)
+
+    def _pattern(self, picture: Floats, valid: Flags | None = None) -> Floats:
+        part = picture.reshape(-1, *picture.shape[-2:])[self._window]
+        across = None if self.along is None else -1 - self.along
+        return fine_pattern(part, valid, across=across, mosaic=self.optics.system == "bayer")
+
+    def turns(self) -> Iterator[tuple[_Turn, Match]]:
+        optics = self.optics
+        rows, columns = (optics.masks if isinstance(optics, Cassi) else optics.response).shape[-2:]
+        for transpose in (False, True)[: 1 + (rows == columns)]:
+            for flip in (None, *get_args(Flip))[not transpose :]:
+                if isinstance(optics, Cassi):
+                    masks = turned(optics.masks, transpose, flip)
+                    response = Cassi(masks, optics.dispersion, stack=optics.stack).response
+                else:
+                    response = turned(optics.response, transpose, flip)
+                yield (transpose, flip), Match.of(self.seen, self._pattern(response))
+
+    def shift(self, match: Match) -> tuple[Shift, float]:
+        """The shift, and the correlation there."""
+        whole = match.whole_shift((_SPECTRAL_SLACK * (self.along == 0), _SPECTRAL_SLACK * (self.along == 1)))
+        # Along a dispersion, fractions of a pixel look like a spectrum, unless the bands lie well apart.
+        axes = tuple(axis for axis in (0, 1) if axis != self.along or self._bands_apart(match))
+        shift, gain = match.refined(
+            whole, axes, sharp=is_binary(getattr(self.optics, "masks", self.expected))
+        )
+        return shift, min(match.at(whole) * gain, 1.0)
+
+    def _bands_apart(self, match: Match) -> bool:
+        beside = np.roll(match.expected, 1, -1 if self.along else -2)
+        return bool(np.vdot(beside, match.expected) < 0.8 * np.vdot(match.expected, match.expected))
+
+
 def check_fit(optics: Optics, snapshot: Floats, valid: Flags) -> Fit:
-    return Fit("unknown", "Cannot tell whether the masks fit.")
+    if min(snapshot.shape[-2:]) < _LEAST_SIDE:
+        return _unknown("the snapshot is too small")
+    comparison = _Comparison(optics, snapshot, valid)
+    if comparison.expected.std() < _LEAST_CONTRAST:
+        return _unknown("together they let the same light through everywhere, so they leave no pattern")
+    if not comparison.seen.any() or comparison.seen.std() < 1e-4:
+        return _unknown("the snapshot is blank")
+    match = plain = Match.of(comparison.seen, comparison.expected)
+    turn: _Turn = (False, None)
+    if (strength := plain.at(plain.peak())) < max(
+        _BEYOND_DOUBT * plain.spread, 0.5 * (comparison.along is None)
+    ):
+        other_turn, other = max(comparison.turns(), key=lambda each: each[1].at(each[1].peak()))
+        if other.at(other.peak()) > max(_TURN_ADVANTAGE * strength, _SURE_ANYWHERE * other.spread):
+            turn, match = other_turn, other
+    inverted = -plain.at((0, 0))
+    if inverted > max(_SURE_ANYWHERE * plain.spread, match.at(match.peak())):
+        return Fit("foreign", "The masks look inverted: open where the snapshot is dark.", -inverted)
+    if match.at(match.peak()) < _SURE_ANYWHERE * match.spread:
+        return _without_a_peak(plain, optics)
+    shift, correlation = comparison.shift(match)
+    if match is not plain:
+        words = " and ".join(["transposed"] * turn[0] + ([_FLIP_WORDS[turn[1]]] if turn[1] else []))
+        kind = " (flipped)" if turn[1] else ""
+        return Fit("turned", f"The masks look {words}{kind} against the snapshot.", correlation, shift, *turn)
+    if max(map(abs, shift)) >= _NEARLY_A_PIXEL or correlation > _HARMFUL_GAIN * plain.at((0, 0)):
+        return Fit("shifted", f"The masks are shifted: they belong {shift_text(shift)}.", correlation, shift)
+    remark = f", to within {max(map(abs, shift)):.1f} px" if any(shift) else ""
+    return Fit("fits", f"The masks fit{remark}.", correlation, shift)
+
+
+def _without_a_peak(match: Match, optics: Optics) -> Fit:
+    in_place, best = match.at((0, 0)), match.at(match.peak())
+    if in_place >= max(_SURE_IN_PLACE * match.spread, 0.85 * best):
+        return Fit("fits", "The masks fit.", in_place)
+    # Noise and the scene's own detail dilute the masks' pattern: this much of it should be left.
+    visible = min(_WEAKEST_MATCH[optics.system], 0.7 * float(match.expected.std() / match.seen.std()))
+    if visible < max(_SURE_IN_PLACE * match.spread, in_place + 2.5 * match.spread):
+        return _unknown("the snapshot is too small or too noisy to show their pattern")
+    message = "The masks do not belong to this snapshot: no shift, flip or transposition makes them match it."
+    return Fit("foreign", message, in_place)

@@ -1,0 +1,148 @@
+"""Comparing the fine pattern of a snapshot with that of the masks. Pictures are (shots, rows, columns)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from desci_core.arrays import Flags, Floats
+from desci_core.calibration.masks import Shift, moved
+
+_BLUR = 3.0
+_FLOOR = 0.05
+_OUTLIER_SPREADS = 5
+_SEARCHED_SHARE = 1 / 3
+_SURE_GAIN_SPREADS = 3.5
+_REFINING_SIDE = 320
+_LEAST_FRACTION = 0.1
+
+
+def fine_pattern(
+    picture: Floats, valid: Flags | None = None, *, across: int | None = None, mosaic: bool = False
+) -> Floats:
+    """The relative difference of each pixel from its surroundings, which the scene's brightness drops out of.
+
+    With `across`, only differences along that axis count: a prism smears the pattern along the other.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    weights = np.ones(picture.shape, np.float32) if valid is None else valid.astype(np.float32)
+    picture = np.where(weights > 0, picture, np.float32(0))
+    picture = picture / (np.abs(picture).max() or 1)
+
+    def mean(part: tuple[slice, ...], blur: float, axes: tuple[int, ...] = (-2, -1)) -> Floats:
+        total = gaussian_filter(picture[part], blur, axes=axes, truncate=3)
+        if weights.all():
+            return total
+        return total / np.maximum(gaussian_filter(weights[part], blur, axes=axes, truncate=3), 1e-6)
+
+    every, pitch = slice(None), 2 if mosaic else 1
+    floor = _FLOOR * np.abs(picture).mean() + 1e-20
+    pattern = np.empty(picture.shape, np.float32)
+    for row, column in product(range(pitch), repeat=2):
+        site = (every, slice(row, None, pitch), slice(column, None, pitch))
+        around = mean(site, _BLUR / pitch)
+        base = around if across is None else mean(site, _BLUR, (across,))
+        pattern[site] = (picture[site] - base) / (np.abs(around) + floor) * weights[site]
+    limit = _OUTLIER_SPREADS * pattern.std()
+    return pattern.clip(-limit, limit)
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """The correlation of two patterns at every whole shift of the second, wrapping round."""
+
+    seen: Floats
+    expected: Floats
+    correlations: Floats
+    spread: float
+    """Of the correlations that arise by chance."""
+
+    @classmethod
+    def of(cls, seen: Floats, expected: Floats) -> Match:
+        from scipy.fft import irfft2, rfft2
+
+        products = (rfft2(seen) * rfft2(expected).conj()).sum(axis=0)
+        correlations = irfft2(products, seen.shape[-2:]) / (_length(seen) * _length(expected))
+        robust = 1.4826 * np.median(np.abs(correlations.ravel()[:: correlations.size // 20_000 | 1]))
+        return cls(seen, expected, correlations, max(float(robust), seen.size**-0.5))
+
+    def at(self, shift: tuple[int, int]) -> float:
+        return float(self.correlations[shift])
+
+    def peak(self) -> tuple[int, int]:
+        rows, columns = (
+            np.arange(-(reach := int(length * _SEARCHED_SHARE)), reach + 1)
+            for length in self.correlations.shape
+        )
+        searched = self.correlations[np.ix_(rows, columns)]
+        row, column = np.unravel_index(searched.argmax(), searched.shape)
+        return int(rows[row]), int(columns[column])
+
+    def whole_shift(self, slack: Shift) -> tuple[int, int]:
+        """The peak, or no shift along an axis where that matches as well, within chance and a share `slack`."""
+        peak = self.peak()
+        for plainer in ((0, 0), (peak[0], 0), (0, peak[1])):
+            apart = (peak[0] - plainer[0], peak[1] - plainer[1])
+            alike = _correlation(self.expected, np.roll(self.expected, apart, (-2, -1)))
+            chance = self.spread * np.sqrt(2 * max(1 - alike, 0) * max(1 - self.at(peak) ** 2, 0))
+            allowed = max((share for share, by in zip(slack, apart, strict=True) if by), default=0)
+            margin = max(min(_SURE_GAIN_SPREADS * chance, self.at(peak) / 4), allowed * self.at(peak))
+            if self.at(peak) - self.at(plainer) <= margin:
+                return plainer
+        return peak
+
+    def refined(self, whole: tuple[int, int], axes: tuple[int, ...], *, sharp: bool) -> tuple[Shift, float]:
+        """The fractional shift near `whole` along `axes`, and the share by which it raises the correlation.
+
+        It tries the very interpolation that will move the masks, so it has no pull towards whole pixels.
+        """
+        from scipy.optimize import minimize_scalar
+
+        window = brightest_window(np.abs(self.seen), _REFINING_SIDE)
+        seen, expected = self.seen[window], np.roll(self.expected, whole, (-2, -1))[window]
+        fraction = [0.0, 0.0]
+
+        def misfit(by: float, axis: int) -> float:
+            tried = (by, fraction[1]) if axis == 0 else (fraction[0], by)
+            return -_correlation(seen, moved(expected, tried, sharp=sharp))
+
+        start = -misfit(0, 0)
+        for axis in axes * 2:
+            # Interpolation makes a cusp at a whole pixel, so each side is searched by itself.
+            sides = [
+                minimize_scalar(misfit, bounds=side, args=(axis,), options={"xatol": 0.01})
+                for side in ((-1, 0), (0, 1))
+            ]
+            found = min(sides, key=lambda side: side.fun)
+            fraction[axis] = float(found.x) if self._is_sure(-misfit(0, axis), -found.fun, seen.size) else 0.0
+        fraction = [by if abs(by) >= _LEAST_FRACTION else 0.0 for by in fraction]
+        rows, columns = (round(pixels + by, 2) + 0.0 for pixels, by in zip(whole, fraction, strict=True))
+        return (rows, columns), -misfit(fraction[0], 0) / max(start, 1e-6)
+
+    def _is_sure(self, before: float, after: float, pixels: int) -> bool:
+        """Whether one more fitted number explains more than it would by chance."""
+        independent = pixels / self.seen.size / self.spread**2
+        return independent * (after**2 - before**2) > _SURE_GAIN_SPREADS**2 * (1 - after**2)
+
+
+def brightest_window(picture: Floats, side: int) -> tuple[slice, ...]:
+    """The brightest of a few windows of at most `side` pixels a side, starting on even rows and columns."""
+    starts = [
+        {(max(length - side, 0) * third // 4) * 2 for third in range(3)} for length in picture.shape[-2:]
+    ]
+    windows = [
+        (slice(None), slice(top, top + side), slice(left, left + side))
+        for top, left in product(*map(sorted, starts))
+    ]
+    return max(windows, key=lambda window: float(picture[window][:, ::3, ::3].sum()))
+
+
+def _length(pattern: Floats) -> float:
+    return float(np.sqrt(np.einsum("sij,sij->", pattern, pattern, dtype=float))) or 1.0
+
+
+def _correlation(one: Floats, other: Floats) -> float:
+    return float(np.einsum("sij,sij->", one, other, dtype=float)) / (_length(one) * _length(other))
