@@ -26,7 +26,7 @@ def surroundings(group: PatchGroup, rows: int, columns: int) -> Region:
 
 
 def matches_by_frame(group: PatchGroup) -> dict[int, NDArray[np.integer]]:
-    """The row and column of each match, without the key, for the frames from the first to the last with one."""
+    """The rows and columns of the matches, without the key, from the first frame that has any to the last."""
     frames = group.corners[:, 0]
     others = group.corners[1:]
     return {frame: others[others[:, 0] == frame, 1:] for frame in range(frames.min(), frames.max() + 1)}

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from desci_core.capture import Setup, Source
+from desci_core.capture import Profile, Setup, Source, list_profiles, load_profile, profile_path
+from desci_core.errors import InputError
 from desci_core.io.roles import role_of
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
 from desci_gui.state.wording import method_name
 from desci_gui.widgets.controls import button, row
-from desci_gui.widgets.fields import Choice, Text
+from desci_gui.widgets.fields import Text
 
 _USUAL = (*(Settings(preset=preset) for preset in ("fast", "balanced", "best")), Settings(method="gap-tv"))
 
@@ -55,28 +58,39 @@ class FolderField(QWidget):
             self.set_path(path)
 
 
-def method_choice(settings: Settings) -> Choice:
-    """The main window's settings, then the usual ones."""
-    by_hand = settings != Settings(method=settings.method, preset=settings.preset)
-    names = {each: method_name(each) for each in (settings, *_USUAL)}
-    return Choice(names | {settings: method_name(settings) + ", with your Advanced settings" * by_hand})
+def methods(*own: Settings | None) -> dict[Settings, str]:
+    """The window's or a profile's settings, then the usual ones, with their names."""
+    return {
+        each: method_name(each)
+        + ", with Advanced settings" * (each != Settings(method=each.method, preset=each.preset))
+        for each in (*own, *_USUAL)
+        if each is not None
+    }
 
 
-def bench_choice(bench: Setup | None, *, own_masks_first: bool) -> Choice:
-    """The main window's bench, or none. Each value is a `Setup` without a snapshot.
+def saved_profiles() -> list[Profile]:
+    """Those that can be read. Using a damaged one in the main window says what is wrong with it."""
+    profiles = []
+    for name in list_profiles():
+        with suppress(InputError):
+            profiles.append(load_profile(profile_path(name)))
+    return profiles
+
+
+def benches(bench: Setup | None, profiles: Sequence[Profile], *, own_masks_first: bool) -> dict[Setup, str]:
+    """The main window's bench, none, and the profiles: each as a `Setup` without a snapshot, with its name.
 
     With `own_masks_first`, masks that came with the window's snapshot are not forced on other files.
     """
-    alone = {Setup(): "What each file holds"}
-    if bench is None or bench.mask is None:
-        return Choice(alone)
-    shared = bench.changed(snapshot=None, truth=None)
-    choices = {shared: f"The window's, masks from {Path(bench.mask.path).name}"}
-    if bench.snapshot is not None and bench.mask.path == bench.snapshot.path:
-        inside = {name: None for name, source in shared.sources.items() if source.path == bench.mask.path}
-        own = {shared.changed(**inside): "The window's, with each file's own masks"}
-        choices = own | choices if own_masks_first else choices | own
-    return Choice(choices | alone)
+    choices = {}
+    if bench is not None and bench.mask is not None:
+        shared = bench.changed(snapshot=None, truth=None)
+        choices[shared] = f"The window's, with masks from {Path(bench.mask.path).name}"
+        if bench.snapshot is not None and bench.mask.path == bench.snapshot.path:
+            inside = {name: None for name, source in shared.sources.items() if source.path == bench.mask.path}
+            own = {shared.changed(**inside): "The window's, with each file's own masks"}
+            choices = own | choices if own_masks_first else choices | own
+    return choices | {Setup(): "What each file holds"} | {p.setup: f"Profile: {p.name}" for p in profiles}
 
 
 def read_like(path: Path, bench: Setup | None) -> Source:

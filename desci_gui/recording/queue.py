@@ -15,12 +15,13 @@ from desci_core.capture import Setup
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
 from desci_gui.panels.data import dropped_paths
-from desci_gui.recording.choices import FolderField, bench_choice, method_choice
+from desci_gui.recording.choices import FolderField, benches, methods, saved_profiles
 from desci_gui.recording.entries import EntryList, remarks
 from desci_gui.recording.following import Status, saved_exhibit
 from desci_gui.recording.viewer import Exhibit, Viewer
 from desci_gui.tasks import Latest, Task, explain, start_task
 from desci_gui.widgets.controls import Form, Notice, Tone, boxed, button, column, label, restyle, row, tip
+from desci_gui.widgets.fields import Choice
 from desci_gui.widgets.tool_window import fill_screen, player_keys
 
 Work = Callable[[Task], Status | None]
@@ -56,8 +57,11 @@ class QueueDialog(QDialog):
         """Where the listed snapshots were written."""
         self.output = FolderField("The folder for the results", folder)
         self.output.changed.connect(self.refresh)
-        self.bench = bench_choice(bench, own_masks_first=own_masks_first)
-        self.method = method_choice(settings)
+        profiles = saved_profiles()
+        own_settings = {profile.setup: profile.settings for profile in profiles}
+        self.bench = Choice(benches(bench, profiles, own_masks_first=own_masks_first))
+        self.method = Choice(methods(settings, *own_settings.values()))
+        self.bench.edited.connect(lambda setup: self.method.set_value(own_settings.get(setup)))
         self.entries, self.viewer = EntryList(), Viewer(hint)
         self.entries.picked.connect(self._pick)
         self.notice, self.remarks = Notice(), Notice(across=True)

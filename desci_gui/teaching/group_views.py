@@ -110,8 +110,9 @@ class GroupPanel(QWidget):
             view.set_picture(sheet)
         before, after = (rank(values, float(group.before[0])) for values in (group.before, group.after))
         self.shrunk.setText(
-            f"Stacked, they form a matrix of low rank plus errors. At σ = {sigma:.3g}, shrinkage keeps {after} of "
-            f"its {before} singular values" + ("." if after else ": every patch becomes their mean.")
+            f"Stacked, they form a matrix of low rank, plus errors. At σ = {sigma:.3g}, shrinkage keeps "
+            f"{after} of its {before} singular values"
+            + ("." if after else ": every patch becomes their mean.")
         )
         numbers = np.arange(1, len(group.before) + 1)
         self.values.set_lines([Line(numbers, group.before, 1), Line(numbers, group.after, 0)])

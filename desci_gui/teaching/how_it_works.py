@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -52,8 +52,7 @@ def _compose(replay: Replay, place: int, stage: str, frame: int, key: Voxel | No
     shown = {"fitted": noisy, "estimate": iteration.estimate, "truth": replay.truth}[stage]
     assert shown is not None
     picture = render(shown[frame], look, wavelength=wavelengths[frame] if wavelengths else None)
-    # The first picture is what the first iteration starts from.
-    sigma = replay.steps[0].sigma if place == 0 and replay.steps else iteration.step.sigma
+    sigma = iteration.step.sigma
     if sigma is None:
         return _Scene(picture, frame, None, key, None)
     key = key or (frame, *busiest_pixel(iteration.estimate[frame]))
@@ -132,7 +131,7 @@ class HowItWorks(QDialog):
         self.state.setText("Solving…")
         self.waiting.say("The patches appear with the first iteration.", "info")
         if settings.method != "desci":
-            text = f"{method_name(settings)} smooths each {self._noun} alone, and gathers no patches."
+            text = f"{method_name(settings)} only smooths. Gathering similar patches is what DeSCI adds."
             self.waiting.say(
                 text, "info", [("Replay with DeSCI", partial(self._start, Settings(preset="fast")))]
             )
@@ -149,7 +148,8 @@ class HowItWorks(QDialog):
         at_end = self.player.index == self.player.count - 1 and not self.player.playing
         first, self.replay = self.replay is None, replay
         numbers = [iteration.step.iteration for iteration in replay.kept]
-        self.player.set_frames(len(numbers), position=lambda place: f"{numbers[place]} / {replay.planned}")
+        thinned = numbers[-1] > len(numbers)
+        self.player.set_frames(len(numbers), lambda place: f"iteration {numbers[place]}" * thinned)
         self._show_state()
         if at_end and self.player.index != len(numbers) - 1:
             self.player.set_index(len(numbers) - 1)
@@ -170,7 +170,11 @@ class HowItWorks(QDialog):
     def _show_state(self) -> None:
         if self.replay is not None:
             part = ", middle of the picture" if self.replay.capture is not self._capture else ""
-            solving = "solving…" if self._task else "click any patch"
+            solving = (
+                f"solving, {len(self.replay.steps)} of {self.replay.planned}"
+                if self._task
+                else "click any patch"
+            )
             self.state.setText(f"{method_name(self.replay.settings)}{part}: {solving}")
 
     def _choose(self, row: int, column: int) -> None:
@@ -202,8 +206,7 @@ class HowItWorks(QDialog):
         frame = group.corners[0, 0] if self._noun == "band" else scene.frame
         key = [group.corners[0, 1:]] * (group.corners[0, 0] == frame)
         self.boxes.show(key, matches_by_frame(group).get(frame, ()), group.size)
-        if self.key is None and self._task is None:
-            self.key = scene.key
+        self.key = self.key or scene.key
 
     def _plot(self) -> None:
         assert self.replay is not None

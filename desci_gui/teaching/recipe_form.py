@@ -33,6 +33,7 @@ _CAMERAS = {
     "bayer": ("Colour", "CACTI behind a colour sensor."),
     "cassi": ("Spectra", "CASSI: one mask, then a prism."),
 }
+_DIRECTIONS = {each: each.capitalize() for each in get_args(Direction)}
 _MASKS = {"random": "Random", "shifted": "Shifted", "grey": "Grey"}
 _NOISE = {None: "None", **{float(snr): f"{snr} dB SNR" for snr in (40, 30, 20, 10, 0)}}
 _LIGHT = {None: "Plenty", **{float(count): f"{count:,} photons" for count in (10_000, 1000, 100, 10)}}
@@ -116,7 +117,7 @@ class RecipeForm(QWidget):
         add(form, "Step", "How far the prism moves each band beyond the one before.",
             step=(Number(0, 16, "px", decimals=2, step=0.5), 2))  # fmt: skip
         add(form, "Direction", "Where the prism moves later bands.",
-            direction=(Choice({each: each.capitalize() for each in get_args(Direction)}), "right"))  # fmt: skip
+            direction=(Choice(_DIRECTIONS), "right"))  # fmt: skip
         add(form, "Pattern", "The colours of the sensor's top left 2×2 pixels.",
             bayer=(Choice({each: each for each in get_args(BayerPattern)}), "RGGB"))  # fmt: skip
         add(form, "Mask", "Random: a new pattern each frame, as on a DMD. Shifted: one pattern that moves a "
@@ -134,7 +135,7 @@ class RecipeForm(QWidget):
             form, "Light", "Shot noise: the count at the brightest pixel.", photons=(Choice(_LIGHT), None)
         )
         self._add(
-            form, "Mask moved", "Pixels down, then right, by which the mask has moved since it was calibrated.",
+            form, "Mask moved", "Pixels down, then right, that the mask has moved since its calibration.",
             down=(Number(-16, 16, "↓", decimals=2, step=0.5), 0),
             right=(Number(-16, 16, "→", decimals=2, step=0.5), 0),
         )  # fmt: skip

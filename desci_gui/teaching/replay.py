@@ -42,7 +42,7 @@ class Replay:
     planned: int
     steps: tuple[pipeline.Step, ...]
     kept: tuple[Iteration, ...]
-    """The first picture, then every iteration; of a long run on a large cube, every few."""
+    """Every iteration; of a long run on a large cube, every few. Until the first, the rough picture."""
 
 
 def middle_of(capture: Capture) -> Capture:
@@ -80,6 +80,6 @@ def record(capture: Capture, index: int, settings: Settings, stop: threading.Eve
             if (step.iteration - 1) % math.ceil(size * replay.planned / _MOST_BYTES) == 0 or progress.result:
                 estimate, fitted = update.estimate(), getattr(progress, "fitted", lambda: None)()
                 on_disk = None if fitted is None else spool.add(np.flip(fitted, 0) if backwards else fitted)
-                kept = (*replay.kept, Iteration(step, spool.add(estimate), on_disk))
+                kept = (*replay.kept[: step.iteration - 1], Iteration(step, spool.add(estimate), on_disk))
                 replay = replace(replay, kept=kept, levels=(0.0, auto_levels(estimate)[1]))
         yield replay
