@@ -1,4 +1,4 @@
-"""Many snapshots into one folder: as a batch that resumes, here or on a cluster, or as a camera drops them."""
+"""Many snapshots into one folder: as a batch, here or on a cluster, or as a camera drops them."""
 
 from desci_core.batch.live import watch
 from desci_core.batch.record import BatchConflict, Entry

@@ -68,7 +68,7 @@ class _Writers(FileSystemEventHandler):
 
 
 class Arrivals:
-    """Change events only hasten and restrain: the folder is listed regardless, as network shares send none."""
+    """Change events only hasten and restrain: the folder is listed regardless, as shares send none."""
 
     def __init__(self, folder: Path, settle: float, ignored: set[Path]) -> None:
         self._folder, self._settle, self._ignored = folder, settle, ignored

@@ -171,8 +171,9 @@ def hold_folder(folder: PathName, terms: Terms, *, overwrite: bool = False) -> I
         remove_partials([*(path / name for name in names), *map(Path, record.joined)])
         yield ResultFolder(path, record)
     finally:
-        if is_new and not (path / RECORD_NAME).exists():
+        if not (path / RECORD_NAME).exists():
             with suppress(OSError):
                 (path / _LOCK_NAME).unlink()
-                path.rmdir()
+                if is_new:
+                    path.rmdir()
         lock.release()

@@ -7,6 +7,7 @@ import math
 import threading
 import time
 from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import replace
 from importlib import import_module
@@ -47,7 +48,7 @@ def watch(
     restart: bool = False,
     stop: threading.Event | None = None,
 ) -> Generator[Report]:
-    """Solve into `folder` every snapshot that is in the folder `source` or appears there, until `stop` is set.
+    """Solve into `folder` every snapshot that is or appears in the folder `source`, until `stop` is set.
 
     A file is read once it has not changed for `settle` seconds. Snapshots are solved oldest first. A watch
     resumes as a batch does.
@@ -83,7 +84,7 @@ def _warm_up() -> None:
 
 
 class _Watch:
-    """One thread does it all: between two iterations it takes in what has arrived, and previews the newest."""
+    """Takes in what arrives and previews the newest, while a second thread solves the oldest."""
 
     def __init__(
         self,
@@ -105,13 +106,7 @@ class _Watch:
             yield from self._take_in(arrivals)
             if self._backlog:
                 said = None
-                with closing(
-                    solve_here([self._backlog.pop()], self._settings, self._threads, self._stop)
-                ) as events:
-                    for event in events:
-                        if event is not READY:
-                            yield self._collector.take(event)
-                            yield from self._take_in(arrivals)
+                yield from self._refine(self._backlog.pop(), arrivals)
                 continue
             message = (
                 "waiting for a snapshot" if arrivals.reachable else f"{self._source.path} is out of reach"
@@ -120,6 +115,24 @@ class _Watch:
                 yield Report("waiting", said := message, self._results.entries)
             self._stop.wait(_IDLE_SECONDS)
             self._collector.rest()
+
+    def _refine(self, task: Task, arrivals: Arrivals) -> Iterator[Report]:
+        """An iteration can take longer than a preview may wait."""
+        abandon = threading.Event()
+        events = solve_here([task], self._settings, self._threads, abandon)
+        with closing(events), ThreadPoolExecutor(1, "desci-refine") as thread:
+            try:
+                step = thread.submit(next, events)
+                while not self._stop.is_set():
+                    if wait([step], _IDLE_SECONDS).done:
+                        if isinstance(step.exception(), StopIteration):
+                            return
+                        event, step = step.result(), thread.submit(next, events)
+                        if event is not READY:
+                            yield self._collector.take(event)
+                    yield from self._take_in(arrivals)
+            finally:
+                abandon.set()
 
     def _take_in(self, arrivals: Arrivals) -> Iterator[Report]:
         waiting = len(self._backlog)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -63,6 +63,8 @@ class Entry:
         # Results get deleted by this name, so it must not reach anything else.
         if not _RESULT_NAME.fullmatch(self.file):
             raise ValueError(f"{self.file!r} is not the name of a result")
+        if self.solved and (len(self.shape) < 3 or len(self.levels) != 2):
+            raise ValueError("a result needs its shape and its levels")
 
     @property
     def solved(self) -> bool:
@@ -164,7 +166,12 @@ class Record:
             if values["format"] != FORMAT:
                 raise ValueError
             if values["format_version"] <= FORMAT_VERSION:
-                terms = Terms(**{item.name: values[item.name] for item in fields(Terms)})
+                terms = Terms(
+                    command=values["command"],
+                    software=values["software"],
+                    setup=dict(values["setup"]),
+                    settings=dict(values["settings"]),
+                )
                 return cls(terms, tuple(map(_entry, values["entries"])), tuple(values["joined"]))
             cause = f"It has format version {values['format_version']}; this program reads {FORMAT_VERSION}."
             mend = "Update DeSCI Studio."

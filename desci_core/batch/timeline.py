@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 import math
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,13 @@ import numpy as np
 
 from desci_core.arrays import Floats, size_text
 from desci_core.batch.record import RECORD_NAME, Entry, Record
+from desci_core.capture import Setup, open_capture
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
+from desci_core.io.source import Source
 from desci_core.pipeline import Part, Reconstruction
+from desci_core.pipeline.shot import picture_of
+from desci_core.pipeline.spool import Spool
 from desci_core.solver.settings import Settings
 
 _UNREADABLE = (OSError, ValueError, LookupError, TypeError)
@@ -50,7 +56,7 @@ def _damaged(path: Path) -> InputError:
 
 
 def is_whole(path: Path, entry: Entry) -> bool:
-    """Whether the result is there. One that a viewer has saved again may differ in size and still be whole."""
+    """Whether the result is there. Saved again by a viewer, it may differ in size and still be whole."""
     try:
         if path.stat().st_size != entry.size:
             _SavedCube(path, entry.shape)[-1]
@@ -87,10 +93,23 @@ def open_batch(folder: PathName) -> Reconstruction:
         },
         files=(
             *(str(path / name) for name in (RECORD_NAME, *(entry.file for entry in entries))),
-            *{entry.input for entry in record.entries},
+            *(Source.parse(name).path for name in {entry.input for entry in record.entries}),
             *sources,
         ),
     )
+
+
+def with_snapshots(whole: Reconstruction, folder: Path, setup: Setup) -> Reconstruction:
+    """`whole`, from `open_batch(folder)`, with each cube's snapshot read again from its input."""
+    record = Record.read(folder)
+    assert record is not None
+    entries, spool = {entry.number - 1: entry for entry in record.entries}, Spool(folder)
+    opened = lru_cache(1)(lambda source: open_capture(setup.changed(snapshot=source, align=False)))
+    parts = []
+    for part in whole.parts:
+        entry = entries[part.index]
+        parts.append(replace(part, snapshot=spool.add(picture_of(opened(entry.input), entry.snapshot - 1))))
+    return replace(whole, parts=tuple(parts))
 
 
 def _part(folder: Path, entry: Entry) -> Part:

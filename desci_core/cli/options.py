@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from functools import partial
@@ -13,7 +12,6 @@ import click
 
 from desci_core.cli.flags import Numbers, flag, one_of, switch, together
 from desci_core.cli.terminal import say
-from desci_core.errors import InputError
 from desci_core.solver.settings import CONTROLS, Control, Settings
 
 if TYPE_CHECKING:
@@ -106,7 +104,7 @@ _OVERRULES = {
 
 def read_options(options: Mapping[str, Any], snapshot: str | None = None) -> tuple[Setup, Settings]:
     """The profile, if one is named, with the flags that were given on top."""
-    from desci_core.capture import Setup, load_profile
+    from desci_core.capture import Setup, load_profile, parse_wavelengths
 
     setup, settings = Setup(), Settings()
     if options.get("profile") is not None:
@@ -114,7 +112,7 @@ def read_options(options: Mapping[str, Any], snapshot: str | None = None) -> tup
         setup, settings = profile.setup, profile.settings or settings
     given = {name: value for name, value in {**options, "snapshot": snapshot}.items() if value is not None}
     if "wavelengths" in given:
-        given["wavelengths"] = _wavelengths(given["wavelengths"])
+        given["wavelengths"] = parse_wavelengths(given["wavelengths"])
     changes = {other: None for name in given for other in _OVERRULES.get(name, "").split()} | given
     setup, settings = (
         replace(each, **{item.name: changes[item.name] for item in fields(each) if item.name in changes})
@@ -128,21 +126,5 @@ def read_options(options: Mapping[str, Any], snapshot: str | None = None) -> tup
 
 def files_in_options(options: Mapping[str, Any]) -> list[str]:
     """The inputs that no capture knows of, and that no output may replace either."""
-    named = (options.get(name) for name in ("wavelengths", "profile"))
+    named = (options.get(name) for name in ("wavelengths", "profile", "alongside"))
     return [path for path in named if path and os.path.lexists(path)]
-
-
-def _wavelengths(text: str) -> tuple[float, ...]:
-    from desci_core.capture import read_wavelengths
-
-    if os.path.lexists(text) or not re.fullmatch(r"[\d.:,;\s–-]+(nm)?", text):
-        return tuple(read_wavelengths(text))
-    pieces = re.split(r"\s*[,;:–-]\s*|\s+", text.removesuffix("nm").strip())
-    try:
-        numbers = tuple(map(float, pieces))
-    except ValueError:
-        numbers = ()
-    if not numbers or (re.search("[:–-]", text) and len(numbers) != 2):
-        mend = "Give FIRST:LAST in nanometres, a list with commas, or a file."
-        raise InputError(f"{text!r} names no wavelengths.", mend, field="wavelengths")
-    return numbers

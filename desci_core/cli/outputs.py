@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,22 +18,21 @@ if TYPE_CHECKING:
     from desci_core.optics import System
     from desci_core.pipeline import Reconstruction
 
-look_flag = partial(flag, "Videos, pictures and curves (exact formats are not affected)")
+_look = partial(flag, "Videos, pictures and curves (exact formats are not affected)")
 
 look_options = together(
-    look_flag("fps", "Frames a second. [default: 10]", type=float, metavar="X", default=10.0),
-    look_flag("enlarge", "Make each pixel N×N.", type=int, metavar="N", default=1),
-    look_flag("stamps", "Write each frame's time or wavelength on it.", is_flag=True),
-    look_flag("levels", "The values shown as black and white.", type=Numbers("BLACK,WHITE", counts=(2,))),
-    look_flag("display-gamma", "Under 1 lifts the shadows.", type=float, metavar="X", default=1.0),
-    look_flag("colour-map", "For grey frames.", default="grey", **one_of(*COLOUR_MAPS)),
-    look_flag(
-        "white-balance", "Gains for colour.", type=Numbers("RED,GREEN,BLUE", counts=(3,)), default="1,1,1"
-    ),
-    look_flag("tint/--no-tint", "Colour each band by its wavelength. On by default.", default=True),
-    look_flag("rotate", "Turn the picture clockwise.", type=float, metavar="DEGREES", default=0.0),
-    look_flag("flip", "Mirror the picture.", **one_of("horizontal", "vertical", "both")),
-    look_flag(
+    _look("fps", "Frames a second. [default: 10]", type=float, metavar="X", default=10.0),
+    _look("enlarge", "Make each pixel N×N.", type=int, metavar="N", default=1),
+    _look("stamps", "Write each frame's time or wavelength on it.", is_flag=True),
+    _look("levels", "The values shown as black and white.", type=Numbers("BLACK,WHITE", counts=(2,))),
+    _look("display-gamma", "Under 1 lifts the shadows.", type=float, metavar="X", default=1.0),
+    _look("colour-map", "For grey frames.", default="grey", **one_of(*COLOUR_MAPS)),
+    _look("white-balance", "Gains for colour.", type=Numbers("RED,GREEN,BLUE", counts=(3,)), default="1,1,1"),
+    _look("tint/--no-tint", "Colour each band by its wavelength. On by default.", default=True),
+    _look("rotate", "Turn the picture clockwise.", type=float, metavar="DEGREES", default=0.0),
+    _look("flip", "Mirror the picture.", **one_of("horizontal", "vertical", "both")),
+    _look("alongside", "Show the snapshot, or a saved result, to the left.", metavar="snapshot|FILE"),
+    _look(
         "probe",
         "A pixel or region whose curve goes into a .csv. May be repeated.",
         type=Numbers("X,Y[,WIDTH,HEIGHT]", int, (2, 4)),
@@ -58,6 +57,7 @@ class Outputs:
         from desci_core.arrays import Region
         from desci_core.export import FORMATS, Presentation, format_of
         from desci_core.io.atomic import OutputError
+        from desci_core.pipeline import open_result
 
         formats: dict[str, str] = {}
         for name in names:
@@ -75,21 +75,14 @@ class Outputs:
             flip_horizontal=options["flip"] in ("horizontal", "both"),
             flip_vertical=options["flip"] in ("vertical", "both"),
         )
-        style = {name: options[name] for name in ("fps", "enlarge", "stamps", "tint")}
+        style = {name: options[name] for name in ("fps", "enlarge", "stamps", "tint", "alongside")}
+        if style["alongside"] not in (None, "snapshot"):
+            style["alongside"] = open_result(style["alongside"])
         probes = (
             Probe(number, Region(y, x, *(size[::-1] or (1, 1))))
             for number, (x, y, *size) in enumerate(options["probe"], 1)
         )
         return cls(formats, Presentation(look=look, **style), tuple(probes))
-
-    def beside(self, alongside: str | None) -> Outputs:
-        """The same, with the snapshot or a saved result to the left of each frame."""
-        from desci_core.pipeline import open_result
-
-        if alongside is None:
-            return self
-        other: Any = alongside if alongside == "snapshot" else open_result(alongside)
-        return replace(self, presentation=replace(self.presentation, alongside=other))
 
     def check(self, system: System | None, inputs: Sequence[str | Path], overwrite: bool) -> None:
         """Refuse a name now, and not after the solving."""

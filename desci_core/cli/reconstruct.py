@@ -10,7 +10,7 @@ import click
 
 from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
-from desci_core.cli.outputs import Outputs, look_flag, look_options
+from desci_core.cli.outputs import Outputs, look_options
 from desci_core.cli.terminal import announce_compiling, duration_text, plain, print_json, progress_bar, say
 
 if TYPE_CHECKING:
@@ -39,7 +39,6 @@ if TYPE_CHECKING:
 @shared.setup_options
 @shared.settings_options
 @look_options
-@look_flag("alongside", "Show the snapshot, or a saved result, to the left.", metavar="snapshot|FILE")
 def command(
     snapshot: str,
     names: tuple[str, ...],
@@ -47,7 +46,6 @@ def command(
     threads: int | None,
     force: bool,
     as_json: bool,
-    alongside: str | None,
     **options: Any,
 ) -> None:
     """Turn SNAPSHOT into a video or a spectral cube.
@@ -56,14 +54,13 @@ def command(
     from the data.
     """
     from desci_core.capture import open_capture
-    from desci_core.pipeline import Reconstruction, choose_snapshots, run
+    from desci_core.pipeline import choose_snapshots, run
 
     setup, settings = shared.read_options(options, snapshot)
-    outputs = Outputs.read(names, options).beside(alongside)
+    outputs = Outputs.read(names, options)
     capture = open_capture(setup)
     indices = choose_snapshots("1-" if snapshots is None else snapshots, capture.count, file=snapshot)
-    other = outputs.presentation.alongside
-    inputs = (*shared.files_in_options(options), *(other.files if isinstance(other, Reconstruction) else ()))
+    inputs = shared.files_in_options(options)
     outputs.check(capture.system, (*capture.files, *inputs), force)
     outputs.check_fit(capture.problem(indices[0]).shape, len(indices))
     _announce(capture, indices, settings, threads)

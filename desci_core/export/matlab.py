@@ -65,13 +65,23 @@ def _write_v73(job: Job, file: BinaryIO, shape: tuple[int, ...], others: dict[st
         for name, value in others.items():
             if isinstance(value, str):
                 mat[name] = np.frombuffer(value.encode("utf-16-le"), "<u2")[:, None]
-                mat[name].attrs.update(MATLAB_class=np.bytes_("char"), MATLAB_int_decode=np.int32(2))
+                mat[name].attrs["MATLAB_int_decode"] = np.int32(2)
+                _set_class(mat[name], b"char")
             else:
                 mat[name] = value.T
-                mat[name].attrs["MATLAB_class"] = np.bytes_("double")
+                _set_class(mat[name], b"double")
         recon = mat.create_dataset("recon", shape[::-1], "<f4")
-        recon.attrs["MATLAB_class"] = np.bytes_("single")
+        _set_class(recon, b"single")
         for index, frame in enumerate(job.frames()):
             recon[index] = np.ascontiguousarray(frame.T)
     file.seek(0)
     file.write(_V73_HEADER)
+
+
+def _set_class(dataset: Any, name: bytes) -> None:
+    """With MATLAB's own string type. From h5py's, matio reads all but the last letter."""
+    from h5py import h5a, h5s, h5t
+
+    text = h5t.C_S1.copy()
+    text.set_size(len(name))
+    h5a.create(dataset.id, b"MATLAB_class", text, h5s.create(h5s.SCALAR)).write(np.array(name), mtype=text)

@@ -230,7 +230,7 @@ class Reconstruction:
         }
 
     def with_frame_order(self, order: FrameOrder, capture: Capture | None = None) -> Reconstruction:
-        """The same cubes, played another way. Those that turn round are scored anew by `capture`, if given."""
+        """The same cubes, played another way. `capture`, if given, scores anew those that turn round."""
         turned = replace(self, frame_order=order)
         parts = list(self.parts)
         for position, part in enumerate(parts):
@@ -276,8 +276,13 @@ def open_result(source: SourceLike) -> Reconstruction:
 
     source = Source.parse(source)
     cube = read_cube(source)
+    wavelengths = cube.wavelengths
+    # A recording of spectra repeats its bands.
+    if wavelengths and wavelengths[0] in wavelengths[1:]:
+        once = wavelengths[: wavelengths.index(wavelengths[0], 1)]
+        wavelengths = once if wavelengths == once * (len(wavelengths) // len(once)) else wavelengths
     return Reconstruction.of_cube(
-        cube.values, cube.system, wavelengths=cube.wavelengths, exposure=cube.exposure, files=[source.path]
+        cube.values, cube.system, wavelengths=wavelengths, exposure=cube.exposure, files=[source.path]
     )
 
 

@@ -39,7 +39,7 @@ class Shot:
         return cls(
             place=place,
             problem=capture.problem(index),
-            picture=_picture(capture, index),
+            picture=picture_of(capture, index),
             truth=capture.truth(index),
             peak=capture.truth_peak,
             backwards=capture.system != "cassi" and runs_backwards(capture.resolved.frame_order, place),
@@ -67,7 +67,8 @@ class Shot:
         )
 
 
-def _picture(capture: Capture, index: int) -> Floats:
+def picture_of(capture: Capture, index: int) -> Floats:
+    """The calibrated snapshot, or the part of it that sees the crop."""
     snapshot = capture.snapshot(index)
     snapshot = snapshot.reshape(-1, *snapshot.shape[-2:])[0]
     if (crop := capture.resolved.crop) is None:

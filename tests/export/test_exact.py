@@ -47,6 +47,9 @@ def test_a_large_mat_is_version_7_3(make_result, tmp_path, monkeypatch, system):
         loadmat(path)
     with h5py.File(path) as file:
         np.testing.assert_array_equal(file["recon"][()].T, np.moveaxis(result.cube, 0, -1), strict=True)
+        attributes = file["recon"].attrs
+        assert attributes["MATLAB_class"] == b"single"
+        assert attributes.get_id("MATLAB_class").get_type().get_strpad() == h5py.h5t.STR_NULLTERM
     np.testing.assert_array_equal(open_result(path).cube, result.cube)
 
 
@@ -98,7 +101,7 @@ def test_every_exact_export_opens_again(make_result, tmp_path, system, suffix, s
     export(result, tmp_path / f"näme{suffix}")
     again = open_result(tmp_path / f"näme{suffix}")
     np.testing.assert_array_equal(again.cube, result.cube, strict=True)
-    assert again.system == system
+    assert (again.system, again.wavelengths) == (system, result.wavelengths)
     labels = range(result.shape[0])
     assert [again.label(index) for index in labels] == [result.label(index) for index in labels]
 
