@@ -23,6 +23,7 @@ _camera = partial(flag, "Camera (inferred where the shapes decide it)")
 _sensor = partial(flag, "Sensor")
 _masks = partial(flag, "Masks")
 _ROWS_COLUMNS = Numbers("ROWS,COLUMNS", counts=(2,))
+_REGION = Numbers("TOP,LEFT,HEIGHT,WIDTH", int, (4,))
 
 setup_options = together(
     _file("mask", "The masks, unless they are in the snapshot's file."),
@@ -49,7 +50,7 @@ setup_options = together(
     _sensor("offset", "A constant dark level to subtract.", type=float, metavar="LEVEL"),
     _sensor("saturation", "The raw value at which the sensor clips.", type=float, metavar="LEVEL"),
     switch("Sensor", "find-bad-pixels", "Leave out saturated, hot and dead pixels. On by default."),
-    _sensor("crop", "Solve only this region; pixels count from 0.", type=Numbers("TOP,LEFT,HEIGHT,WIDTH", int, (4,))),
+    _sensor("crop", "Solve only this region; pixels count from 0.", type=_REGION),
     switch("Masks", "align", "Find and undo a shift between masks and snapshot."),
     switch("Masks", "calibrate-masks", "Apply dark and flat to the masks too."),
     _masks("first-mask", "The first mask to use, counted from 1.", type=int, metavar="N"),

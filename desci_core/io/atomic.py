@@ -123,16 +123,18 @@ class Staging:
         return self._partials[target]
 
     def _commit(self) -> None:
-        for self._current, partial in self._partials.items():
+        for target, partial in self._partials.items():
+            self._current = target
             with partial.open("r+b") as file:
                 os.fsync(file.fileno())
-            _check_name(self._current, self._current in self._replaceable, self._inputs)
+            _check_name(target, target in self._replaceable, self._inputs)
         # The first file is the main one: when it is there, so are its companions.
-        for self._current, partial in reversed(self._partials.items()):
-            if self._current in self._replaceable:
-                partial.replace(self._current)
+        for target, partial in reversed(self._partials.items()):
+            self._current = target
+            if target in self._replaceable:
+                partial.replace(target)
             else:
-                _name_if_free(partial, self._current)
+                _name_if_free(partial, target)
 
     def _discard(self) -> None:
         for partial in self._partials.values():

@@ -39,10 +39,10 @@ class Cluster:
             self.client.close(timeout=2)
         self._end()
 
-    def add_workers(self, count, *flags):
+    def add_workers(self, count):
         """One thread each, in a folder where no input can be found by a relative name."""
         wanted = len(self.client.nthreads()) + count
-        flags = (self.address, "--nthreads", "1", "--no-nanny", "--no-dashboard", *flags)
+        flags = (self.address, "--nthreads", "1", "--no-nanny", "--no-dashboard")
         started = [self._start("worker", *flags, "--local-directory", self._folder) for _ in range(count)]
         self.client.wait_for_workers(wanted, timeout=120)
         return started

@@ -35,7 +35,8 @@ def test_results_equal_local_ones_and_masks_travel_once(cluster, batch, camera, 
     away = []
     for report in run_batch(camera, out, setup, DESCI, scheduler=cluster.address):
         away.append(sum(map(len, cluster.client.processing().values())))
-    assert (report.done, report.failed) == (8, 1)
+        outcome = report.done, report.failed
+    assert outcome == (8, 1)
     assert 0 < max(away) <= 4
     for path in out.glob("*.tif"):
         assert path.read_bytes() == (tmp_path / "local" / path.name).read_bytes()
@@ -86,8 +87,7 @@ def test_a_killed_worker_costs_nothing_and_a_lost_scheduler_only_the_rest(
         (doomed,) = cluster.add_workers(1)
         cluster.client.run(hang)
         next(each for each in reports if each.kind == "solving")
-        wait_until(lambda: any("solve" in key for key in cluster.client.call_stack().popitem()[1])
-                   if cluster.client.call_stack() else False)  # fmt: skip
+        wait_until(lambda: "solve_snapshot" in str(cluster.client.call_stack()))
         cluster.add_workers(1)
         next(each for each in reports if each.kind == "finished")
         doomed.kill()

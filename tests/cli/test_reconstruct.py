@@ -67,8 +67,12 @@ def test_a_bayer_capture_comes_out_in_colour(desci):
 
 @pytest.mark.parametrize(
     ("text", "wavelengths"),
-    [("450:600", [450, 500, 550, 600]), ("450,470,500,600", [450, 470, 500, 600]), ("w.txt", [400, 410, 430, 470])],
-)  # fmt: skip
+    [
+        ("450:600", [450, 500, 550, 600]),
+        ("450,470,500,600", [450, 470, 500, 600]),
+        ("w.txt", [400, 410, 430, 470]),
+    ],
+)
 def test_a_spectral_cube_keeps_its_wavelengths(desci, text, wavelengths):
     sensor = np.zeros((30, 32))
     for band in range(4):

@@ -46,7 +46,7 @@ def test_a_batch_joins_its_results_and_renews_the_video(desci, tmp_path):
 @pytest.mark.parametrize(
     "name", ["mine.mp4", "masks.npy --force", "camera/shot1.npy --force", "out/summary.csv"]
 )
-def test_a_join_replaces_nothing_it_should_not(desci, tmp_path, name):  # fmt: skip
+def test_a_join_replaces_nothing_it_should_not(desci, tmp_path, name):
     save_camera_folder(tmp_path, 1)
     Path("mine.mp4").write_text("mine")
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
