@@ -23,6 +23,7 @@ __all__ = [
 _STEPS = 4096
 _SAMPLE = 200_000
 _CLIPPED_SHARE = 0.001
+_OUTLYING_SHARE = 0.0002
 # A strip of this many values stays in the processor's cache through all its passes.
 _STRIP = 65_536
 
@@ -53,8 +54,15 @@ def auto_white_balance(colour: Floats) -> tuple[float, float, float]:
 
 
 def histogram(cube: NDArray[np.generic], bins: int = 128) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """The counts and the `bins + 1` edges of a sample of the stack."""
-    return np.histogram(_finite_sample(cube).astype(np.float64), bins)
+    """The counts and the `bins + 1` edges of a sample of the stack. A few hot pixels cannot squeeze it."""
+    values = _finite_sample(cube).astype(np.float64)
+    if values.size == 0:
+        return np.histogram(values, bins)
+    low = float(np.quantile(values, _OUTLYING_SHARE, method="higher"))
+    high = float(np.quantile(values, 1 - _OUTLYING_SHARE, method="lower"))
+    if low >= high:
+        low, high = min(values.min(), 0), max(values.max(), 0)
+    return np.histogram(values, bins, (low, high))
 
 
 def render(frame: NDArray[np.generic], look: Look, *, wavelength: float | None = None) -> Picture:

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from desci_core.solver.explain import PatchGroup
 
 _MARGIN = 3
+# A patch is enlarged to about this side, so that the gaps in a sheet stay thin.
+_TILE = 32
+_NEGLIGIBLE = 0.01
 
 
 def surroundings(group: PatchGroup, rows: int, columns: int) -> Region:
@@ -35,14 +38,16 @@ def matches_by_frame(group: PatchGroup) -> dict[int, NDArray[np.integer]]:
 def patch_sheets(group: PatchGroup) -> tuple[Picture, Picture]:
     """The patches before and after shrinkage, nearest first, both stretched alike."""
     both: Floats = np.stack([group.patches, group.denoised])
+    times = max(1, _TILE // group.size)
+    both = both.repeat(times, axis=2).repeat(times, axis=3)
     low, high = np.quantile(both, (0.002, 0.998)).tolist()
     look = Look(levels=(low, max(high, low + 1)))
     return montage(both[0], look, aspect=1.3)[0], montage(both[1], look, aspect=1.3)[0]
 
 
-def rank(singular_values: Floats, largest: float) -> int:
-    """How many are more than a hundredth of `largest`."""
-    return int((singular_values > largest / 100).sum())
+def kept_values(group: PatchGroup) -> int:
+    """How many singular values keep at least half their size. Rounding errors do not count."""
+    return int(((group.after >= group.before / 2) & (group.after > _NEGLIGIBLE)).sum())
 
 
 def busiest_pixel(frame: Floats) -> tuple[int, int]:

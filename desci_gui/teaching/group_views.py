@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from PySide6.QtGui import QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem, QWidget
 
 from desci_core.analysis.display import Look, Picture
-from desci_core.analysis.groups import matches_by_frame, patch_sheets, rank, surroundings
+from desci_core.analysis.groups import kept_values, matches_by_frame, patch_sheets, surroundings
 from desci_core.analysis.montage import Grid, montage
 from desci_core.arrays import Floats, Region
 from desci_core.solver.explain import PatchGroup
@@ -23,6 +24,7 @@ from desci_gui.widgets.plot import Line, Plot
 # These lie on the picture, so they do not follow the theme.
 _KEY_COLOUR, _MATCH_COLOUR = "#ffd54a", "#35d0ffb0"
 _STRIP_ASPECT = 3.2
+_PLOTTED_RANGE = 1000
 
 
 class Boxes:
@@ -75,7 +77,8 @@ class GroupPanel(QWidget):
         self.found, self.shrunk = label(role="muted", wrap=True), label(role="muted", wrap=True)
         self.strip, self.before, self.after = ImageView(), ImageView(), ImageView()
         self.boxes = Boxes(self.strip)
-        self.values = Plot("Singular values, largest first")
+        self._numbers: list[pg.TextItem] = []
+        self.values = Plot("Singular values of the stacked patches")
         sheets = row(
             column(label("Before", "muted"), self.before, spacing=2),
             column(label("After", "muted"), self.after, spacing=2),
@@ -96,6 +99,7 @@ class GroupPanel(QWidget):
             frame: np.subtract(grid.corner(frame - first), (region.top, region.left)) for frame in by_frame
         }
         self.strip.set_picture(dissection.strip)
+        self._number_tiles({frame + 1: grid.corner(frame - first) for frame in by_frame})
         self.boxes.show(
             [group.corners[0, 1:] + origins[group.corners[0, 0]]],
             [corner + origins[frame] for frame, corners in by_frame.items() for corner in corners],
@@ -108,12 +112,24 @@ class GroupPanel(QWidget):
         )
         for view, sheet in zip((self.before, self.after), dissection.sheets, strict=True):
             view.set_picture(sheet)
-        before, after = (rank(values, float(group.before[0])) for values in (group.before, group.after))
-        self.shrunk.setText(
-            f"Stacked, they form a matrix of low rank, plus errors. At σ = {sigma:.3g}, shrinkage keeps "
-            f"{after} of its {before} singular values"
-            + ("." if after else ": every patch becomes their mean.")
-        )
-        numbers = np.arange(1, len(group.before) + 1)
-        self.values.set_lines([Line(numbers, group.before, 1), Line(numbers, group.after, 0)])
+        kept, count = kept_values(group), len(group.before)
+        outcome = f"the largest {kept} of {count} stay" if kept else "none stays, which leaves the mean patch"
+        self.shrunk.setText(f"Small singular values are mostly error. At σ = {sigma:.3g}, {outcome}.")
+        floor = max(float(group.before[0]) / _PLOTTED_RANGE, 1e-3)
+        numbers = np.arange(1, count + 1)
+        before, after = (np.log10(np.maximum(values, floor)) for values in (group.before, group.after))
+        self.values.set_lines([Line(numbers, before, 1), Line(numbers, after, 0)])
         self.values.set_key(["before", "after"])
+        powers = range(math.ceil(math.log10(floor)), math.floor(before[0]) + 1)
+        self.values.axes.getAxis("left").setTicks([[(power, f"{10.0**power:g}") for power in powers]])
+
+    def _number_tiles(self, corners: dict[int, tuple[int, int]]) -> None:
+        while len(self._numbers) < len(corners):
+            self._numbers.append(pg.TextItem(color="w", fill=(0, 0, 0, 150)))
+            self.strip.box.addItem(self._numbers[-1])
+        for item in self._numbers[len(corners) :]:
+            item.hide()
+        for item, (number, (top, left)) in zip(self._numbers, corners.items(), strict=False):
+            item.setText(str(number))
+            item.setPos(left, top)
+            item.show()

@@ -204,7 +204,7 @@ class HowItWorks(QDialog):
         group = scene.dissection.group
         # A spectral patch holds every band.
         frame = group.corners[0, 0] if self._noun == "band" else scene.frame
-        key = [group.corners[0, 1:]] * (group.corners[0, 0] == frame)
+        key = group.corners[:1, 1:] if group.corners[0, 0] == frame else ()
         self.boxes.show(key, matches_by_frame(group).get(frame, ()), group.size)
         self.key = self.key or scene.key
 
