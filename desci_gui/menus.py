@@ -62,6 +62,7 @@ class Menus:
         add("&Save project", window.projects.save, "Ctrl+S")
         add("Save project &as…", lambda: window.projects.save(choose=True), "Ctrl+Shift+S")
         add("&Export…", window.export, "Ctrl+E")
+        add("&Copy the picture", window.stage.copy, "Ctrl+C")
         menu.addSeparator()
         add("&Quit", window.close, "Ctrl+Q").setMenuRole(QAction.MenuRole.QuitRole)
 
@@ -82,6 +83,7 @@ class Menus:
         add("Zoom in", lambda: stage.main.zoom(_ZOOM), "+", "=")
         add("Zoom out", lambda: stage.main.zoom(1 / _ZOOM), "-")
         add("Fit to the view", stage.fit, "F")
+        add("Actual pixels", stage.actual_size, "0")
         add("Automatic contrast", window.display.auto_contrast, "A")
         add("Remove the last probe", window.session.remove_last_probe, "Del", "Backspace")
         menu.addSeparator()

@@ -22,6 +22,7 @@ class Activity:
 
     def __init__(self) -> None:
         self.text = label(role="muted")
+        self.text.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.bar = QProgressBar()
         self.bar.setFixedWidth(130)
         self.bar.setTextVisible(False)
@@ -30,6 +31,8 @@ class Activity:
 
     def show(self, text: str, fraction: float | None = None) -> None:
         self.text.setText(text)
+        # It only grows while a job lasts, so that the line holds still.
+        self.text.setMinimumWidth(max(self.text.minimumWidth(), self.text.sizeHint().width()) if text else 0)
         self.bar.setMaximum(0 if text and fraction is None else _BAR_STEPS)
         self.bar.setValue(round((fraction or 0) * _BAR_STEPS))
         self.widget.setVisible(bool(text))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,7 @@ from desci_core.errors import InputError
 # The 512 KB that macOS gives a QThread is too little for OpenBLAS and for compiling.
 _STACK_BYTES = 16 * 2**20
 _NOTHING = object()
+_FLAGS = re.compile(r" \(--[a-z][^)]*\)|, as FILE:\S+?(?=[.,]( |$))| with `desci [^`]*`")
 
 Callback = Callable[[Any], object]
 
@@ -167,13 +169,16 @@ def finish_tasks() -> None:
         QCoreApplication.sendPostedEvents(task, QEvent.Type.MetaCall)
 
 
+def without_flags(message: str) -> str:
+    """The core's messages name the command line's flags in passing. The window has controls for them."""
+    return _FLAGS.sub("", message)
+
+
 def explain(error: Exception) -> str:
     """One line for the user about any failure."""
     if isinstance(error, InputError):
-        if error.file is None:
-            return str(error)
-        name = error.file.replace("\\", "/").rstrip("/").rpartition("/")[2]
-        return f"{name}: {error.cause} {error.mend}"
+        name = (error.file or "").replace("\\", "/").rstrip("/").rpartition("/")[2]
+        return (f"{name}: " if name else "") + f"{error.cause} {without_flags(error.mend)}"
     if isinstance(error, MemoryError):
         return "There is not enough memory. Close other programs, or work on a smaller region."
     return f"Something unexpected went wrong ({type(error).__name__}: {error}). Your data is unchanged."

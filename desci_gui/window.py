@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QEvent, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QShowEvent
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent, QShowEvent
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget
 
 from desci_gui.commands.files import Files
@@ -242,6 +242,13 @@ class MainWindow(QMainWindow):
         self.runner.abandon()
         self.engine.shut_down()
         self.projects.close()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        # Enter has ended the typing in a field: Space and the arrows belong to the picture again.
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self.stage.isVisible():
+            self.stage.main.setFocus()
+        else:
+            super().keyPressEvent(event)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if dropped_paths(event.mimeData()):

@@ -13,8 +13,8 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QWidget
 from desci_core.analysis.display import Orientation, Picture, render_spectral
 from desci_core.arrays import size_text
 from desci_core.errors import InputError
-from desci_core.export import FORMATS, Presentation, check_export
-from desci_core.export.painter import Painter, check_size
+from desci_core.export import FORMATS, Presentation, check_content, check_export
+from desci_core.export.painter import Painter
 from desci_core.export.presentation import FPS_RANGE, MOST_ENLARGEMENT
 from desci_core.io.atomic import OutputError, OutputExists, check_output
 from desci_core.pipeline import Reconstruction
@@ -91,6 +91,7 @@ class ExportDialog(QDialog):
         self.about = label(role="muted", wrap=True)
         self.view = ImageView()
         self.view.setMinimumSize(320, 230)
+        self.view.set_overview(True)
         self.notice = Notice()
         self.export = button("Export", self._order, "primary")
         self.export.setDefault(True)
@@ -203,7 +204,7 @@ class ExportDialog(QDialog):
         ):  # fmt: skip
             self._form.setRowVisible(field, wanted)
         self.notice.clear()
-        self.about.setText(f"{self._about(result, presents)} What made it is recorded with it.")
+        self.about.setText(f"{self._about(result, presents)} Its inputs and settings are recorded with it.")
         shown = presentation if presents else Presentation(tint=False)
         self._painter.submit(
             lambda: _preview(result, format, shown), self.view.set_picture, lambda error: self.notice.say(explain(error))
@@ -231,9 +232,9 @@ class ExportDialog(QDialog):
         result, format, overwrite = run.result, self.format.value(), False
         try:
             path, presentation = self._target(), self._presentation()
-            check_size(result.shape, presentation)
             try:
                 if format in FORMATS:
+                    check_content(path, format, result.parts[0].cube.shape, len(result.parts), presentation)
                     check_export(path, result.system, format=format, inputs=result.files)
                 else:
                     check_output(path, inputs=result.files)

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
 from PySide6.QtCore import QSize, Qt, Signal
-from PySide6.QtGui import QIcon, QImage, QPixmap
+from PySide6.QtGui import QIcon, QPixmap
 from PySide6.QtWidgets import QDialog, QListWidget, QListWidgetItem, QWidget
 
 from desci_core.analysis.display import Look, Picture, render
@@ -15,14 +14,9 @@ from desci_core.errors import InputError
 from desci_gui.tasks import Task, start_task
 from desci_gui.theme import theme
 from desci_gui.widgets.controls import STRETCH, button, column, label, row, tip
+from desci_gui.widgets.image_view import pixmap_of
 
 _SIDE = 150
-
-
-def pixmap_of(picture: Picture) -> QPixmap:
-    pixels = np.ascontiguousarray(picture)
-    rows, columns = pixels.shape[:2]
-    return QPixmap.fromImage(QImage(pixels.data, columns, rows, 3 * columns, QImage.Format.Format_RGB888))
 
 
 def _draw_thumbnails(task: Task, choices: Sequence[Choice]) -> dict[int, Picture]:

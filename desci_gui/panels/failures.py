@@ -7,8 +7,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from desci_core.capture import ChoiceError, RawLayout
+from desci_core.capture import ChoiceError, RawLayout, Source
 from desci_core.io.errors import RawLayoutNeeded
+from desci_gui.dialogs import questions
 from desci_gui.dialogs.picker import Picker
 from desci_gui.dialogs.raw_layout import RawLayoutDialog
 from desci_gui.state.loader import Failure, Loader, SnapshotWanted
@@ -62,9 +63,17 @@ class FailureNotice(Notice):
         elif tried and failure.field in _OPTIONAL and not (capture and capture.setup.snapshot == tried.snapshot):
             without = tried.changed(**{failure.field: None}, use_truth=failure.field != "truth")
             mends.append((f"Open it without {_OPTIONAL[failure.field]}", partial(self._loader.open, without)))
+        elif failure.field == "mask" and tried and tried.mask is None:
+            mends.append(("Choose the masks…", self._choose_masks))
+            asks = failure.picture is not None
         if capture is not None:
             mends.append(("Keep what is loaded", self._loader.dismiss))
         self.say(explain(error), "warning" if asks else "error", mends)
+
+    def _choose_masks(self) -> None:
+        snapshot = self._loader.attempt.snapshot
+        if snapshot and (path := questions.choose_file(self, "Masks", Path(snapshot.path).parent)):
+            self._loader.change(mask=Source(str(path)))
 
     def _pick(self, error: ChoiceError) -> None:
         picker = Picker(self.window(), explain(error), error.choices)

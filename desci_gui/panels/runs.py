@@ -113,7 +113,10 @@ class RunsPanel(QWidget):
 
     def _show_facts(self) -> None:
         run = self._session.shown
-        self.facts.setText(_facts(run, self._viewpoint.index) if run else "")
+        lines = [_facts(run, self._viewpoint.index)] if run else []
+        if run and run.setup and run.setup.snapshot and not self._viewpoint.on_capture:
+            lines.insert(0, f"Made from {run.setup.snapshot.name}, which is not open.")
+        self.facts.setText("\n".join(filter(None, lines)))
         self.facts.setVisible(bool(self.facts.text()))
 
     def _refresh(self) -> None:

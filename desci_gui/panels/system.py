@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import get_args
 
 from PySide6.QtWidgets import QWidget
@@ -15,13 +16,19 @@ from desci_gui.panels.failures import FailureNotice
 from desci_gui.state.loader import GEOMETRY, Loader
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.session import Session
-from desci_gui.tasks import Latest
+from desci_gui.tasks import Latest, without_flags
 from desci_gui.widgets.controls import Form, IconButton, Notice, Segments, boxed, column, label, row
 from desci_gui.widgets.fields import Choice, Number, Text
 
 
 def _listed(numbers: Sequence[float] | None) -> str:
     return " ".join(f"{number:.6g}" for number in numbers or ())
+
+
+def _span_or_list(wavelengths: Sequence[float] | None) -> str:
+    if wavelengths and len({round(after - before, 4) for before, after in pairwise(wavelengths)}) == 1:
+        return f"{wavelengths[0]:.6g}:{wavelengths[-1]:.6g}"
+    return _listed(wavelengths)
 
 
 class SystemPanel(QWidget):
@@ -134,8 +141,7 @@ class SystemPanel(QWidget):
         self.direction.set_value(setup.direction)
         self.stack.set_value(setup.stack)
         self.shots.set_value(setup.shots)
-        nm = setup.wavelengths
-        self.wavelengths.set_value(_listed(nm).replace(" ", ":") if nm and len(nm) == 2 else _listed(nm))
+        self.wavelengths.set_value(_span_or_list(setup.wavelengths))
         self.exposure.set_value(setup.exposure and setup.exposure * 1000)
         self.order.set_value(setup.frame_order)
-        self.notes.say(" ".join(capture.notes) if capture and settled else "", "info")
+        self.notes.say(without_flags(" ".join(capture.notes)) if capture and settled else "", "info")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from PySide6.QtCore import QObject, Signal
 
 from desci_core import pipeline
 from desci_core.capture import Capture
+from desci_core.errors import InputError
 from desci_core.pipeline import Reconstruction, Step
 from desci_core.solver.settings import Settings
 from desci_gui.state.engine import Engine
@@ -41,7 +43,10 @@ def _solve(task: Task, capture: Capture, settings: Settings, snapshots: Sequence
                 )
             )  # fmt: skip
             due = time.perf_counter() + max(_PREVIEW_SECONDS, cube.nbytes * _PREVIEW_SECONDS_PER_BYTE)
-    return finished and finished.on_disk()
+    with suppress(InputError):
+        # With no room on the disk, the result stays in memory.
+        return finished and finished.on_disk()
+    return finished
 
 
 class Runner(QObject):

@@ -134,5 +134,5 @@ class Viewpoint(QObject):
             self._levels = {}
             self.tab = "result" if self.tab in ("compare", "montage") else self.tab
         self._snapshot, self.waiting = snapshot, None
-        if self.sensor in ("dark", "flat") and getattr(capture, self.sensor, None) is None:
+        if self.sensor in ("dark", "flat") and getattr(capture and capture.sensor, self.sensor, None) is None:
             self.sensor = "calibrated"

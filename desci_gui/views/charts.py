@@ -90,7 +90,7 @@ class Charts(QWidget):
             plot.set_labels(title, axis)
             plot.setToolTip(tip(f"Against the truth, whose peak is {result.peak:g}. Higher is better."))
             plot.set_lines([_by_frame(each, score, place, name) for place, (name, each) in enumerate(scored)])
-            plot.set_key([f"{name.split()[0]}: {getattr(each, score):{style}}" for name, each in scored])
+            plot.set_key([f"run {name.split()[0]}: {getattr(each, score):{style}}" for name, each in scored])
 
     def _show_convergence(self, runs: Sequence[Run]) -> None:
         histories = [(run, _steps(run, self._index)) for run in runs]
@@ -105,7 +105,7 @@ class Charts(QWidget):
             plot.set_labels(title, "iteration")
             plot.set_lines(lines, texts[0] if len(lines) == 1 else "")
             if len(lines) > 1:
-                plot.set_key([f"{line.name.split()[0]}: {text}" for line, text in zip(lines, texts, strict=True)])
+                plot.set_key([f"run {line.name.split()[0]}: {text}" for line, text in zip(lines, texts, strict=True)])
 
         show(self.first, "σₙ", lambda step: step.sigma, "{:.3g}")
         self.first.setToolTip(tip("How hard the picture is being cleaned, of 255. It falls as detail comes in."))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -19,7 +19,7 @@ from desci_gui.state.viewpoint import Spectral
 Layout = Literal["single", "beside", "pair", "wipe", "difference", "montage"]
 
 BAD_PIXEL_COLOURS = {
-    "saturated": (255, 59, 48), "hot": (255, 190, 0), "dead": (0, 170, 255), "missing": (235, 70, 255),
+    "saturated": (255, 59, 48), "hot": (255, 190, 0), "dead": (0, 170, 255), "nan": (235, 70, 255),
 }  # fmt: skip
 _LONGEST_TILE = 384
 # A lone bad pixel would vanish from a picture drawn smaller than it is, so it gets a halo.
@@ -50,6 +50,7 @@ class Pane:
     values: Floats | None = None
     """The numbers under the picture, for the read-out."""
     marks: Picture | None = None
+    tags: Sequence[tuple[Region, str]] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +122,7 @@ def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = 
         details.append(colour_mix(len(stack), reel.wavelengths).label)
     else:
         picture = render(stack[frame], look)
-        if reel.spectral:
+        if reel.spectral or reel.wavelengths:
             details.append(reel.stamp(request.index, frame) or f"band {frame + 1}")
     marked = request.marks_from if reel.kind == "snapshot" else None
     marks = _bad_pixel_marks(marked, request.index, frame) if marked else None
@@ -146,16 +147,18 @@ def _difference(request: Request, other: Reel, region: Region, gain: float) -> P
 
 def _montage(request: Request, levels: Levels) -> Drawing:
     reel, index = request.main, request.index
-    labels = [reel.stamp(index, frame) or str(frame + 1) for frame in range(reel.depth)]
     sheet, grid = montage(
         reel.stack(index),
         replace(request.look, levels=levels),
         wavelengths=reel.wavelengths,
-        labels=labels,
         aspect=request.aspect,
         longest_tile=_LONGEST_TILE,
     )
-    return Drawing(request, Pane(sheet, "", reel), None, levels, grid)
+    tags = [
+        (Region(*grid.corner(frame), *grid.tile), reel.stamp(index, frame) or str(frame + 1))
+        for frame in range(reel.depth)
+    ]
+    return Drawing(request, Pane(sheet, "", reel, tags=tags), None, levels, grid)
 
 
 def _bad_pixel_marks(capture: Capture, index: int, shot: int) -> Picture | None:

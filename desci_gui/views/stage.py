@@ -7,8 +7,10 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtCore import Signal
+from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QWidget
 
+from desci_core.analysis.display import Orientation
 from desci_core.analysis.probes import Probe
 from desci_core.arrays import Region
 from desci_gui.state import reels
@@ -20,7 +22,7 @@ from desci_gui.views.pictures import Drawing, Layout, Pane, Request, draw
 from desci_gui.views.timeline import Timeline
 from desci_gui.views.toolbar import Toolbar
 from desci_gui.widgets.controls import column, row
-from desci_gui.widgets.image_view import ImageView
+from desci_gui.widgets.image_view import ImageView, pixmap_of
 from desci_gui.widgets.probe_markers import ProbeLayer
 from desci_gui.widgets.wipe import Wipe
 
@@ -69,6 +71,16 @@ class Stage(QWidget):
         for view in self.layers:
             view.fit()
 
+    def actual_size(self) -> None:
+        self.main.zoom(1 / self.main.magnification)
+
+    def copy(self) -> None:
+        """The main picture as it is shown, at its own size, to the clipboard."""
+        if (drawing := self.drawing) is not None:
+            picture = drawing.main.picture
+            turned = picture if drawing.grid else Orientation(drawing.request.look, picture.shape).apply(picture)
+            QGuiApplication.clipboard().setPixmap(pixmap_of(turned))
+
     def toggle_selecting(self) -> None:
         self.set_selecting(not self.main.selecting and self._viewpoint.on_capture)
 
@@ -108,7 +120,7 @@ class Stage(QWidget):
         if viewpoint.tab == "snapshot" and capture:
             if viewpoint.sensor in ("dark", "flat"):
                 name = "Dark frame" if viewpoint.sensor == "dark" else "Flat field"
-                return "single", reels.picture_reel(name, getattr(capture, viewpoint.sensor)), None
+                return "single", reels.picture_reel(name, getattr(capture.sensor, viewpoint.sensor)), None
             return "single", reels.snapshot_reel(capture, raw=viewpoint.sensor == "raw"), None
         if viewpoint.tab == "compare":
             left, right = map(viewpoint.reel_of, viewpoint.compared())
@@ -144,6 +156,7 @@ class Stage(QWidget):
         self.wipe.show(None)
         self.main.set_picture(None)
         self.main.set_caption("")
+        self.main.set_tags(())
         self.drawn.emit(None)
 
     def _fail(self, error: Exception) -> None:
@@ -173,6 +186,8 @@ class Stage(QWidget):
             view.set_picture(pane.picture)
             view.set_marks(pane.marks)
             view.set_caption(pane.caption)
+            view.set_tags(pane.tags)
+            view.set_overview(layout == "montage")
             if not view.selecting:
                 outline = crop and pane.reel.local(crop)
                 view.set_outline(None if outline == Region(0, 0, *pane.picture.shape[:2]) else outline)
@@ -230,4 +245,7 @@ class Stage(QWidget):
         top, left = pane.reel.origin if pane.reel.kind == "scene" else (0, 0)
         numbers = "  ".join(f"{number:.5g}" for number in np.atleast_1d(values[pixel]))
         name = "RGB" if values.ndim == 3 else "value"
+        if drawing and pane.reel.spectral:
+            band = min(drawing.request.frame, pane.reel.depth - 1)
+            numbers += f" at {pane.reel.stamp(drawing.request.index, band) or f'band {band + 1}'}"
         self.pointed.emit(f"x {pixel[1] + left}    y {pixel[0] + top}    {name} {numbers}")

@@ -93,7 +93,7 @@ class Toolbar(QWidget):
         key = label(role="muted")
         key.setTextFormat(Qt.TextFormat.RichText)
         swatches = (
-            f"<span style='color: rgb{colour}'>■</span> {name.replace('missing', 'NaN')}"
+            f"<span style='color: rgb{colour}'>■</span> {name.replace('nan', 'NaN')}"
             for name, colour in BAD_PIXEL_COLOURS.items()
         )
         key.setText("&nbsp; ".join(swatches))
@@ -133,4 +133,4 @@ class Toolbar(QWidget):
         self.sensor.set_value(viewpoint.sensor)
         self.mark.setChecked(viewpoint.mark_bad_pixels)
         for name in ("dark", "flat"):
-            self.sensor.buttons[name].setEnabled(getattr(capture, name, None) is not None)
+            self.sensor.buttons[name].setEnabled(getattr(capture and capture.sensor, name, None) is not None)

@@ -6,7 +6,7 @@ import html
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
-from PySide6.QtCore import QSize, Qt, Signal
+from PySide6.QtCore import QPoint, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
     QLabel,
     QLayout,
     QPushButton,
+    QScrollArea,
     QSizePolicy,
     QToolButton,
     QVBoxLayout,
@@ -110,6 +111,21 @@ def clear(layout: QLayout) -> None:
         if (widget := item.widget()) is not None:
             widget.hide()
             widget.deleteLater()
+
+
+def bring_into_view(widget: QWidget) -> None:
+    """Scroll to `widget` once it is laid out; to its top, if it is higher than the view."""
+
+    def scroll() -> None:
+        area = widget.parentWidget()
+        while area is not None and not isinstance(area, QScrollArea):
+            area = area.parentWidget()
+        if area is not None and (contents := area.widget()) is not None and widget.isVisible():
+            top = widget.mapTo(contents, QPoint()).y()
+            for edge in (top + widget.height(), top):
+                area.ensureVisible(0, edge, 0, 8)
+
+    QTimer.singleShot(30, widget, scroll)
 
 
 class Form(QFormLayout):
@@ -228,6 +244,7 @@ class Notice(QFrame):
         return self._text.text()
 
     def say(self, text: str, tone: Tone = "error", mends: Iterable[tuple[str, Action]] = ()) -> None:
+        before = self.text()
         clear(self._mends)
         self._text.setText(text)
         self.buttons = [button(name, action, help=name) for name, action in mends]
@@ -239,6 +256,8 @@ class Notice(QFrame):
         if self.property("tone") != tone:
             restyle(self, tone=tone)
         self.setVisible(bool(text))
+        if text and text != before and tone in ("warning", "error"):
+            bring_into_view(self)
 
     def clear(self) -> None:
         self.say("")
@@ -256,6 +275,8 @@ class Fold(QWidget):
         self.header.setCheckable(True)
         self.header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.header.toggled.connect(self._refresh)
+        self.header.toggled.connect(lambda is_open: is_open and bring_into_view(self))
+        self.header.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.summary = ElidedLabel(role="muted")
         self.summary.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         top = row(self.header)

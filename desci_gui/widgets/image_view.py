@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import NDArray
 from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
-from PySide6.QtGui import QMouseEvent, QTransform
+from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPixmap, QTransform
 from PySide6.QtWidgets import QGraphicsRectItem
 
 from desci_core.arrays import Region
@@ -17,6 +18,13 @@ from desci_gui.theme import theme
 from desci_gui.widgets.controls import label
 
 _SMALLEST_REGION = 2
+_INSET = 6
+
+
+def pixmap_of(picture: NDArray[np.uint8]) -> QPixmap:
+    pixels = np.ascontiguousarray(picture)
+    rows, columns = pixels.shape[:2]
+    return QPixmap.fromImage(QImage(pixels.data, columns, rows, 3 * columns, QImage.Format.Format_RGB888))
 
 
 class _Box(pg.ViewBox):
@@ -52,9 +60,10 @@ class ImageView(pg.GraphicsView):
     def __init__(self, caption: str = "") -> None:
         super().__init__()
         self.selecting = False
-        self._fitted = True
+        self._fitted, self._overview = True, False
         self._shape = (0, 0)
         self._linked: list[ImageView] = []
+        self._tags: Sequence[tuple[Region, str]] = ()
         self.box = _Box(self)
         self.setCentralItem(self.box)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -70,10 +79,11 @@ class ImageView(pg.GraphicsView):
         self.caption = label(role="caption")
         self.caption.setParent(self)
         self.caption.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-        self.caption.move(8, 8)
         self.set_caption(caption)
         self.box.sigRangeChangedManually.connect(self._moved_by_hand)
         self.box.sigResized.connect(self._keep_fitted)
+        self.box.sigTransformChanged.connect(self._place_caption)
+        self.box.sigTransformChanged.connect(self._choose_blending)
         theme.changed.connect(self._recolour)
         self._recolour()
 
@@ -103,8 +113,19 @@ class ImageView(pg.GraphicsView):
     def set_caption(self, text: str) -> None:
         if text != self.caption.text():
             self.caption.setText(text)
-            self.caption.adjustSize()
+            self._place_caption()
         self.caption.setVisible(bool(text))
+
+    def set_tags(self, tags: Sequence[tuple[Region, str]]) -> None:
+        """A text in the corner of each region, sharp at any zoom."""
+        if tags != self._tags:
+            self._tags = tags
+            self.viewport().update()
+
+    def set_overview(self, overview: bool) -> None:
+        """An overview is blended while it is drawn smaller than it is, as dropped pixels would garble it."""
+        self._overview = overview
+        self._choose_blending()
 
     def set_orientation(self, rotation: float, flip_horizontal: bool, flip_vertical: bool) -> None:
         """Flip, then turn clockwise by `rotation` degrees."""
@@ -138,6 +159,11 @@ class ImageView(pg.GraphicsView):
         self.box.scaleBy((1 / factor, 1 / factor))
         self._moved_by_hand()
 
+    @property
+    def magnification(self) -> float:
+        """Pixels of the screen along one pixel of the picture."""
+        return float(self.devicePixelRatioF() * self.box.width() / self.box.viewRect().width())
+
     def pixel_at(self, scene_position: QPointF) -> tuple[int, int] | None:
         point = self.image.mapFromScene(scene_position)
         row, column = math.floor(point.y()), math.floor(point.x())
@@ -160,6 +186,16 @@ class ImageView(pg.GraphicsView):
         if finished and usable:
             self.selected.emit(region)
 
+    def drawForeground(self, painter: QPainter, area: QRectF) -> None:
+        for region, text in self._tags:
+            tile = self.image.mapRectToScene(QRectF(region.left, region.top, region.width, region.height))
+            width, height = self.fontMetrics().size(0, text).toTuple()
+            tag = QRectF(tile.left(), tile.top(), width + _INSET, height + 2)
+            if tag.width() < tile.width() and 2 * tag.height() < tile.height():
+                painter.fillRect(tag, QColor(12, 14, 18, 190))
+                painter.setPen(QColor("#e3e6ec"))
+                painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, text)
+
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         super().mouseMoveEvent(event)
         self.hovered.emit(self.pixel_at(self.mapToScene(event.position().toPoint())))
@@ -173,6 +209,22 @@ class ImageView(pg.GraphicsView):
         for other in self._linked:
             other._fitted = False
             other.box.setRange(self.box.viewRect(), padding=0)
+
+    def _place_caption(self) -> None:
+        """Above the picture's corner where there is room, else inside it."""
+        caption, room = self.caption, self.width() - 2 * _INSET
+        caption.setWordWrap(False)
+        width = min(caption.sizeHint().width(), room)
+        caption.setWordWrap(width == room)
+        caption.resize(width, caption.heightForWidth(width) if width == room else caption.sizeHint().height())
+        corner = self.image.sceneBoundingRect().topLeft().toPoint()
+        above = corner.y() - caption.height() - 3
+        left, top = (corner.x(), above) if above > 0 else (corner.x() + _INSET, corner.y() + _INSET)
+        lowest = self.height() - caption.height()
+        caption.move(max(_INSET, min(left, room + _INSET - width)), max(3, min(top, lowest)))
+
+    def _choose_blending(self) -> None:
+        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, self._overview and self.magnification < 1)
 
     def _keep_fitted(self) -> None:
         if self._fitted:

@@ -18,7 +18,7 @@ from desci_gui.dialogs import questions
 from desci_gui.tasks import finish_tasks, tasks_running
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-PATIENCE = 120_000
+PATIENCE = 20_000
 QUICK = Settings(method="gap-tv", iterations=12)
 
 
