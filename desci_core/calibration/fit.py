@@ -28,8 +28,6 @@ _SURE_IN_PLACE, _SURE_ANYWHERE, _BEYOND_DOUBT = 4.0, 6.5, 20.0
 _TURN_ADVANTAGE = 1.3
 # A misfit of less than a pixel is worth a warning only where it costs this much of the correlation.
 _NEARLY_A_PIXEL, _HARMFUL_GAIN = 0.9, 1.15
-# Along a dispersion, a shift is hard to tell from a change in the spectrum.
-_SPECTRAL_SLACK = 0.015
 _WEAKEST_MATCH = {"cacti": 0.4, "bayer": 0.35, "cassi": 0.2}
 _FLIP_WORDS = {"rows": "upside down", "columns": "mirrored left to right", "both": "turned by 180°"}
 
@@ -85,17 +83,21 @@ class _Comparison:
 
     def shift(self, match: Match) -> tuple[Shift, float]:
         """The shift, and the correlation there."""
-        whole = match.whole_shift((_SPECTRAL_SLACK * (self.along == 0), _SPECTRAL_SLACK * (self.along == 1)))
+        whole = match.whole_shift(self.along)
         # Along a dispersion, fractions of a pixel look like a spectrum, unless the bands lie well apart.
-        axes = tuple(axis for axis in (0, 1) if axis != self.along or self._bands_apart(match))
+        axes = tuple(axis for axis in (0, 1) if axis != self.along or not self.smeared)
         shift, gain = match.refined(
             whole, axes, sharp=is_binary(getattr(self.optics, "masks", self.expected))
         )
         return shift, min(match.at(whole) * gain, 1.0)
 
-    def _bands_apart(self, match: Match) -> bool:
-        beside = np.roll(match.expected, 1, -1 if self.along else -2)
-        return bool(np.vdot(beside, match.expected) < 0.8 * np.vdot(match.expected, match.expected))
+    @property
+    def smeared(self) -> bool:
+        """Whether the pattern hardly changes from pixel to pixel along a dispersion."""
+        if self.along is None:
+            return False
+        beside = np.roll(self.expected, 1, self.along - 2)
+        return bool((beside * self.expected).sum() > 0.8 * np.square(self.expected).sum())
 
 
 def check_fit(optics: Optics, snapshot: Floats, valid: Flags) -> Fit:
@@ -127,7 +129,8 @@ def check_fit(optics: Optics, snapshot: Floats, valid: Flags) -> Fit:
     if max(map(abs, shift)) >= _NEARLY_A_PIXEL or correlation > _HARMFUL_GAIN * plain.at((0, 0)):
         return Fit("shifted", f"The masks are shifted: they belong {shift_text(shift)}.", correlation, shift)
     remark = f", to within {max(map(abs, shift)):.1f} px" if any(shift) else ""
-    return Fit("fits", f"The masks fit{remark}.", correlation, shift)
+    caveat = " Along the dispersion, a small shift cannot be told." if comparison.smeared else ""
+    return Fit("fits", f"The masks fit{remark}.{caveat}", correlation, shift)
 
 
 def _without_a_peak(match: Match, optics: Optics) -> Fit:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -15,6 +17,8 @@ _FLOOR = 0.05
 _OUTLIER_SPREADS = 5
 _SEARCHED_SHARE = 1 / 3
 _SURE_GAIN_SPREADS = 3.5
+# Along a dispersion the correlation falls slowly, and a change of spectrum tilts it a little.
+_SURE_SPECTRAL_SPREADS, _SPECTRAL_SLACK = 2.3, 0.02
 _REFINING_SIDE = 320
 _LEAST_FRACTION = 0.1
 
@@ -81,15 +85,17 @@ class Match:
         row, column = np.unravel_index(searched.argmax(), searched.shape)
         return int(rows[row]), int(columns[column])
 
-    def whole_shift(self, slack: Shift) -> tuple[int, int]:
-        """The peak, or no shift along an axis where that matches as well, within chance and a share `slack`."""
+    def whole_shift(self, along: int | None) -> tuple[int, int]:
+        """The peak, or no shift along an axis where that matches as well. `along` is the axis of a dispersion."""
         peak = self.peak()
         for plainer in ((0, 0), (peak[0], 0), (0, peak[1])):
             apart = (peak[0] - plainer[0], peak[1] - plainer[1])
             alike = _correlation(self.expected, np.roll(self.expected, apart, (-2, -1)))
             chance = self.spread * np.sqrt(2 * max(1 - alike, 0) * max(1 - self.at(peak) ** 2, 0))
-            allowed = max((share for share, by in zip(slack, apart, strict=True) if by), default=0)
-            margin = max(min(_SURE_GAIN_SPREADS * chance, self.at(peak) / 4), allowed * self.at(peak))
+            margin = _SURE_GAIN_SPREADS * chance
+            if along is not None and not apart[1 - along]:
+                margin = max(_SURE_SPECTRAL_SPREADS * chance, _SPECTRAL_SLACK * self.at(peak))
+            margin = min(margin, self.at(peak) / 4)
             if self.at(peak) - self.at(plainer) <= margin:
                 return plainer
         return peak
@@ -99,33 +105,35 @@ class Match:
 
         It tries the very interpolation that will move the masks, so it has no pull towards whole pixels.
         """
-        from scipy.optimize import minimize_scalar
-
         window = brightest_window(np.abs(self.seen), _REFINING_SIDE)
         seen, expected = self.seen[window], np.roll(self.expected, whole, (-2, -1))[window]
         fraction = [0.0, 0.0]
 
-        def misfit(by: float, axis: int) -> float:
+        def score(by: float, axis: int) -> float:
             tried = (by, fraction[1]) if axis == 0 else (fraction[0], by)
-            return -_correlation(seen, moved(expected, tried, sharp=sharp))
+            return _correlation(seen, moved(expected, tried, sharp=sharp))
 
-        start = -misfit(0, 0)
+        start = score(0, 0)
         for axis in axes * 2:
-            # Interpolation makes a cusp at a whole pixel, so each side is searched by itself.
-            sides = [
-                minimize_scalar(misfit, bounds=side, args=(axis,), options={"xatol": 0.01})
-                for side in ((-1, 0), (0, 1))
-            ]
-            found = min(sides, key=lambda side: side.fun)
-            fraction[axis] = float(found.x) if self._is_sure(-misfit(0, axis), -found.fun, seen.size) else 0.0
+            by, height = _highest(partial(score, axis=axis))
+            fraction[axis] = by if self._is_sure(score(0, axis), height, seen.size) else 0.0
         fraction = [by if abs(by) >= _LEAST_FRACTION else 0.0 for by in fraction]
         rows, columns = (round(pixels + by, 2) + 0.0 for pixels, by in zip(whole, fraction, strict=True))
-        return (rows, columns), -misfit(fraction[0], 0) / max(start, 1e-6)
+        return (rows, columns), score(fraction[0], 0) / max(start, 1e-6)
 
     def _is_sure(self, before: float, after: float, pixels: int) -> bool:
         """Whether one more fitted number explains more than it would by chance."""
         independent = pixels / self.seen.size / self.spread**2
         return independent * (after**2 - before**2) > _SURE_GAIN_SPREADS**2 * (1 - after**2)
+
+
+def _highest(score: Callable[[float], float]) -> tuple[float, float]:
+    """Where, within about ±1, and how high. Interpolation makes cusps at whole pixels, so a grid comes first."""
+    heights = {by: score(by) for by in (0.0, -0.25, 0.25, -0.5, 0.5, -0.75, 0.75, -1.0, 1.0)}
+    for halvings in range(3, 8):
+        best = max(heights, key=heights.__getitem__)
+        heights |= {by: score(by) for by in (best - 0.5**halvings, best + 0.5**halvings)}
+    return max(heights.items(), key=lambda item: item[1])
 
 
 def brightest_window(picture: Floats, side: int) -> tuple[slice, ...]:

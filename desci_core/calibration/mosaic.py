@@ -9,7 +9,7 @@ import numpy as np
 from desci_core.arrays import Floats
 
 _BLOCK = 16
-_LEAST_BLOCKS = 4
+_LEAST_BLOCKS = 9
 
 
 def green_sites(snapshot: Floats, response: Floats) -> Literal["RGGB", "GRBG"] | None:

@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from desci_core.capture.profile import PROFILE_SUFFIX, load_profile
-from desci_core.capture.selection import Picked, contents_of, looks_binary, options_for
+from desci_core.capture.selection import (
+    Picked,
+    contents_of,
+    inner_snapshots,
+    looks_binary,
+    options_for,
+    with_inner_folders,
+)
 from desci_core.capture.setup import SOURCE_FIELDS, Setup
 from desci_core.errors import InputError
 from desci_core.io import roles
@@ -23,8 +30,8 @@ from desci_core.io.tables import read_wavelengths
 def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Setup:
     """The setup that `files` make, with what they lack taken from `bench`.
 
-    A file's role comes from the names in it, else from its own name, else from its shape. A snapshot that brings
-    its masks starts afresh.
+    A file's role comes from the names in it, else from its own name, else from its shape. A snapshot
+    that brings its masks starts afresh.
     """
     bench, changes, sources = bench or Setup(), dict[str, Any](), []
     for source in map(Source.parse, files):
@@ -37,11 +44,13 @@ def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Set
             sources.append(_with_known_layout(source, bench))
     found: dict[str | None, list[Source]] = {}
     for source in sources:
-        found.setdefault(_role(source), []).append(source)
+        found.setdefault(role_of_file(source), []).append(source)
     _sort_nameless(found, bench)
     changes |= {role: _as_one(role, found[role]) for role in SOURCE_FIELDS if role in found}
     if "snapshot" not in changes:
         return bench.changed(**changes)
+    if with_inner_folders(Setup(snapshot=changes["snapshot"])).mask is not None:
+        return Setup(**changes)
     own = _own_masks(changes["snapshot"])
     if ("mask" in changes and bench.snapshot) or (own and not _is_profile_for(bench, own)):
         return Setup(**changes)
@@ -52,13 +61,16 @@ def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Set
 
 def _with_known_layout(source: Source, bench: Setup) -> Source:
     """A raw file is read as the snapshot before it was."""
-    if source.raw is None and bench.snapshot and bench.snapshot.raw:
-        if Path(source.path).suffix == Path(bench.snapshot.path).suffix:
-            return Source(source.path, raw=bench.snapshot.raw)
+    before = bench.snapshot
+    if source.raw is None and before and before.raw and Path(source.path).suffix == Path(before.path).suffix:
+        return Source(source.path, raw=before.raw)
     return source
 
 
-def _role(source: Source) -> str | None:
+def role_of_file(source: Source) -> str | None:
+    """What its names say that a file or folder is."""
+    if inner_snapshots(source) is not None:
+        return "snapshot"
     own = roles.role_of(source.variable or "") or roles.role_of(Path(source.path).stem)
     own = own if own in SOURCE_FIELDS else None
     try:

@@ -39,7 +39,7 @@ def _pick_cube(source: Source) -> Picked:
     else:
         found = options_for("result", source, contents)
     if "result" in contents.facts:
-        return next(each for each in found if each.stack.axes.startswith("y") == each.stack.array.frames_last)
+        return best(found, lambda each: each.stack.axes.startswith("y") == each.stack.array.frames_last)[0]
     return only(best(found, lambda each: each.stack.natural), "cube", Setup(snapshot=source))
 
 

@@ -19,9 +19,10 @@ from desci_core.capture.choices import choice
 from desci_core.capture.companions import average, stated_in_files, truth_options, truth_that_fits
 from desci_core.capture.geometry import Remarks, Shapes, make_optics, pin_geometry
 from desci_core.capture.profile import stale_warnings
-from desci_core.capture.selection import Picked, options_for, pick, pick_pair
+from desci_core.capture.selection import Picked, options_for, pick, pick_pair, with_inner_folders
 from desci_core.capture.setup import MOST_FRAMES, Setup
 from desci_core.errors import InputError
+from desci_core.io import roles
 from desci_core.io.errors import blaming
 from desci_core.io.limits import check_at_once
 from desci_core.io.source import Source, SourceLike
@@ -33,15 +34,16 @@ _UNKNOWN_SHARE = 0.25
 
 
 def open_capture(snapshot: Setup | SourceLike, **choices: Any) -> Capture:
-    """Open a snapshot's file or folder, or a whole `Setup`. `choices` are fields of `Setup`, such as `mask`."""
-    setup = (snapshot if isinstance(snapshot, Setup) else Setup(snapshot=Source.parse(snapshot))).changed(
-        **choices
-    )
+    """Open a snapshot's file or folder, or a whole `Setup`. `choices` are its fields, such as `mask`."""
+    setup = snapshot if isinstance(snapshot, Setup) else Setup(snapshot=Source.parse(snapshot))
+    setup = with_inner_folders(setup.changed(**choices))
     snapshots, masks, notes = pick_pair(setup)
     inputs = {"snapshot": snapshots, "mask": masks}
     for role in ("dark", "flat"):
         if (source := getattr(setup, role)) is not None:
             inputs[role] = pick(role, options_for(role, source), setup, snapshots.stack.size)
+        elif unused := roles.named(snapshots.contents, role):
+            notes.append(f"{unused[0].summary} is not applied. To apply it, give it as the {role} frame.")
     remarks = Remarks(notes, stale_warnings(masks.given.path))
     return _assemble(setup, inputs, truth_options(setup, snapshots, masks, remarks), remarks)
 

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from desci_core.arrays import size_text
 from desci_core.calibration.masks import is_binary
@@ -13,11 +17,13 @@ from desci_core.capture.choices import ChoiceError, choice
 from desci_core.capture.setup import Setup
 from desci_core.errors import InputError
 from desci_core.io import roles
-from desci_core.io.errors import blaming
-from desci_core.io.folder import open_contents
+from desci_core.io.errors import blaming, reading
+from desci_core.io.folder import is_data_file, open_contents
+from desci_core.io.formats import TEXT_SUFFIXES
 from desci_core.io.source import Source, axes_text
 from desci_core.io.stack import Stack, readings
 from desci_core.io.stored import Contents, StoredArray
+from desci_core.io.tables import read_wavelengths
 
 Size = tuple[int, int]
 _NOUNS = {"mask": "the masks", "dark": "the dark frame", "flat": "the flat field"}
@@ -54,6 +60,43 @@ def contents_of(source: Source) -> Contents:
     return open_contents(Path(source.path), source.raw, source.variable)
 
 
+def _by_role(folder: Path) -> dict[str | None, Path]:
+    """The files and folders in `folder` that are alone in having a role's name."""
+    with reading(folder):
+        entries = [path for path in folder.iterdir() if path.is_dir() or is_data_file(path)]
+    found = [roles.role_of(path.stem) for path in entries]
+    return {role: path for role, path in zip(found, entries, strict=True) if found.count(role) == 1}
+
+
+def inner_snapshots(source: Source) -> Path | None:
+    """The folder of snapshots within a folder that holds a whole capture."""
+    if source.variable is not None or not os.path.isdir(source.path):  # noqa: PTH112 (this one never raises)
+        return None
+    inner = _by_role(Path(source.path)).get("snapshot")
+    return inner if inner is not None and inner.is_dir() else None
+
+
+def with_inner_folders(setup: Setup) -> Setup:
+    """A folder with `snapshots/` or `masks/` in it stands for those, and for the truth beside them.
+
+    Any folder may bring a `wavelengths.txt` or `.csv`.
+    """
+    source = setup.snapshot
+    if source is None or source.variable is not None or not os.path.isdir(source.path):  # noqa: PTH112
+        return setup
+    entries, inner = _by_role(Path(source.path)), inner_snapshots(source)
+    changes: dict[str, Any] = {"snapshot": replace(source, path=str(inner))} if inner else {}
+    for role in ("mask", "truth")[: 1 + setup.use_truth]:
+        if getattr(setup, role) is None and role in entries and (inner or entries[role].is_dir()):
+            changes[role] = Source(str(entries[role]))
+    lists = [
+        path for suffix in TEXT_SUFFIXES if (path := Path(source.path, "wavelengths" + suffix)).is_file()
+    ]
+    if lists and setup.wavelengths is None and setup.bands is None and setup.system in (None, "cassi"):
+        changes["wavelengths"] = read_wavelengths(lists[0])
+    return setup.changed(**changes)
+
+
 def options(source: Source, contents: Contents, arrays: Sequence[StoredArray]) -> list[Picked]:
     """Every reading of `arrays` that has its rows and columns in another place, the likeliest first."""
     found: dict[tuple[StoredArray, int], Picked] = {}
@@ -80,8 +123,8 @@ def looks_binary(picked: Picked) -> bool:
     return bool(first.any()) and is_binary(first)
 
 
-def best(items: Sequence[Picked], score: Callable[[Picked], object]) -> list[Picked]:
-    scores: list = [score(item) for item in items]
+def best(items: Sequence[Picked], score: Callable[[Picked], Any]) -> list[Picked]:
+    scores = [score(item) for item in items]
     top = max(scores)
     return [item for item, each in zip(items, scores, strict=True) if each == top]
 
@@ -152,7 +195,28 @@ def pick_pair(setup: Setup) -> tuple[Picked, Picked, list[str]]:
         pairs = [pair for pair in pairs if pair[1] in binary] or pairs
     snapshot = only([one for one, _ in pairs], "snapshot", setup)
     mask = only([other for one, other in pairs if one is snapshot], "mask", setup)
+    if set(mask.stack.array.members) & set(snapshot.stack.array.members):
+        mask = _masks_of_each_file(mask)
     return snapshot, mask, [*_notes(snapshot, "the snapshot"), *_notes(mask, "the masks")]
+
+
+def _masks_of_each_file(joined: Picked) -> Picked:
+    """Each file of a recording repeats the masks: they count once. Shots may each bring one of their own."""
+    stack = joined.stack
+    files = list(dict.fromkeys(stack.array.members))
+    each = len(stack) // len(files)
+    with blaming("mask"):
+        first = stack.read(0, 1)
+        others = (stack.read(place * each, place * each + 1) for place in range(1, len(files)))
+        same = [np.array_equal(first, other) for other in others]
+    if all(same):
+        source = Source(str(files[0]), stack.array.name.partition("/")[2])
+        return best(options_for("mask", source), lambda item: item.stack.size == stack.size)[0]
+    if each > 1:
+        cause = f"Its masks differ from those of {files[0].name}, so the folder is not one recording."
+        mend = "Solve the files one by one, or with `desci batch`."
+        raise InputError(cause, mend, file=files[same.index(False) + 1], field="mask")
+    return joined
 
 
 def _role(picked: Picked) -> str | None:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from desci_core.errors import InputError
 from desci_core.io.envi import header_beside, open_envi
@@ -18,7 +19,7 @@ from desci_core.io.npy import open_npy, open_npz
 from desci_core.io.pnm import open_pnm
 from desci_core.io.raw import open_raw
 from desci_core.io.source import RawLayout
-from desci_core.io.stored import Contents
+from desci_core.io.stored import Contents, Fact
 from desci_core.io.text import MOST_TEXT_BYTES, check_file
 
 PICTURE_SUFFIXES = (".tif", ".tiff", ".btf", ".png", ".bmp", ".pgm", ".ppm", ".pbm", ".pnm", ".jpg", ".jpeg")
@@ -28,6 +29,8 @@ RAW_SUFFIXES = (".raw", ".bin", ".dat", ".img")
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
 
 _HEAD_BYTES = 2056
+_VERSIONS = {"desci-result": 1, "desci-simulation": 1}
+"""The newest that this release reads."""
 
 
 def _isolated(module: str) -> Callable[[Path], Contents]:
@@ -81,16 +84,35 @@ def _reader(path: Path) -> Callable[[Path], Contents]:
 
 
 def _read_record(contents: Contents) -> None:
-    """An export of ours says, inside or beside it, which system and wavelengths its cube has."""
+    """A file of ours says, inside or beside it, which camera and wavelengths it has."""
     beside = contents.path.with_name(contents.path.name + ".json")
+    record: dict[str, Any] = {}
+    newer = False
     with suppress(OSError, ValueError, TypeError, LookupError, RecursionError):
         text = contents.facts.pop("provenance", None)
         if not isinstance(text, str):
             text = beside.read_text("utf-8") if 0 < beside.stat().st_size < MOST_TEXT_BYTES else ""
         record = json.loads(text)
-        if str(record["format"]).startswith("desci") and "system" in record:
-            contents.facts["result"] = str(record["system"])
-            if record.get("wavelengths"):
-                contents.facts["wavelengths"] = tuple(map(float, record["wavelengths"]))
-            if record.get("frame_interval"):
-                contents.facts["frame_interval"] = (float(record["frame_interval"]),)
+        newer = record["format_version"] > _VERSIONS[record["format"]]
+        contents.facts |= _facts_of(record)
+    if newer:
+        cause = f"It was written by a newer release, in format version {record['format_version']}."
+        raise InputError(cause, "Update DeSCI Studio.", file=contents.path)
+
+
+def _facts_of(record: dict[str, Any]) -> dict[str, Fact]:
+    if record["format"] == "desci-result":
+        stated = {"result": record["system"]} | {
+            name: record.get(name) for name in ("wavelengths", "frame_interval")
+        }
+    else:
+        recipe = record["recipe"]
+        names = ("step", "direction") if recipe["system"] == "cassi" else ("bayer", "exposure")
+        stated = {name: recipe.get(name) for name in ("system", *names)}
+    return {
+        name: value
+        if isinstance(value, str)
+        else tuple(map(float, value if isinstance(value, list) else [value]))
+        for name, value in stated.items()
+        if value
+    }

@@ -98,5 +98,9 @@ def candidates(contents: Contents, role: str, name: str | None = None) -> list[S
         raise InputError(holdings(contents), mend, file=contents.path)
     if name is not None:
         return [variable(contents, name)]
+    own = named(contents, role)
+    if role == "mask" and contents.format == "folder" and all(len(array.lengths) == 2 for array in own):
+        # A lone "mask_overview.png" must not hide the numbered masks beside it.
+        own += [array for array in unclaimed(contents) if array.members]
     results = named(contents, "result") if role == "truth" else []
-    return named(contents, role) or results or unclaimed(contents) or contents.arrays
+    return own or results or unclaimed(contents) or contents.arrays

@@ -54,7 +54,9 @@ class StoredArray:
 
     @property
     def summary(self) -> str:
-        return f"{self.name} ({size_text(self.shape)})" if self.name else size_text(self.shape)
+        return (
+            f"{self.name} ({size_text(self.shape)})" if self.name else f"an array of {size_text(self.shape)}"
+        )
 
 
 @dataclass(eq=False)

@@ -1,0 +1,92 @@
+"""`desci inspect`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from desci_core.cli import options as shared
+from desci_core.cli.flags import SectionedCommand
+from desci_core.cli.terminal import BAD_INPUT, plain, print_json, say
+from desci_core.errors import InputError
+
+if TYPE_CHECKING:
+    from desci_core.capture import Setup
+
+_KINDS = {"cacti": "grey video (cacti)", "bayer": "colour video (bayer)", "cassi": "spectra (cassi)"}
+
+
+@click.command("inspect", cls=SectionedCommand)
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@shared.json_option
+@shared.setup_options
+def command(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
+    """Tell what each FILE holds, what it would be taken for, and whether masks and snapshot fit.
+
+    Nothing is solved or written. The exit status is 2 only if a file cannot be read.
+    """
+    from desci_core.capture.report import describe_capture, describe_file, setups_of
+
+    flags: Setup = shared.read_options(options)[0]
+    names = dict.fromkeys((*files, *(options[role] for role in flags.sources if options.get(role))))
+    described, errors = {}, []
+    for name in names:
+        try:
+            described[name] = describe_file(name)
+        except InputError as error:
+            errors.append(error)
+    captures = [] if errors and len(described) < 2 else setups_of([n for n in files if n in described], flags)
+    report = {"files": list(described.values()), "captures": [describe_capture(each) for each in captures]}
+    if as_json:
+        warnings = [warning for each in report["captures"] for warning in each.get("warnings", ())]
+        print_json(report | {"warnings": warnings, "errors": list(map(str, errors))})
+    else:
+        blocks = [*map(_file_lines, report["files"]), *map(_capture_lines, report["captures"])]
+        click.echo(plain("\n".join("\n".join(lines) + "\n" for lines in blocks)), nl=False)
+    for each in errors:
+        say(f"Error: {each}")
+    if errors:
+        raise click.exceptions.Exit(BAD_INPUT)
+
+
+def _file_lines(file: dict[str, Any]) -> Iterator[str]:
+    yield f"{file['path']}: {file['format']}"
+    width = max((len(array["name"]) for array in file["arrays"]), default=0)
+    for array in file["arrays"]:
+        values = "no finite value" if array["range"] is None else "{:.6g} to {:.6g}".format(*array["range"])
+        size, role = "×".join(map(str, array["shape"])), f"  → {array['role']}" if array["role"] else ""
+        yield f"  {array['name']:{width}}{'  ' * bool(width)}{size} {array['dtype']}, {values}{role}"
+    for name, fact in file["facts"].items():
+        yield f"  {name or 'a list'}: {_fact_text(fact)}"
+    for skipped in file["skipped"]:
+        yield f"  not used: {skipped}"
+
+
+def _fact_text(fact: str | tuple[float, ...]) -> str:
+    if isinstance(fact, str):
+        return " ".join(fact.split())[:80]
+    if len(fact) > 4:
+        return f"{len(fact)} values, from {fact[0]:g} to {fact[-1]:g}"
+    return ", ".join(f"{number:g}" for number in fact)
+
+
+def _capture_lines(capture: dict[str, Any]) -> Iterator[str]:
+    if "problem" in capture:
+        yield f"Not ready to solve: {capture['problem']}"
+        return
+    frames, rows, columns = capture["shape"][:3]
+    unit = "bands" if capture["system"] == "cassi" else "frames"
+    yield f"Taken as {_KINDS[capture['system']]}:"
+    for role, source in capture["inputs"].items():
+        yield f"  {role:9} {source}" + (f" ({capture['masks']})" if role == "mask" else "")
+    count = capture["snapshots"]
+    yield f"  {count} snapshot{'s, each' if count > 1 else ''} of {frames} {unit} of {rows}×{columns}."
+    for line in (*capture["notes"], capture["bad_pixels"]["summary"]):
+        if line:
+            yield f"  {line}"
+    if not any(capture["fit"]["message"] in warning for warning in capture["warnings"]):
+        yield f"  {capture['fit']['message']}"
+    for warning in capture["warnings"]:
+        yield f"  Warning: {warning}"
