@@ -41,7 +41,9 @@ class LiveDialog(QueueDialog):
         setup, settings = self.bench.value(), self.method.value()
         assert source is not None
         return lambda task: follow(
-            watch(read_like(source, known), folder, setup, settings, restart=restart, stop=task.stop), task
+            watch(read_like(source, known), folder, setup, settings, restart=restart, stop=task.stop),
+            setup,
+            task,
         )
 
     def describe(self, status: Status) -> str:
@@ -52,7 +54,7 @@ class LiveDialog(QueueDialog):
                 report.backlog
             )
         if report.backlog:
-            return f"Backlog {report.backlog:,}. {counts}"
+            return f"Backlog: {report.backlog:,} to solve, {counts}"
         now = report.message if report.kind == "waiting" else "waiting for a snapshot"
         return f"{counts}; {now}"
 

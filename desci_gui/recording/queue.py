@@ -115,6 +115,9 @@ class QueueDialog(QDialog):
         self.results = self.output.path
         self.notice.clear()
         self.entries.set_entries((), None)
+        self._reader.discard()
+        self._newest = None
+        self.remarks.clear()
         self.bar.setValue(0)
         self.progress.setText("Starting…")
         self._task = start_task(self, self.work(restart), self._ended, self._failed, self._advance)
@@ -169,6 +172,9 @@ class QueueDialog(QDialog):
         self._task = None
         if status is not None:
             self._advance(status)
+        solved = [entry for entry in self.entries.entries if entry.solved]
+        if solved and self._newest is None:
+            self._pick(solved[-1])
         skipped = [entry for entry in self.entries.entries if entry.status == "failed"]
         if skipped:
             more = f" Click the {len(skipped) - 1} other skipped ones for their reasons." * (len(skipped) > 1)

@@ -58,11 +58,12 @@ class Viewer(QWidget):
 
     def display(self, exhibit: Exhibit) -> None:
         """A video plays from the first one on, until the user pauses it."""
-        first, self.exhibit, result = self.exhibit is None, exhibit, exhibit.result
+        before, self.exhibit, result = self.exhibit, exhibit, exhibit.result
         self.hint.hide()
         self.bands.setVisible(result.system == "cassi")
         self.player.set_frames(result.shape[0], result.label if result.wavelengths else lambda _: "")
-        if first:
+        if before is None or before.result.system != result.system:
+            self.bands.set_value("all")
             self.player.set_playing(result.system != "cassi")
         self._draw()
 
