@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import math
+import tempfile
 import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from importlib import import_module
 from itertools import count
@@ -25,6 +26,7 @@ from desci_core.batch.report import Report
 from desci_core.batch.tasks import READY, Collector, Failure, Task, solve_here
 from desci_core.capture import Setup, open_capture
 from desci_core.errors import InputError
+from desci_core.export import export
 from desci_core.io.atomic import OutputError, PathName
 from desci_core.io.source import Source, SourceLike
 from desci_core.solver.records import Result
@@ -34,6 +36,7 @@ PREVIEW = Settings(method="gap-tv", iterations=20)
 PATIENCE = 5.0
 """The seconds that an unreadable file may stay unchanged before it is reported as bad."""
 _IDLE_SECONDS = 0.03
+_MANY = 3
 UNSOLVED = "The watch ended before it was solved, and it has not been seen since."
 
 
@@ -75,12 +78,26 @@ def watch(
 
 
 def _warm_up() -> None:
-    """Load beforehand what would delay the first preview."""
+    """Rehearse a preview, so that the first real one waits for no import, reader or kernel."""
+    import tifffile
+
+    from desci_core.solver.run import reconstruct
     from desci_core.solver.warmup import compile_kernels
 
     compile_kernels()
-    for module in ("scipy.io", "tifffile"):
-        import_module(module)
+    import_module("scipy.io")
+    masks = np.random.default_rng(0).random((2, 64, 64), np.float32)
+    with suppress(OSError, OutputError), tempfile.TemporaryDirectory() as name:
+        snapshot, mask, picture = (Path(name, file) for file in ("snapshot.tif", "mask.npy", "preview.png"))
+        tifffile.imwrite(snapshot, masks.sum(axis=0))
+        np.save(mask, masks)
+        task = Task.of(_entry(Source(str(snapshot)), 1), open_capture(snapshot, mask=mask), PREVIEW)
+        export(task.reconstruction(reconstruct(task.shot.problem, PREVIEW)), picture)
+
+
+def _entry(source: Source, number: int, snapshot: int = 1, count: int = 1, sha256: str = "") -> Entry:
+    name = result_name(number, source.path, snapshot, count)
+    return Entry(number=number, input=str(source), snapshot=snapshot, count=count, sha256=sha256, file=name)
 
 
 class _Watch:
@@ -135,13 +152,31 @@ class _Watch:
                 abandon.set()
 
     def _take_in(self, arrivals: Arrivals) -> Iterator[Report]:
-        waiting = len(self._backlog)
-        for arrival in arrivals.ready():
+        waiting, ready = len(self._backlog), arrivals.ready()
+        if newest := self._newest_of_many(ready):
+            yield from self._preview(newest)
+        for arrival in ready:
             if self._stop.is_set():
                 return
             yield from map(self._collector.take, self._read(arrival))
         if len(self._backlog) > waiting:
             yield from self._preview(self._backlog.newest())
+
+    def _newest_of_many(self, ready: list[Arrival]) -> Task | None:
+        """Taking in many files is too slow for a preview to wait for."""
+        if len(ready) < _MANY:
+            return None
+        source = replace(self._source, path=str(ready[-1].path))
+        if self._entries_of(source):
+            return None
+        try:
+            capture = open_capture(self._setup.changed(snapshot=source))
+            # Its number is not known yet. The lowest that it can get holds back no later picture.
+            entry = _entry(source, self._next_number(), capture.count, capture.count)
+            return Task.of(entry, capture, PREVIEW)
+        # Its fault is dealt with when its turn comes.
+        except Exception:
+            return None
 
     def _preview(self, task: Task) -> Iterator[Report]:
         task = replace(task, shot=replace(task.shot, truth=None), blank=replace(task.blank, settings=PREVIEW))
@@ -178,15 +213,7 @@ class _Watch:
             known = earlier.get((index + 1, pixels)) or earlier.get((index + 1, ""))
             if known is not None and known.status != "failed":
                 continue
-            number = known.number if known else next(numbers)
-            entry = Entry(
-                number=number,
-                input=str(source),
-                snapshot=index + 1,
-                count=capture.count,
-                sha256=pixels,
-                file=result_name(number, source.path, index + 1, capture.count),
-            )
+            entry = _entry(source, known.number if known else next(numbers), index + 1, capture.count, pixels)
             try:
                 task = Task.of(entry, capture, self._settings)
             except InputError as error:
@@ -202,9 +229,7 @@ class _Watch:
             return []
         arrival.reported = True
         number = next((e.number for e in self._entries_of(source) if not e.sha256), self._next_number())
-        return [
-            Failure(Entry(number=number, input=str(source), file=result_name(number, source.path)), error)
-        ]
+        return [Failure(_entry(source, number), error)]
 
     def _entries_of(self, source: Source) -> list[Entry]:
         name = input_name(str(source))

@@ -131,6 +131,15 @@ def test_a_backlog_shows_the_newest_and_loses_none(watching, camera, out, solved
     np.testing.assert_array_equal(open_batch(out).cube, solved(0, 1, 2, 3))
 
 
+def test_of_many_files_the_newest_is_shown_before_the_others_are_read(watching, camera, out, solved):
+    for index in range(4):
+        np.save(camera / f"{index}.npy", snapshot(index))
+    with watching() as seen:
+        seen("finished", 4)
+    assert [(report.entry.name, report.total) for report in seen("preview")] == [("3.npy", 0), ("3.npy", 4)]
+    np.testing.assert_array_equal(open_batch(out).cube, solved(0, 1, 2, 3))
+
+
 def test_a_growing_file_gives_each_snapshot_once(watching, camera, out, solved):
     with watching() as seen:
         for index in range(2):
