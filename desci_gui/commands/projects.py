@@ -87,10 +87,16 @@ class Projects(QObject):
 
     def open(self, path: Path, *, recovered: bool = False) -> None:
         window = self._window
-        if not self.may_discard(lambda: self.open(path, recovered=recovered)):
-            return
+
+        def refuse(error: Exception) -> None:
+            window.status.say("")
+            window.warn(explain(error), "error")
 
         def restore(project: Project) -> None:
+            window.status.say("")
+            # Only now, so that nobody gives up their runs for a file that does not open.
+            if not self.may_discard(lambda: self.open(path, recovered=recovered)):
+                return
             self._restore(project, saved=not recovered)
             if recovered:
                 self._keep(window.session.runs[-1])
@@ -102,7 +108,7 @@ class Projects(QObject):
             window.refresh_title()
 
         window.status.say(f"Opening {path.name}…")
-        self._reader.submit(lambda: open_project(path), restore, lambda error: window.warn(explain(error), "error"))
+        self._reader.submit(lambda: open_project(path), restore, refuse)
 
     def offer_recovery(self) -> None:
         def offer(paths: Sequence[Path]) -> None:

@@ -36,10 +36,11 @@ def plot_file(plot: Plot, suffix: str, provenance: str) -> bytes:
         drawing.setViewBox(QRectF(0, 0, _SIZE.width(), _SIZE.height()))
         drawing.setTitle(plot.title.text())
         drawing.setDescription(provenance)
-        _draw(axes, drawing, 1)
+        _draw(axes, drawing)
     else:
         picture = QImage(_SIZE * _PNG_SCALE, QImage.Format.Format_RGB32)
-        _draw(axes, picture, _PNG_SCALE)
+        picture.setDevicePixelRatio(_PNG_SCALE)
+        _draw(axes, picture)
         picture.setText("desci", provenance)
         QImageWriter(buffer, b"png").write(picture)
     axes.close()
@@ -47,9 +48,9 @@ def plot_file(plot: Plot, suffix: str, provenance: str) -> bytes:
     return bytes(buffer.data().data())
 
 
-def _draw(axes: Axes, device: QPaintDevice, scale: int) -> None:
-    page = QRectF(0, 0, _SIZE.width() * scale, _SIZE.height() * scale)
+def _draw(axes: Axes, device: QPaintDevice) -> None:
+    page = QRectF(0, 0, _SIZE.width(), _SIZE.height())
     with QPainter(device) as painter:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.fillRect(page, Qt.GlobalColor.white)
-        axes.sceneObj.render(painter, page, axes.viewRect())
+        axes.sceneObj.render(painter, page, page)

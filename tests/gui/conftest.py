@@ -111,14 +111,14 @@ class User:
         """Wait until nothing is at work and all is drawn."""
         for _ in range(2):
             self.until(lambda: not tasks_running())
-            QTest.qWait(20)
+            self._qtbot.wait(20)
         self.until(lambda: not tasks_running())
 
     def drop(self, *paths, on=None, wait=True):
         data = QMimeData()
         data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
         target, copy = on or self.window, Qt.DropAction.CopyAction
-        QApplication.sendEvent(target, QDragEnterEvent(QPoint(5, 5), copy, data, LEFT, PLAIN))
+        QApplication.sendEvent(target, QDragEnterEvent(QPointF(5, 5), copy, data, LEFT, PLAIN))
         QApplication.sendEvent(target, QDropEvent(QPointF(5, 5), copy, data, LEFT, PLAIN))
         if wait:
             self.settle()
@@ -128,6 +128,9 @@ class User:
         QTest.mouseClick(widget, button, PLAIN, at or widget.rect().center())
 
     def press(self, keys):
+        # No window manager hands the focus back after a dialog.
+        self.window.activateWindow()
+        self.until(self.window.isActiveWindow)
         QTest.keySequence(QApplication.focusWidget() or self.window, QKeySequence(keys))
 
     def type(self, field, text):

@@ -1,0 +1,91 @@
+"""Makes the pictures of the README and of the demo cards, from the generated demos.
+
+    python scripts/screenshots.py [--cards]
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+os.environ |= {"QT_QPA_PLATFORM": "offscreen", "QT_SCALE_FACTOR": "1.5"}
+
+import numpy as np
+from PIL import Image, ImageOps
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from desci_core.arrays import Region
+from desci_core.simulation import DEMOS, demo_picture
+from desci_gui.application import application
+from desci_gui.tasks import finish_tasks, tasks_running
+from desci_gui.theme import RESOURCES
+from desci_gui.views.welcome import CARD_PICTURE
+from desci_gui.window import MainWindow
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+SHOTS: dict[str, tuple[str, Sequence[Region]]] = {
+    "demo": ("cacti", [Region(100, 100, 1, 1), Region(150, 180, 1, 1)]),
+    "spectra": ("cassi", [Region(100, 100, 8, 8), Region(150, 180, 8, 8)]),
+}
+
+
+def wait(until: Callable[[], object]) -> None:
+    while not until():
+        QTest.qWait(50)
+    QTest.qWait(200)
+
+
+def screenshot(demo: str, probes: Sequence[Region], path: Path) -> None:
+    window = MainWindow()
+    window.setWindowState(Qt.WindowState.WindowNoState)
+    window.resize(1366, 740)
+    window.show()
+    window.reset_layout()
+    session = window.session
+    window.loader.open_demo(demo)
+    wait(lambda: not window.loader.busy)
+    if window.loader.failure is not None:
+        raise window.loader.failure.error
+    for method in ("gap-tv", "desci"):
+        window.settings.method.edited.emit(method)
+        window.start.start()
+        wait(lambda: not window.runner.busy)
+    window.stage.timeline.set_playing(False)
+    if demo != "cassi":
+        window.stage.timeline.set_index(3)
+    for region in probes:
+        session.add_probe(region)
+    wait(lambda: not tasks_running())
+    window.grab().save(str(path))
+    session.clear()
+    window.close()
+
+
+def cards() -> None:
+    width, height = (2 * side for side in CARD_PICTURE)
+    for name in DEMOS:
+        picture = Image.fromarray(np.rint(255 * demo_picture(name, width).clip(0, 1)).astype(np.uint8))
+        ImageOps.fit(picture, (width, height)).save(RESOURCES / f"demo_{name}.jpg", quality=88)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--cards", action="store_true", help="make only the pictures of the demo cards")
+    cards()
+    if parser.parse_args().cards:
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ |= {f"XDG_{name}_HOME": folder for name in ("CONFIG", "STATE", "DATA")}
+        application()
+        IMAGES.mkdir(exist_ok=True)
+        for name, (demo, probes) in SHOTS.items():
+            screenshot(demo, probes, IMAGES / f"{name}.png")
+        finish_tasks()
+
+
+if __name__ == "__main__":
+    main()
