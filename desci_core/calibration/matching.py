@@ -81,7 +81,8 @@ class Match:
             np.arange(-(reach := int(length * _SEARCHED_SHARE)), reach + 1)
             for length in self.correlations.shape
         )
-        searched = self.correlations[np.ix_(rows, columns)]
+        # A mask that repeats itself has equal peaks: the nearest wins.
+        searched = self.correlations[np.ix_(rows, columns)] - 1e-5 * (abs(rows)[:, None] + abs(columns))
         row, column = np.unravel_index(searched.argmax(), searched.shape)
         return int(rows[row]), int(columns[column])
 

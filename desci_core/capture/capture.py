@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -149,15 +150,13 @@ class Capture:
 
     @cached_property
     def fit(self) -> Fit:
-        """Whether the masks fit, going by the first snapshot that can tell. A recording may begin in the dark."""
-        for index in sorted({0, self.count // 2, self.count - 1}):
-            try:
-                fit = check_fit(self.optics, *self._usable(index))
-            except InputError:
-                if index == 0:
-                    raise
-            if fit.verdict != "unknown":
-                break
+        """Whether the masks fit. A recording may begin in the dark, so its middle and end get a say."""
+        fit = check_fit(self.optics, *self._usable(0))
+        for index in sorted({self.count // 2, self.count - 1} - {0}):
+            if fit.verdict in ("unknown", "foreign"):
+                with suppress(InputError):
+                    later = check_fit(self.optics, *self._usable(index))
+                    fit = fit if later.verdict == "unknown" else later
         return fit
 
     @property

@@ -33,15 +33,15 @@ from desci_core.optics.base import as_transmissions
 _UNKNOWN_SHARE = 0.25
 
 
-def open_capture(snapshot: Setup | SourceLike, **choices: Any) -> Capture:
+def open_capture(source: Setup | SourceLike, /, **choices: Any) -> Capture:
     """Open a snapshot's file or folder, or a whole `Setup`. `choices` are its fields, such as `mask`."""
-    setup = snapshot if isinstance(snapshot, Setup) else Setup(snapshot=Source.parse(snapshot))
+    setup = source if isinstance(source, Setup) else Setup(snapshot=Source.parse(source))
     setup = with_inner_folders(setup.changed(**choices))
     snapshots, masks, notes = pick_pair(setup)
     inputs = {"snapshot": snapshots, "mask": masks}
     for role in ("dark", "flat"):
-        if (source := getattr(setup, role)) is not None:
-            inputs[role] = pick(role, options_for(role, source), setup, snapshots.stack.size)
+        if role in setup.sources:
+            inputs[role] = pick(role, options_for(role, setup.sources[role]), setup, snapshots.stack.size)
         elif unused := roles.named(snapshots.contents, role):
             notes.append(f"{unused[0].summary} is not applied. To apply it, give it as the {role} frame.")
     remarks = Remarks(notes, stale_warnings(masks.given.path))

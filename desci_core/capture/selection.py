@@ -193,6 +193,9 @@ def pick_pair(setup: Setup) -> tuple[Picked, Picked, list[str]]:
         binary = {each for each in {*snapshots, *masks} if _role(each) is None and looks_binary(each)}
         pairs = [pair for pair in pairs if pair[0] not in binary] or pairs
         pairs = [pair for pair in pairs if pair[1] in binary] or pairs
+        # An array with a frame for each mask of each snapshot is the scene.
+        scenes = {len(one.stack) * len(other.stack) for one, other in pairs if len(other.stack) > 1}
+        pairs = [pair for pair in pairs if _role(pair[0]) or len(pair[0].stack) not in scenes] or pairs
     snapshot = only([one for one, _ in pairs], "snapshot", setup)
     mask = only([other for one, other in pairs if one is snapshot], "mask", setup)
     if set(mask.stack.array.members) & set(snapshot.stack.array.members):

@@ -29,6 +29,8 @@ PATIENCE = 30.0
 """Seconds for any request, besides one for each megabyte of the file."""
 _START = "import sys; sys.path[:] = sys.argv[1:]; from desci_core.io.isolation import serve; serve()"
 _MOST_IDLE = 2
+# After a damaged file, these libraries may be in no state to read another.
+_STATEFUL = ("hdf5", "video")
 
 
 class Entry(TypedDict):
@@ -141,8 +143,7 @@ def _call(module: str, function: str, path: Path, *arguments: object) -> Any:
         if isinstance(error, OSError | ValueError):
             raise damaged(path, "its reader crashed or hung on it") from None
         raise
-    # A library that has met a damaged file may be in no state to read another.
-    if "cause" in reply or len(_idle) >= _MOST_IDLE:
+    if ("cause" in reply and module.endswith(_STATEFUL)) or len(_idle) >= _MOST_IDLE:
         child.end()
     else:
         _idle.append(child)

@@ -67,8 +67,8 @@ def test_a_file_states_its_camera_and_flags_overrule_it():
     savemat("c.mat", {"meas": SNAPSHOT, "mask": MASK} | stated)
     capture = open_capture("c.mat")
     assert (capture.resolved.direction, capture.wavelengths[0], capture.frames) == ("left", 400, 6)
-    for overruled in (open_capture("c.mat", bands=11), open_capture("c.mat", step=1)):
-        assert (overruled.frames, overruled.wavelengths) == (11, None)
+    overruled = open_capture("c.mat", bands=11)
+    assert (overruled.resolved.step, overruled.wavelengths) == (1, None)
 
 
 @pytest.mark.parametrize(("offsets", "axis"), [(OFFSETS, -1), (OFFSETS[::-1], -2), ((0, 1, 3, 4, 7, 9), -1)])

@@ -25,6 +25,7 @@ NM = (453.5, 462.0, 1048.25)
         "Bench 2, calibrated 2024\n\nWavelength (nm)\n453.5\n\n462\n1048.25\n\n",
         'band,λ\n1,453.5\n2,462\n3,"1,048.25"',
         "# nm\n0\t453.5\n1\t462\n2\t1048.25",
+        "2024\nnm\n453.5\n462\n1048.25",
         "name;nm\nblue;453,5\ncyan;462\nIR;1 048,25",
     ],
 )
@@ -51,6 +52,12 @@ def test_spectra_however_they_were_saved(encoding, marks, title, ending, unit, t
     assert read_spectra(path) == [("leaf", NM, (0.5, 1.5, 2.5)), ("tôle", NM, (0, -1, -2))]
 
 
+@pytest.mark.parametrize("text", ['a,nm\n0.5,950\n"2,000","1,050"', "nm;a\n950;0,5\n1.050;2.000"])
+def test_the_decimal_mark_of_a_file_tells_which_mark_groups_thousands(text, tmp_path):
+    (tmp_path / "s.csv").write_text(text)
+    assert read_spectra(tmp_path / "s.csv") == [("a", (950, 1050), (0.5, 2000))]
+
+
 def test_a_gap_in_one_spectrum_leaves_the_others_whole(tmp_path):
     (tmp_path / "s.csv").write_text("600,1,\n500,2,5\n400,3,6\n")
     assert read_spectra(tmp_path / "s.csv") == [
@@ -68,6 +75,12 @@ def test_a_gap_in_one_spectrum_leaves_the_others_whole(tmp_path):
         ("450\n46O\n470\n480\n490", "Line 2"),
         ("450\n460\n47O", "Line 3"),
         ("450\n-460", "no wavelength"),
+        ("band,nm\n1,NaN\n2,460\n3,470", "Row 1"),
+        ("band,nm\n1,about 450\n2,460\n3,470", "Line 2"),
+        ("nm,leaf\n#VALUE!,0.5\n460,0.6\n470,0.7", "Row 1"),
+        ("band\n1\n2\n3", "No column"),
+        ("band,probe 1\n1,0.5\n2,0.7\n3,0.6", "No column"),
+        ("900\n950\n1.050", "two units"),
     ],
 )
 def test_a_bad_list_is_refused_with_its_line(text, cause, tmp_path):
