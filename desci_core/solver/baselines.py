@@ -14,7 +14,7 @@ from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataStep, DataTerm
 from desci_core.solver.recipes import BASELINE_ITERATIONS
 from desci_core.solver.settings import Settings
-from desci_core.solver.step import Step, run_ahead
+from desci_core.solver.step import Step
 
 # The paper's 0.07 is for a white of 255; the white level that the data give is a little lower.
 _TV_WEIGHT = 0.08
@@ -39,10 +39,9 @@ def _gap(
     chosen: dict[str, str | float] = {"iterations": iterations, "data_step": name, "weight": weight}
     if name == "admm":
         chosen["gamma"] = gamma
-    data_step, previous = DataStep(data, memory=name != "gap"), cube
+    data_step = DataStep(data, memory=name != "gap", momentum=settings.momentum or 0.0)
     for index in range(iterations):
-        noisy = data_step(run_ahead(cube, previous, settings.momentum or 0.0), gamma)
-        previous, cube = cube, prior(noisy, index)
+        cube = prior(data_step(cube, gamma), index)
         yield Step(cube, index + 1, chosen)
 
 

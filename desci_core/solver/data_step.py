@@ -51,24 +51,34 @@ class DataTerm:
 
 
 class DataStep:
-    """`q = x + Φᵀu`, with `u = (ΦΦᵀ + γ)⁻¹(y' − Φx)`.
+    """`q = a + Φᵀu`, with `a = x + momentum·(x − x_previous)` and `u = (ΦΦᵀ + γ)⁻¹(y' − Φa)`.
 
     Plain GAP keeps `y' = y`. With `memory`, `y' += y − Φx − γu` at every step: accelerated GAP when γ = 0,
-    and otherwise ADMM, whose dual variable is needed only as the sensor sees it.
+    and otherwise ADMM, whose dual variable is needed only as the sensor sees it. It must be x there and not
+    a: with a, any momentum over ½ diverges wherever the denoiser changes little.
     """
 
-    def __init__(self, data: DataTerm, *, memory: bool) -> None:
-        self.data, self._memory = data, memory
+    def __init__(self, data: DataTerm, *, memory: bool, momentum: float = 0.0) -> None:
+        self.data, self._memory, self._momentum = data, memory, np.float32(momentum)
         self._surplus = np.zeros_like(data.snapshot)
+        self._previous: tuple[Floats, Floats] | None = None
 
     def __call__(self, cube: Floats, gamma: float = 0.0) -> Floats:
-        """q, as a new array."""
-        residual = self.data.residual(cube)
+        """q, as a new array. `cube` is kept, and must not be changed."""
+        data, seen = self.data, self.data.optics.forward(cube)
         if self._memory:
-            self._surplus += residual
-        push = self.data.gram_inverse(gamma)(self._surplus + residual)
+            self._surplus += (data.snapshot - seen) * data.valid
+        ahead, seen_ahead = cube, seen
+        if self._previous is not None:
+            ahead = cube - self._previous[0]
+            ahead *= self._momentum
+            ahead += cube
+            seen_ahead = seen + self._momentum * (seen - self._previous[1])
+        if self._momentum:
+            self._previous = cube, seen
+        push = data.gram_inverse(gamma)(self._surplus + data.snapshot - seen_ahead)
         if self._memory and gamma:
             self._surplus -= np.float32(gamma) * push
-        step = self.data.optics.adjoint(push)
-        step += cube
+        step = data.optics.adjoint(push)
+        step += ahead
         return step

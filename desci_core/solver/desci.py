@@ -17,7 +17,7 @@ from desci_core.solver.holdout import Holdout
 from desci_core.solver.recipes import Recipe
 from desci_core.solver.schedule import WHITE, Schedule
 from desci_core.solver.settings import Settings
-from desci_core.solver.step import Step, run_ahead
+from desci_core.solver.step import Step
 
 # The share of the iterations after which the hidden pixels are scored and given back.
 _REVIEW_AT = 0.5
@@ -79,14 +79,13 @@ def desci(
             yield Step(cube, 0, schedule.chosen(), None, schedule.noise)
 
     prior = _Prior(recipe, channels, workers) if denoiser is None else None
-    data_step, previous = DataStep(seen, memory=settings.data_step != "gap"), cube
+    data_step = DataStep(seen, memory=settings.data_step != "gap", momentum=recipe.momentum)
     averaged_from = recipe.iterations - max(round(recipe.averaging * recipe.iterations), 1)
     for index in range(recipe.iterations):
         workers.check()
         sigma = float(schedule.sigmas[index])
-        noisy = data_step(run_ahead(cube, previous, recipe.momentum), schedule.gamma(index))
-        previous = cube
-        cube = prior(noisy, cube, sigma, index) if prior else denoiser(noisy, sigma)  # type: ignore[misc]
+        noisy = data_step(cube, schedule.gamma(index))
+        cube = prior(noisy, cube, sigma, index) if prior else denoiser(noisy.copy(), sigma)  # type: ignore[misc]
         if optics.system == "cassi" and not recipe.published:
             np.maximum(cube, 0, out=cube)
         if holdout is not None and index == int(_REVIEW_AT * (recipe.iterations - 1)):
@@ -99,4 +98,4 @@ def desci(
             shown = shown + (cube - shown) / np.float32(index - averaged_from + 1)
         if index == recipe.iterations - 1 and (gamma := schedule.closing_gamma()) is not None:
             shown = data.projected(shown, gamma)
-        yield Step(shown, index + 1, schedule.chosen(), sigma, schedule.noise)
+        yield Step(shown, index + 1, schedule.chosen(), sigma, schedule.noise, noisy)

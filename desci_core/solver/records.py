@@ -53,7 +53,12 @@ class Progress:
     seconds_left: float | None
     result: Result | None = None
     _unit_cube: Floats = field(repr=False)
+    _unit_fitted: Floats | None = field(default=None, repr=False)
 
     def estimate(self) -> Floats:
         """The current cube in the snapshot's units, as a new array. Any thread may call this at any time."""
         return self._unit_cube * np.float32(self.white)
+
+    def fitted(self) -> Floats | None:
+        """As `estimate`, but the cube between this iteration's data step and its denoiser; DeSCI only."""
+        return None if self._unit_fitted is None else self._unit_fitted * np.float32(self.white)

@@ -154,6 +154,7 @@ def _run(
                     seconds=seconds,
                     seconds_left=(seconds - first_done) / (done - 1) * (planned - done) if done > 2 else None,
                     _unit_cube=problem._wanted(step.cube),
+                    _unit_fitted=None if step.fitted is None else problem._wanted(step.fitted),
                 )
                 if not watch.accepts(record, step):
                     assert watch.good is not None

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from desci_core.arrays import Floats
 
 
@@ -18,12 +16,5 @@ class Step:
     chosen: dict[str, str | float]
     sigma: float | None = None
     noise: float | None = None
-
-
-def run_ahead(cube: Floats, previous: Floats, momentum: float) -> Floats:
-    if momentum == 0 or previous is cube:
-        return cube
-    ahead = cube - previous
-    ahead *= np.float32(momentum)
-    ahead += cube
-    return ahead
+    fitted: Floats | None = None
+    """The cube after the data step, as the denoiser got it."""

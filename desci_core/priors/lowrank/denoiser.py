@@ -68,19 +68,19 @@ class LowRank:
         cover.fill(0)
 
     def __call__(self, noisy: Floats, sigma: float) -> Floats:
-        """`noisy`, denoised in place."""
-        volume = self.load(noisy)
+        """`noisy` denoised, as a new array."""
+        volume, clean = self.load(noisy), np.empty_like(noisy)
         for grouping in self._active:
             limit = self.threshold(grouping, sigma)
             grouping.filter(volume, limit, self._rule, self._sums, self._weights, self._workers)
         sums, weights = self.layout.view(self._sums, self._channels.count), self.layout.view(self._weights)
 
         def average(rows: slice) -> None:
-            self._channels.join(sums[:, :, rows] / weights[:, :, rows], noisy[:, rows])
+            self._channels.join(sums[:, :, rows] / weights[:, :, rows], clean[:, rows])
             sums[:, :, rows] = weights[:, :, rows] = 0
 
         self._workers.each(average, self._strips)
-        return noisy
+        return clean
 
 
 def _blur(plane: Floats) -> None:
