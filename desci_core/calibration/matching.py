@@ -82,12 +82,14 @@ class Match:
             for length in self.correlations.shape
         )
         # A mask that repeats itself has equal peaks: the nearest wins.
-        searched = self.correlations[np.ix_(rows, columns)] - 1e-5 * (abs(rows)[:, None] + abs(columns))
+        searched = self.correlations[np.ix_(rows, columns)] * (
+            1 - 1e-3 * np.hypot(rows[:, None], columns).clip(0, 64)
+        )
         row, column = np.unravel_index(searched.argmax(), searched.shape)
         return int(rows[row]), int(columns[column])
 
     def whole_shift(self, along: int | None) -> tuple[int, int]:
-        """The peak, or no shift along an axis where that matches as well. `along` is the axis of a dispersion."""
+        """The peak, less any part of it that gains nothing. `along` is the axis of a dispersion."""
         peak = self.peak()
         for plainer in ((0, 0), (peak[0], 0), (0, peak[1])):
             apart = (peak[0] - plainer[0], peak[1] - plainer[1])
@@ -129,7 +131,7 @@ class Match:
 
 
 def _highest(score: Callable[[float], float]) -> tuple[float, float]:
-    """Where, within about ±1, and how high. Interpolation makes cusps at whole pixels, so a grid comes first."""
+    """Where, within about ±1, and how high. There are cusps at whole pixels, so a grid comes first."""
     heights = {by: score(by) for by in (0.0, -0.25, 0.25, -0.5, 0.5, -0.75, 0.75, -1.0, 1.0)}
     for halvings in range(3, 8):
         best = max(heights, key=heights.__getitem__)

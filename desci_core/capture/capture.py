@@ -32,9 +32,9 @@ _TRUTH_SCALE_TOLERANCE = 1.25
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Capture:
-    """One snapshot or a recording, made by `open_capture`. Snapshots count from 0 and are read when asked for.
+    """One snapshot or a recording, made by `open_capture`.
 
-    Any thread may use it.
+    Snapshots count from 0 and are read when asked for. Any thread may use it.
     """
 
     setup: Setup
@@ -194,9 +194,7 @@ class Capture:
             float(each[valid].sum()) for each in (snapshot, self.optics.forward(self._whole_truth(0)))
         )
         if min(seen, expected) > 0 and max(seen, expected) > _TRUTH_SCALE_TOLERANCE * min(seen, expected):
-            return [
-                f"The snapshot is {seen / expected:.3g} times as bright as the truth implies: PSNR will mislead."
-            ]
+            return [f"The snapshot is {seen / expected:.3g} times as bright as its truth: PSNR will mislead."]
         return []
 
     @cached_property

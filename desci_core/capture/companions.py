@@ -102,7 +102,7 @@ def _check_truth(picked: Picked, frames: int, size: tuple[int, int], system: str
     stack, mend = picked.stack, "Choose the truth of this snapshot, or leave it out."
     if stack.size != size or len(stack) < frames or (system == "cassi" and len(stack) % frames):
         raise InputError(
-            f"The truth has {len(stack)} of {size_text(stack.size)}, the result {frames} of {size_text(size)}.",
+            f"The truth is {size_text((len(stack), *stack.size))}, the result {size_text((frames, *size))}.",
             mend,
         )
     first = stack.read(0, frames)

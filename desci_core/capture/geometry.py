@@ -66,7 +66,7 @@ def _dispersion(setup: Setup) -> Dispersion:
 
 
 def pin_geometry(setup: Setup, given: Setup, shapes: Shapes, remarks: Remarks) -> Setup:
-    """`setup` with its system, and a dispersion that fits the sizes. Mends are offered as changes to `given`."""
+    """`setup` with its system, and a dispersion that fits the sizes. Mends are changes to `given`."""
     return _Inference(setup, given, shapes, remarks).pinned()
 
 
@@ -134,9 +134,10 @@ class _Inference:
         setup, shapes = self.setup, self.shapes
         count, bands = len(shapes.masks), self.stated_bands()
         shots = setup.shots or shapes.sets
-        if setup.shots is None and shots == 1 and count > 1 and bands != count and max(shapes.spare) > 0:
-            if shapes.snapshots % count == 0 and setup.stack is None and (bands or shapes.snapshots == count):
-                shots = count
+        may_be_shots = setup.shots is None and setup.stack is None and shots == 1 and max(shapes.spare) > 0
+        one_each = shapes.snapshots % count == 0 if bands else shapes.snapshots == count
+        if may_be_shots and one_each and bands != count:
+            shots = count
         if count % shots or shapes.snapshots % shots:
             cause = (
                 f"{shapes.snapshots} snapshots and {count} masks do not divide into scenes of {shots} shots."
@@ -165,12 +166,11 @@ class _Inference:
     def with_sensor_stack(self, margins: Dispersion | None) -> Setup:
         setup = self.setup
         shots, bands = self.split()
-        if bands is None or setup.stack == "scene":
-            if setup.step or setup.band_offsets or bands is None:
-                cause = f"{self.sizes}, which leaves no room for a dispersion."
-                raise self.refusal(
-                    cause, "Crop the masks to the scene, or give a stack as on the sensor.", "stack"
-                )
+        if bands is None or (setup.stack == "scene" and (setup.step or setup.band_offsets)):
+            cause = f"{self.sizes}, which leaves no room for a dispersion."
+            raise self.refusal(
+                cause, "Crop the masks to the scene, or give a stack as on the sensor.", "stack"
+            )
         changes: dict[str, Any] = {
             "direction": setup.direction or (margins.direction if margins else "right")
         }
@@ -213,8 +213,8 @@ class _Inference:
             raise self.refusal(cause, "These values fit:", "step", self.offers(sorted(fitting, key=_oddness)))
         if setup.step is None and step is not None and step % 1:
             self.remarks.warnings.append(
-                f"{bands} bands over {extent} px make a fractional step of {step:.4g} px. If the bench's step "
-                "is another, state it."
+                f"{bands} bands over {extent} px make a fractional step of {step:.4g} px. "
+                "If the bench's step is another, state it."
             )
         stack = "scene" if stacked else None
         return self.spectral(
@@ -234,8 +234,8 @@ class _Inference:
             return shapes.truth_frames
         bands, step = fitting[0]
         self.remarks.warnings.append(
-            f"{self.sizes}: that fits {bands} bands at {step:g} px, which is used. Confirm it or choose another "
-            "(--bands, --step)."
+            f"{self.sizes}: that fits {bands} bands at {step:g} px, which is used. "
+            "Confirm it or choose another (--bands, --step)."
         )
         self.remarks.suggestions += self.offers(fitting[:3])
         return bands

@@ -138,7 +138,7 @@ def _prepared_masks(
     first = (setup.first_mask or 1) - 1
     last = first + (1 if setup.mask_step else setup.mask_count or max(len(stack) - first, 1))
     if last > len(stack):
-        cause = f"It holds {len(stack)} mask{'s' * (len(stack) > 1)}, but masks {first + 1} to {last} are asked for."
+        cause = f"Masks {first + 1} to {last} are asked for, but it holds {len(stack)}."
         mend = "Lower the first mask or the count; for one mask that moves, give its travel (--mask-step)."
         raise InputError(cause, mend, field="first_mask" if first >= len(stack) else "mask_count")
     if last - first > MOST_FRAMES:
@@ -148,7 +148,7 @@ def _prepared_masks(
     masks = turned(stack.read_grey(first, last), setup.transpose_masks, setup.flip_masks)
     if setup.calibrate_masks:
         if masks.shape[1:] != size and (sensor.dark is not None or sensor.flat is not None):
-            cause = f"Dark and flat are {size_text(size)}, so they cannot apply to masks of {size_text(masks.shape[1:])}."
+            cause = f"Dark and flat are {size_text(size)}, but the masks {size_text(masks.shape[1:])}."
             raise InputError(cause, "Leave the masks uncalibrated.", field="calibrate_masks")
         masks = np.nan_to_num(sensor.correct(masks)).clip(0)
     masks = as_transmissions(masks, (3,), "(frames, rows, columns)")

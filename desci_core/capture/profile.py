@@ -63,7 +63,7 @@ def list_profiles() -> list[str]:
 
 
 def profile_path(name: PathName) -> Path:
-    """A bare name stands for a file in `profile_folder`; anything with a folder or the extension is a path."""
+    """A bare name is a file in `profile_folder`; anything with a folder or the extension is a path."""
     text = os.fspath(name)
     if isinstance(name, os.PathLike) or text.endswith(PROFILE_SUFFIX) or Path(text).name != text:
         return Path(text if text.endswith(PROFILE_SUFFIX) or Path(text).is_file() else text + PROFILE_SUFFIX)
@@ -147,7 +147,7 @@ def _record(path: Path) -> dict[str, Any]:
                 "This is no bench profile, or a damaged one.", "Save it again with `desci profile save`."
             )
         if record["format_version"] > FORMAT_VERSION:
-            cause = f"This profile has format version {record['format_version']}; this release reads {FORMAT_VERSION}."
+            cause = f"It was written by a newer release, in format version {record['format_version']}."
             raise InputError(cause, "Update DeSCI Studio.")
     return record
 
@@ -182,7 +182,7 @@ def stale_warnings(path: PathName) -> list[str]:
             with suppress(InputError):
                 if found is not None and file_hash(found) != origin["sha256"]:
                     warnings.append(
-                        f"The {role} file {found.name} has changed since the profile {path.stem!r} was saved. "
+                        f"The {role} file {found.name} has changed since {path.name} was saved. "
                         "The profile's own copy is used; save the profile again to take the new one."
                     )
     return warnings

@@ -41,5 +41,5 @@ def check_at_once(shape: tuple[int, ...], item_bytes: int = 4) -> None:
 
         needed, free = values * (item_bytes + 4), psutil.virtual_memory().available
         if needed > free:
-            cause = f"Reading {size_text(shape)} values takes {needed / 1e9:.1f} GB; {free / 1e9:.1f} GB are free."
+            cause = f"Reading {size_text(shape)} values takes {needed / 1e9:.1f} GB of {free / 1e9:.1f} free."
             raise InputError(cause, "Close other programs, or save a crop of it or fewer frames.")

@@ -81,7 +81,7 @@ def test_an_even_white_scene_is_not_saturated():
 def test_first_mask_and_count():
     more = np.concatenate([masks((2, 48, 56), 8), MASKS, masks((3, 48, 56), 9)])
     assert_explains(capture_of_arrays(SNAPSHOT, more, first_mask=3, mask_count=6), TRUTH)
-    with pytest.raises(InputError, match="11 masks, but masks 8 to 13"):
+    with pytest.raises(InputError, match="8 to 13 are asked for, but it holds 11"):
         capture_of_arrays(SNAPSHOT, more, first_mask=8, mask_count=6)
 
 

@@ -112,7 +112,7 @@ def test_a_truth_may_cover_only_the_first_snapshots():
 def test_a_wrong_truth_is_passed_over_in_the_file_and_refused_when_asked_for():
     savemat("c.mat", {"meas": SNAPSHOT, "mask": LAST, "orig": matlab_order(TRUTH)[:9]})
     assert "truth in the file is not used" in open_capture("c.mat").warnings[0]
-    with pytest.raises(InputError, match="The truth has"):
+    with pytest.raises(InputError, match="The truth is 6×9×56"):
         open_capture("c.mat", truth="c.mat:orig")
     np.save("scaled.npy", TRUTH / 255)
     assert "255 times as bright" in open_capture("c.mat", truth="scaled.npy").warnings[0]
