@@ -44,8 +44,11 @@ def psnr_by_frame(estimate: Floats, truth: Floats, peak: float | None = None) ->
 
 
 def psnr(estimate: Floats, truth: Floats, peak: float | None = None) -> float:
-    """The mean of the frames' PSNR, in dB."""
-    return float(psnr_by_frame(estimate, truth, peak).mean())
+    """The mean of the frames' PSNR, in dB, over those that have a truth."""
+    scores = psnr_by_frame(estimate, truth, peak)
+    if np.isnan(scores).any():
+        scores = scores[[np.isfinite(frame).any() for frame in truth]]
+    return float(scores.mean()) if scores.size else math.nan
 
 
 def ssim_by_frame(estimate: Floats, truth: Floats, peak: float | None = None) -> Scores:

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from desci_core.cli import options as shared
 from desci_core.cli.flags import Numbers, SectionedCommand, flag, one_of
 from desci_core.cli.terminal import plain, print_json
-
-if TYPE_CHECKING:
-    from desci_core.simulation import Simulation
 
 _scene = partial(flag, "Scene")
 _camera = partial(flag, "Camera")
@@ -73,12 +70,11 @@ def command(output: str, force: bool, as_json: bool, **options: Any) -> None:
         shapes = {"shape": simulation.truth.shape, "snapshot_shape": simulation.snapshots.shape}
         print_json(shapes | geometry(simulation) | {"outputs": [output]})
     else:
-        click.echo(
-            plain(f"{simulation.summary}\nWrote {output}\nSolve it with: {_next_command(simulation, output)}")
-        )
+        click.echo(plain(f"{simulation.summary}\nWrote {output}\nSolve it with: {_next_command(output)}"))
 
 
 def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
+    from desci_core.capture import parse_wavelengths
     from desci_core.errors import InputError
 
     values = {name: value for name, value in options.items() if value is not None}
@@ -92,15 +88,15 @@ def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
     if len(values.get("size", ())) == 1:
         values["size"] *= 2
     if "wavelengths" in values:
-        values["wavelengths"] = shared.read_options({"wavelengths": values["wavelengths"]})[0].wavelengths
+        values["wavelengths"] = parse_wavelengths(values["wavelengths"])
     return values
 
 
-def _next_command(simulation: Simulation, output: str) -> str:
+def _next_command(output: str) -> str:
     import shlex
     from pathlib import Path
 
-    from desci_core.simulation.saving import MASK_FILE, SNAPSHOT_FOLDER, TRUTH_FILE, geometry, is_folder
+    from desci_core.simulation.saving import MASK_FILE, SNAPSHOT_FOLDER, TRUTH_FILE, is_folder
 
     place = Path(output)
     words = [output]
@@ -112,7 +108,4 @@ def _next_command(simulation: Simulation, output: str) -> str:
             "--truth",
             str(place / TRUTH_FILE),
         ]
-        for name, value in geometry(simulation).items():
-            text = ",".join(f"{each:g}" for each in value) if name == "wavelengths" else str(value)
-            words += [f"--{name}", text]
     return shlex.join(["desci", "reconstruct", *words, "-o", "result.mp4"])

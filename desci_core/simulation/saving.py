@@ -125,4 +125,5 @@ def _write_tiff(path: Path, values: Floats, provenance: str) -> None:
 
     axes = {2: "YX", 3: "TYX", 4: "TCYX"}[values.ndim]
     planes = np.moveaxis(values, 3, 1) if values.ndim == 4 else values
-    tifffile.imwrite(path, planes, imagej=True, metadata={"axes": axes, "Info": provenance})
+    metadata = {"axes": axes, "Info": provenance} | ({"mode": "composite"} if values.ndim == 4 else {})
+    tifffile.imwrite(path, planes, imagej=True, photometric="minisblack", metadata=metadata)

@@ -15,7 +15,9 @@ SAMPLE = Path(__file__).with_name("samples") / "simulation-1.npz"
 CAMERAS = {
     "--frames 3": {"frames": 3},
     "--frames 4 --snapshots 4 --snr 30": {"frames": 4, "snapshots": 4, "snr": 30},
-    "--frames 3 --bayer GRBG --snapshots 3": {"system": "bayer", "frames": 3, "bayer": "GRBG", "snapshots": 3},
+    "--frames 3 --bayer GRBG --snapshots 3": {
+        "system": "bayer", "frames": 3, "bayer": "GRBG", "snapshots": 3,
+    },
     "--bands 5 --step 1.5 --direction up --wavelengths 450:650": {
         "system": "cassi", "frames": 5, "step": 1.5, "direction": "up", "wavelengths": (450, 650),
     },
@@ -41,10 +43,15 @@ def test_the_suggested_command_solves_what_was_written(desci, flags, output):
     outcome = json.loads(said)
     assert outcome["shape"] == list(expected.truth.shape) and outcome["system"] == expected.recipe.system
     assert "psnr" in outcome and tuple(outcome["wavelengths"] or ()) == (expected.wavelengths or ())
-    if output != "'a folder'":
-        capture = open_capture(output)
-        assert np.array_equal(capture.snapshot(capture.count - 1), expected.snapshots[-1])
-        assert np.array_equal(capture.optics.response, expected.optics.response)
+    capture = (
+        open_capture(output)
+        if "." in output
+        else open_capture("a folder/snapshots", mask="a folder/mask.tif")
+    )
+    assert np.array_equal(capture.snapshot(capture.count - 1), expected.snapshots[-1])
+    assert capture.optics.forward(expected.truth[: capture.frames]) == pytest.approx(
+        expected.optics.forward(expected.truth[: capture.frames])
+    )
 
 
 def test_a_mat_file_is_in_matlabs_order_and_the_same_every_time(desci):

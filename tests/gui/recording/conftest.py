@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+
+@pytest.fixture
+def shoot(bench):
+    """Saves snapshot `number` of a recording into the folder `shoot.folder`, as a camera would."""
+
+    def save(number):
+        np.save(save.folder / f"shot{number}.npy", bench.snapshots(number)[-1])
+        return save.folder / f"shot{number}.npy"
+
+    save.folder = bench.folder / "camera"
+    save.folder.mkdir()
+    return save
+
+
+@pytest.fixture
+def held_queue(monkeypatch):
+    """Holds the full solution of each snapshot, but no preview, until it is stopped or this event is set."""
+    import threading
+
+    from desci_core.batch.live import PREVIEW
+    from desci_core.solver import run
+
+    released, solve = threading.Event(), run.solve
+
+    def slowly(problem, settings, *, stop, **options):
+        for progress in solve(problem, settings, stop=stop, **options):
+            yield progress
+            while settings != PREVIEW and not (released.is_set() or stop.wait(0.005)):
+                pass
+
+    monkeypatch.setattr(run, "solve", slowly)
+    yield released
+    released.set()
