@@ -94,7 +94,9 @@ class _Cluster:
         """It unpacks every task, and so needs the package as the workers do."""
         try:
             found = self._client.run_on_scheduler(_installed_version)
-        except (ImportError, AttributeError):
+        except OSError:
+            raise
+        except Exception:
             found = None
         _require_version(version.__version__, found, self._address, "scheduler")
 
@@ -108,7 +110,8 @@ class _Cluster:
             except (OSError, KeyError):
                 del workers[worker]  # It has left meanwhile.
                 continue
-            except (ImportError, AttributeError):
+            # Dask hands on a failed import as a bare Exception.
+            except Exception:
                 found = None
             _require_version(version.__version__, found, worker)
         self._workers = workers

@@ -32,7 +32,9 @@ from desci_core.io.source import Source, SourceLike
 from desci_core.solver.records import Result
 from desci_core.solver.settings import Settings
 
-PREVIEW = Settings(method="gap-tv", iterations=20)
+PREVIEW = Settings(method="gap-tv", iterations=50)
+# An iteration costs several times as much in colour and for spectra, and the later ones add less.
+_SHORT_PREVIEW = replace(PREVIEW, iterations=20)
 PATIENCE = 5.0
 """The seconds that an unreadable file may stay unchanged before it is reported as bad."""
 _IDLE_SECONDS = 0.03
@@ -179,8 +181,9 @@ class _Watch:
             return None
 
     def _preview(self, task: Task) -> Iterator[Report]:
-        task = replace(task, shot=replace(task.shot, truth=None), blank=replace(task.blank, settings=PREVIEW))
-        for event in solve_here([task], PREVIEW, self._threads, self._stop):
+        quick = PREVIEW if task.blank.system == "cacti" else _SHORT_PREVIEW
+        task = replace(task, shot=replace(task.shot, truth=None), blank=replace(task.blank, settings=quick))
+        for event in solve_here([task], quick, self._threads, self._stop):
             if isinstance(event, tuple) and isinstance(event[1], Result):
                 message, rough = f"preview of {task.entry.label}", task.reconstruction(event[1])
                 yield self._collector.take(Report("preview", message, entry=task.entry, reconstruction=rough))
@@ -209,7 +212,7 @@ class _Watch:
         earlier = {(entry.snapshot, entry.sha256): entry for entry in self._entries_of(source)}
         numbers = count(self._next_number())
         for index in range(capture.count):
-            pixels = hashlib.sha256(np.ascontiguousarray(capture.raw(index), np.float32)).hexdigest()
+            pixels = hashlib.sha256(np.ascontiguousarray(capture.raw(index), np.float32).data).hexdigest()
             known = earlier.get((index + 1, pixels)) or earlier.get((index + 1, ""))
             if known is not None and known.status != "failed":
                 continue

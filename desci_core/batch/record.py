@@ -12,6 +12,7 @@ from typing import Any, Literal
 from desci_core.capture import Setup, file_hash
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
+from desci_core.pipeline.part import with_tuples
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
@@ -172,7 +173,8 @@ class Record:
                     setup=dict(values["setup"]),
                     settings=dict(values["settings"]),
                 )
-                return cls(terms, tuple(map(_entry, values["entries"])), tuple(values["joined"]))
+                entries = tuple(Entry(**with_tuples(each)) for each in values["entries"])
+                return cls(terms, entries, tuple(values["joined"]))
             cause = f"It has format version {values['format_version']}; this program reads {FORMAT_VERSION}."
             mend = "Update DeSCI Studio."
         except (FileNotFoundError, NotADirectoryError):
@@ -182,11 +184,6 @@ class Record:
         except (ValueError, LookupError, TypeError, AttributeError):
             cause, mend = "It is damaged, or not the record of a batch.", "Use another folder."
         raise InputError(cause, mend, file=path, field="output")
-
-
-def _entry(values: dict[str, Any]) -> Entry:
-    known: dict[str, Any] = {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
-    return Entry(**known)
 
 
 def summary_rows(entries: Sequence[Entry]) -> Iterator[Sequence[object]]:

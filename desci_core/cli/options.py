@@ -114,11 +114,10 @@ def read_options(options: Mapping[str, Any], snapshot: str | None = None) -> tup
     given = {name: value for name, value in {**options, "snapshot": snapshot}.items() if value is not None}
     if "wavelengths" in given:
         given["wavelengths"] = parse_wavelengths(given["wavelengths"])
-    changes = {other: None for name in given for other in _OVERRULES.get(name, "").split()} | given
-    setup, settings = (
-        replace(each, **{item.name: changes[item.name] for item in fields(each) if item.name in changes})
-        for each in (setup, settings)
-    )  # type: ignore[assignment]
+    changes: dict[str, Any] = {other: None for name in given for other in _OVERRULES.get(name, "").split()}
+    changes |= given
+    setup = setup.changed(**{item.name: changes[item.name] for item in fields(setup) if item.name in changes})
+    settings = replace(settings, **{name: changes[name] for name in CONTROLS if name in changes})
     for name, control in CONTROLS.items():
         if name in given and settings.method not in control.methods:
             say(f"Note: --{name.replace('_', '-')} has no effect on the method {settings.method}.")

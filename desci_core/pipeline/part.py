@@ -35,6 +35,11 @@ class Scores:
     """In degrees; only spectral cubes have one."""
 
 
+def with_tuples(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a frozen record, from JSON."""
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+
+
 def score(cube: Floats, truth: Floats | None, peak: float | None, system: System) -> Scores | None:
     if truth is None or peak is None:
         return None
@@ -86,9 +91,8 @@ class Part:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any], cube: Stack, snapshot: Stack | None = None) -> Part:
-        known = {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+        known = with_tuples(values)
         known["history"] = tuple(Step(*step) for step in values.get("history", ()))
         if (scores := values.get("scores")) is not None:
-            by_frame = {name: tuple(scores[name]) for name in ("psnr", "ssim")}
-            known["scores"] = Scores(**scores | by_frame)
+            known["scores"] = Scores(**with_tuples(scores))
         return cls(**known, cube=cube, snapshot=snapshot)

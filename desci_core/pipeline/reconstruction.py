@@ -17,7 +17,7 @@ from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source, SourceLike
 from desci_core.optics import System
-from desci_core.pipeline.part import Part, Scores, score
+from desci_core.pipeline.part import Part, Scores, score, with_tuples
 from desci_core.pipeline.spool import Spool, Stack
 from desci_core.solver.records import Status
 from desci_core.solver.settings import Settings
@@ -263,7 +263,7 @@ class Reconstruction:
         snapshots: Sequence[Stack | None] | None = None,
     ) -> Reconstruction:
         """The inverse of `to_dict`, given each part's `cube` and `snapshot`."""
-        known = {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+        known = with_tuples(values)
         arrays = zip(values["parts"], cubes, snapshots or [None] * len(cubes), strict=True)
         known["parts"] = tuple(Part.from_dict(*each) for each in arrays)
         known["settings"] = None if values["settings"] is None else Settings.from_dict(values["settings"])

@@ -69,6 +69,20 @@ def test_another_version_is_refused_before_anything_is_written(cluster, batch, o
     assert not out.exists()
 
 
+def test_a_worker_that_cannot_load_the_package_is_named(cluster, batch):
+    def swap(old, new):
+        from desci_core.batch import cluster
+
+        vars(cluster)[new] = vars(cluster).pop(old)
+
+    cluster.client.run(swap, "_installed_version", "hidden")
+    try:
+        with pytest.raises(ClusterError, match="This worker cannot load DeSCI Studio"):
+            batch(scheduler=cluster.address)
+    finally:
+        cluster.client.run(swap, "hidden", "_installed_version")
+
+
 def test_a_killed_worker_costs_nothing_and_a_lost_scheduler_only_the_rest(
     batch, camera, out, setup, tmp_path
 ):
