@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import logging
+import os
 import re
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from PySide6.QtCore import QCoreApplication, QEvent, QObject, Qt, QThread, Signal
@@ -15,6 +18,7 @@ from desci_core.errors import InputError
 
 # The 512 KB that macOS gives a QThread is too little for OpenBLAS and for compiling.
 _STACK_BYTES = 16 * 2**20
+_NICENESS = 5
 _NOTHING = object()
 _FLAGS = re.compile(r" \(--[a-z][^)]*\)|, as FILE:\S+?(?=[.,]( |$))| with `desci [^`]*`")
 
@@ -154,6 +158,14 @@ class Latest(QObject):
         self._start_next()
         if not stale:
             callback(value)
+
+
+def give_way() -> None:
+    """Let the window go first: this thread, and those that it starts, take what is left of the cores."""
+    # Only on Linux is niceness a thread's own; the other systems favour the foreground by themselves.
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)
 
 
 def tasks_running() -> bool:

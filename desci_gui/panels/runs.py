@@ -36,8 +36,8 @@ def _description(run: Run) -> str:
     lines = [run.name]
     if run.setup and run.setup.snapshot:
         lines.append(f"of {run.setup.snapshot.name}")
-        by_hand = {name: value for name, value in run.settings.to_dict().items() if name not in BASIC}
-        lines += [f"{CONTROLS[name].label}: {shown_value(value)}" for name, value in by_hand.items()]
+        by_hand = ((name, value) for name, value in vars(run.settings).items() if value is not None)
+        lines += [f"{CONTROLS[name].label}: {shown_value(value)}" for name, value in by_hand if name not in BASIC]
     return "\n".join(lines)
 
 

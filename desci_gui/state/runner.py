@@ -17,14 +17,16 @@ from desci_gui.state.engine import Engine
 from desci_gui.state.runs import Preview, Run
 from desci_gui.state.session import Session
 from desci_gui.state.wording import method_name
-from desci_gui.tasks import Task, start_task
+from desci_gui.tasks import Task, give_way, start_task
 
-_PREVIEW_SECONDS = 0.3
+# Early on the picture changes fastest.
+_EARLY_SECONDS, _EARLY_PAUSE, _LATER_PAUSE = 2.0, 0.25, 0.5
 # A preview is copied and drawn at about this rate. Large ones come seldom enough to cost a fiftieth of a run.
 _PREVIEW_SECONDS_PER_BYTE = 50 / 2e9
 
 
 def _solve(task: Task, capture: Capture, settings: Settings, snapshots: Sequence[int] | None) -> object:
+    give_way()
     finished: Reconstruction | None = None
     steps: list[Step] = []
     due = 0.0
@@ -42,7 +44,8 @@ def _solve(task: Task, capture: Capture, settings: Settings, snapshots: Sequence
                     update.position, update.total, update.fraction, update.seconds_left, finished,
                 )
             )  # fmt: skip
-            due = time.perf_counter() + max(_PREVIEW_SECONDS, cube.nbytes * _PREVIEW_SECONDS_PER_BYTE)
+            pause = _EARLY_PAUSE if progress.seconds < _EARLY_SECONDS else _LATER_PAUSE
+            due = time.perf_counter() + max(pause, cube.nbytes * _PREVIEW_SECONDS_PER_BYTE)
     with suppress(InputError):
         # With no room on the disk, the result stays in memory.
         return finished and finished.on_disk()

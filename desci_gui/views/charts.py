@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QTimer
@@ -15,9 +17,30 @@ from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.widgets.controls import row, tip
 from desci_gui.widgets.plot import Line, Plot
 
-_FIT_HELP = (
-    "How much of the snapshot the result leaves unexplained. It is no score of the picture: that needs a truth."
-)
+_DELAYS = (30, 70)
+
+
+@dataclass(frozen=True)
+class _Measure:
+    title: str
+    value: Callable[[Step], float | None]
+    style: str
+    hint: str
+    help: str
+
+
+_SIGMA = _Measure(
+    "σₙ", lambda step: step.sigma, "{:.3g}", "σₙ falls here as the picture sharpens.",
+    "How hard the picture is being cleaned, of 255. It falls as detail comes in.",
+)  # fmt: skip
+_PSNR = _Measure(
+    "PSNR (dB)", lambda step: step.psnr, "{:.2f} dB", "The score against the truth comes here.",
+    "The score against the truth. Higher is better.",
+)  # fmt: skip
+_FIT = _Measure(
+    "Fit to the snapshot (% off)", lambda step: 100 * step.fit, "{:.3g} %", "There is no truth to score by.",
+    "How much of the snapshot the result leaves unexplained. It is no score of the picture: that needs a truth.",
+)  # fmt: skip
 
 
 def _steps(run: Run, index: int) -> Sequence[Step]:
@@ -54,66 +77,61 @@ class Charts(QWidget):
         for place in (0, 1):
             box.setStretch(place, 1)
         self.setLayout(box)
-        # One turn of the event loop later, so that no single turn draws both the picture and the plots.
-        self._soon = QTimer(self, singleShot=True, interval=15)
-        self._soon.timeout.connect(self.refresh)
+        # Each a little later, so that no turn of the event loop draws the picture and both plots.
+        self._timers = [QTimer(self, singleShot=True, interval=delay) for delay in _DELAYS]
+        for timer, plot in zip(self._timers, (self.first, self.second), strict=True):
+            timer.timeout.connect(partial(self._fill, plot))
+            self._fill(plot)
         for signal in (session.runs_changed, session.previewed, viewpoint.changed):
-            signal.connect(self._soon.start)
+            signal.connect(self.refresh)
         viewpoint.moved.connect(self._follow_snapshot)
-        self.refresh()
 
-    def _follow_snapshot(self) -> None:
-        if self._viewpoint.index != self._index and not self._soon.isActive():
-            self._soon.start()
+    @property
+    def busy(self) -> bool:
+        return any(timer.isActive() for timer in self._timers)
 
     def refresh(self) -> None:
-        viewpoint = self._viewpoint
-        self._index = viewpoint.index
-        comparing = viewpoint.tab == "compare"
-        sides = reversed(viewpoint.compared()) if comparing else [self._session.shown]
+        self._index = self._viewpoint.index
+        for timer in self._timers:
+            if not timer.isActive():
+                timer.start()
+
+    def _follow_snapshot(self) -> None:
+        if self._viewpoint.index != self._index:
+            self.refresh()
+
+    def _fill(self, plot: Plot) -> None:
+        comparing = self._viewpoint.tab == "compare"
+        sides = reversed(self._viewpoint.compared()) if comparing else [self._session.shown]
         runs = list(dict.fromkeys(side for side in sides if isinstance(side, Run)))
         scored = [(run.name, run.result) for run in runs if run.result and run.result.psnr is not None]
         if comparing and scored:
-            self._show_scores(scored)
+            self._show_scores(plot, scored)
         else:
-            self._show_convergence(runs)
+            self._show_convergence(plot, runs)
 
-    def _show_scores(self, scored: Sequence[tuple[str, Reconstruction]]) -> None:
+    def _show_scores(self, plot: Plot, scored: Sequence[tuple[str, Reconstruction]]) -> None:
         result = scored[0][1]
         axis = "band" if result.system == "cassi" else "frame"
         if result.wavelengths is not None and sum(part.scores is not None for part in result.parts) == 1:
             axis = "wavelength (nm)"
-        for plot, score, title, style in (
-            (self.first, "psnr", "PSNR (dB)", ".2f"),
-            (self.second, "ssim", "SSIM", ".3f"),
-        ):
-            plot.set_labels(title, axis)
-            plot.setToolTip(tip(f"Against the truth, whose peak is {result.peak:g}. Higher is better."))
-            plot.set_lines([_by_frame(each, score, place, name) for place, (name, each) in enumerate(scored)])
-            plot.set_key([f"run {name.split()[0]}: {getattr(each, score):{style}}" for name, each in scored])
+        score, title, style = ("psnr", "PSNR (dB)", ".2f") if plot is self.first else ("ssim", "SSIM", ".3f")
+        plot.set_labels(title, axis)
+        plot.setToolTip(tip(f"Against the truth, whose peak is {result.peak:g}. Higher is better."))
+        plot.set_lines([_by_frame(each, score, place, name) for place, (name, each) in enumerate(scored)])
+        plot.set_key([f"run {name.split()[0]}: {getattr(each, score):{style}}" for name, each in scored])
 
-    def _show_convergence(self, runs: Sequence[Run]) -> None:
+    def _show_convergence(self, plot: Plot, runs: Sequence[Run]) -> None:
         histories = [(run, _steps(run, self._index)) for run in runs]
-        capture = self._session.capture
-        has_truth = any(step.psnr is not None for _, steps in histories for step in steps)
-        if not any(steps for _, steps in histories):
-            has_truth = capture is not None and capture.has_truth(0)
-
-        def show(plot: Plot, title: str, value: Callable[[Step], float | None], style: str) -> None:
-            lines = [line for place, pair in enumerate(histories) for line in _curve(*pair, value, place)]
-            texts = [style.format(np.asarray(line.y)[-1]) for line in lines]
-            plot.set_labels(title, "iteration")
-            plot.set_lines(lines, texts[0] if len(lines) == 1 else "")
-            if len(lines) > 1:
-                plot.set_key([f"run {line.name.split()[0]}: {text}" for line, text in zip(lines, texts, strict=True)])
-
-        show(self.first, "σₙ", lambda step: step.sigma, "{:.3g}")
-        self.first.setToolTip(tip("How hard the picture is being cleaned, of 255. It falls as detail comes in."))
-        without = any(steps for _, steps in histories)
-        self.first.hint.setText("This method has no σₙ." if without else "σₙ falls here as the picture sharpens.")
-        if has_truth:
-            show(self.second, "PSNR (dB)", lambda step: step.psnr, "{:.2f} dB")
-        else:
-            show(self.second, "Fit to the snapshot (% off)", lambda step: 100 * step.fit, "{:.2g} %")
-        self.second.setToolTip(tip("The score against the truth. Higher is better." if has_truth else _FIT_HELP))
-        self.second.hint.setText("The score against the truth." if has_truth else "There is no truth to score by.")
+        steps, capture = [step for _, each in histories for step in each], self._session.capture
+        has_truth = any(step.psnr is not None for step in steps) if steps else capture and capture.has_truth(0)
+        measure = _SIGMA if plot is self.first else _PSNR if has_truth else _FIT
+        lines = [line for place, pair in enumerate(histories) for line in _curve(*pair, measure.value, place)]
+        texts = [measure.style.format(np.asarray(line.y)[-1]) for line in lines]
+        planned = max((run.preview.iterations for run in runs if run.preview), default=None)
+        plot.set_labels(measure.title, "iteration")
+        plot.set_lines(lines, texts[0] if len(lines) == 1 else "", planned)
+        if len(lines) > 1:
+            plot.set_key([f"run {line.name.split()[0]}: {text}" for line, text in zip(lines, texts, strict=True)])
+        plot.setToolTip(tip(measure.help))
+        plot.hint.setText("This method has no σₙ." if steps and measure is _SIGMA else measure.hint)

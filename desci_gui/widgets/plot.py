@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -34,6 +35,20 @@ class Line:
     dots: bool = False
 
 
+def _span(values: Sequence[ArrayLike], *, rounded: bool) -> tuple[float, float]:
+    """From the least to the most. Rounded ends seldom move, and an axis that stays is not drawn again."""
+    joined = np.concatenate([np.ravel(each) for each in values])
+    finite = joined[np.isfinite(joined)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+    if high - low <= 1e-6 * abs(high):
+        room = abs(high) / 10 or 1.0
+        return low - room, high + room
+    if not rounded:
+        return low, high
+    step = 2.0 ** math.floor(math.log2((high - low) / 4))
+    return math.floor(low / step) * step, math.ceil(high / step) * step
+
+
 class Axes(pg.PlotWidget):
     """The drawing alone, in given colours."""
 
@@ -41,9 +56,11 @@ class Axes(pg.PlotWidget):
         super().__init__(enableMenu=False)
         self._curves: list[Any] = []
         self._extras: list[Any] = []
+        self._ranges: object = None
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setAcceptDrops(False)
         self.plotItem.hideButtons()
+        self.plotItem.disableAutoRange()
         self.plotItem.setMouseEnabled(False, False)
         self.plotItem.layout.setContentsMargins(0, 6, 8, 0)
         self.cursor_line = pg.InfiniteLine()
@@ -62,7 +79,11 @@ class Axes(pg.PlotWidget):
             axis.setStyle(tickFont=font, tickLength=3, maxTickLevel=1, maxTextLevel=1)
         self.cursor_line.setPen(pg.mkPen(colours.faint))
 
-    def draw(self, lines: Sequence[Line], colours: Colours) -> None:
+    def draw(
+        self, lines: Sequence[Line], colours: Colours, x_end: float | None = None, scale: float | None = None
+    ) -> None:
+        """The x axis reaches at least to `x_end`. `scale` is the device's pixels to a point."""
+        scale = scale or self.devicePixelRatioF()
         for extra in self._extras:
             self.plotItem.removeItem(extra)
         self._extras = []
@@ -75,7 +96,7 @@ class Axes(pg.PlotWidget):
             x, y = np.asarray(line.x, float), np.asarray(line.y, float)
             colour = QColor(colours.series[line.series % len(colours.series)])
             style = Qt.PenStyle.DashLine if line.dashed else Qt.PenStyle.SolidLine
-            pen = pg.mkPen(colour, width=1.3 if line.dashed else 1.8, style=style)
+            pen = pg.mkPen(colour, width=scale * (1.3 if line.dashed else 1.8), style=style)
             curve.setData(x, y, pen=pen, connect="finite", antialias=True)
             if len(x) == 1 or (line.dots and len(x) <= _MOST_DOTS):
                 self._extras.append(pg.ScatterPlotItem(x, y, size=5, pen=None, brush=colour))
@@ -86,6 +107,14 @@ class Axes(pg.PlotWidget):
                 self._extras.append(pg.FillBetweenItem(*edges, brush=colour))
         for extra in self._extras:
             self.plotItem.addItem(extra)
+        if lines:
+            xs = [*(line.x for line in lines), [] if x_end is None else [x_end]]
+            spreads = (0 if line.spread is None else np.asarray(line.spread) for line in lines)
+            ys = [np.add(line.y, sign * s) for line, s in zip(lines, spreads, strict=True) for sign in (-1, 1)]
+            ranges = {"xRange": _span(xs, rounded=False), "yRange": _span(ys, rounded=True)}
+            if ranges != self._ranges:
+                self._ranges = ranges
+                self.plotItem.setRange(**ranges, padding=0.04)
 
     def add_labels(self, x_label: str, y_label: str, lines: Sequence[Line], colours: Colours) -> None:
         self.plotItem.setLabel("bottom", html.escape(x_label), color=colours.text)
@@ -126,13 +155,13 @@ class Plot(QWidget):
         self.y_label, self.x_label = y_label, x_label
         self.title.setText(f"{y_label} by {x_label}")
 
-    def set_lines(self, lines: Sequence[Line], value: str = "") -> None:
+    def set_lines(self, lines: Sequence[Line], value: str = "", x_end: float | None = None) -> None:
         self.lines = lines
         self.value.setTextFormat(Qt.TextFormat.PlainText)
         self.value.setText(value)
         self.axes.setVisible(bool(lines))
         self.hint.setVisible(not lines)
-        self.axes.draw(lines, theme.colours)
+        self.axes.draw(lines, theme.colours, x_end)
 
     def set_key(self, texts: Sequence[str]) -> None:
         """In place of the value: a text for each line, after a mark in its colour."""

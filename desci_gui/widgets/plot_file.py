@@ -19,7 +19,7 @@ def plot_file(plot: Plot, suffix: str, provenance: str) -> bytes:
     axes.setAttribute(Qt.WidgetAttribute.WA_DontShowOnScreen)
     axes.plotItem.layout.setContentsMargins(10, 14, 18, 8)
     axes.set_colours(LIGHT, "white", font_pixels=12)
-    axes.draw(plot.lines, LIGHT)
+    axes.draw(plot.lines, LIGHT, scale=1 if suffix == ".svg" else _PNG_SCALE)
     axes.add_labels(plot.x_label, plot.y_label, plot.lines, LIGHT)
     axes.resize(_SIZE)
     axes.show()

@@ -110,9 +110,8 @@ class User:
     def settle(self):
         """Wait until nothing is at work and all is drawn."""
         for _ in range(2):
-            self.until(lambda: not tasks_running())
-            self._qtbot.wait(20)
-        self.until(lambda: not tasks_running())
+            self._qtbot.wait(5)
+            self.until(lambda: not (tasks_running() or self.window.charts.busy))
 
     def drop(self, *paths, on=None, wait=True):
         data = QMimeData()
