@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import shlex
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
@@ -10,6 +12,7 @@ import click
 from desci_core.cli import options as shared
 from desci_core.cli.flags import Numbers, SectionedCommand, flag, one_of
 from desci_core.cli.terminal import plain, print_json
+from desci_core.errors import InputError
 
 _scene = partial(flag, "Scene")
 _camera = partial(flag, "Camera")
@@ -70,12 +73,15 @@ def command(output: str, force: bool, as_json: bool, **options: Any) -> None:
         shapes = {"shape": simulation.truth.shape, "snapshot_shape": simulation.snapshots.shape}
         print_json(shapes | geometry(simulation) | {"outputs": [output]})
     else:
-        click.echo(plain(f"{simulation.summary}\nWrote {output}\nSolve it with: {_next_command(output)}"))
+        click.echo(
+            plain(
+                f"{simulation.summary}\nWrote {output}\nSolve it with: {_next_command(output, simulation.wavelengths is not None)}"
+            )
+        )
 
 
 def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
     from desci_core.capture import parse_wavelengths
-    from desci_core.errors import InputError
 
     values = {name: value for name, value in options.items() if value is not None}
     owners = {"bayer": "bayer", **dict.fromkeys(("bands", "step", "direction", "wavelengths"), "cassi")}
@@ -92,20 +98,15 @@ def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _next_command(output: str) -> str:
-    import shlex
-    from pathlib import Path
+def _next_command(output: str, has_wavelengths: bool) -> str:
+    from desci_core.simulation import saving
 
-    from desci_core.simulation.saving import MASK_FILE, SNAPSHOT_FOLDER, TRUTH_FILE, is_folder
-
-    place = Path(output)
-    words = [output]
-    if is_folder(place):
-        words = [
-            str(place / SNAPSHOT_FOLDER),
-            "--mask",
-            str(place / MASK_FILE),
-            "--truth",
-            str(place / TRUTH_FILE),
-        ]
+    place, words = Path(output), [output]
+    if saving.is_folder(place):
+        files = {"--mask": saving.MASK_FILE, "--truth": saving.TRUTH_FILE}
+        if has_wavelengths:
+            files["--wavelengths"] = saving.WAVELENGTHS_FILE
+        words = [str(place / saving.SNAPSHOT_FOLDER)]
+        for name, file in files.items():
+            words += [name, str(place / file)]
     return shlex.join(["desci", "reconstruct", *words, "-o", "result.mp4"])

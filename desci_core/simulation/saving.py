@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT, FORMAT_VERSION = "desci-simulation", 1
 SNAPSHOT_FOLDER, MASK_FILE, TRUTH_FILE = "snapshots", "mask.tif", "truth.tif"
+WAVELENGTHS_FILE = "wavelengths.txt"
 # MATLAB reads no variable of 2 GB or more from a version 5 file.
 _MAT_BYTES = 2**31 - 2**10
 # SciPy would write the time here, and equal recipes must give equal files.
@@ -111,6 +112,9 @@ def _save_folder(simulation: Simulation, folder: Path, overwrite: bool, inputs: 
         with atomic_files(overwrite=overwrite, inputs=inputs) as staging:
             for path, values in files.items():
                 _write_tiff(staging.add(path), values, _provenance(simulation))
+            if simulation.wavelengths:
+                lines = ("wavelength (nm)", *map(str, simulation.wavelengths), "")
+                staging.add(folder / WAVELENGTHS_FILE).write_text("\n".join(lines), encoding="ascii")
     except BaseException as error:
         for each in new_folders:
             with suppress(OSError):

@@ -78,7 +78,7 @@ def record(capture: Capture, index: int, settings: Settings, stop: threading.Eve
             replay = replace(replay, steps=(*replay.steps, step))
             size = 2 * 4 * math.prod(replay.kept[0].estimate.shape)
             if (step.iteration - 1) % math.ceil(size * replay.planned / _MOST_BYTES) == 0 or progress.result:
-                estimate, fitted = update.estimate(), getattr(progress, "fitted", lambda: None)()
+                estimate, fitted = update.estimate(), progress.fitted()
                 on_disk = None if fitted is None else spool.add(np.flip(fitted, 0) if backwards else fitted)
                 kept = (*replay.kept[: step.iteration - 1], Iteration(step, spool.add(estimate), on_disk))
                 replay = replace(replay, kept=kept, levels=(0.0, auto_levels(estimate)[1]))

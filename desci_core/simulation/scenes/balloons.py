@@ -30,7 +30,7 @@ class _Balloon(NamedTuple):
 
 
 _BALLOONS = (
-    _Balloon(150, 128, 11, (7, -4), (_GREEN, _CREAM), 0),
+    _Balloon(156, 122, 16, (6, -4), (_GREEN, _GREEN, _GREEN, _CREAM, _CREAM, _CREAM), 0),
     _Balloon(208, 74, 26, (-18, -12), (_RED, _CREAM, _BLUE), 0),
     _Balloon(68, 86, 50, (24, -10), (_RED, _ORANGE, _YELLOW, _GREEN, _BLUE, _VIOLET), 3, "DeSCI"),
 )
@@ -70,8 +70,8 @@ def _landscape(canvas: Canvas) -> Canvas:
         canvas.paint(canvas.inside(-below), mix(_rgb(colour), _rgb((0.86, 0.68, 0.66)), 0.5 * haze), rock)
     firs = 222 + 4 * skyline.grain(7, 40, 1, 2) + np.abs(x % 7 - 3.5) * (2.6 + skyline.grain(8, 6, 1, 1)) - 9
     canvas.paint(canvas.inside(0.5 * (firs - y)), (0.04, 0.13, 0.15), 1 + 0.2 * canvas.grain(9, 5, 8, 2))
-    caption = "Red, green and blue, from one exposure"
-    canvas.paint(canvas.lettering(caption, 12, x - SIDE / 2, y - 243, bold=0.015), _CREAM)
+    caption = "Colour from one exposure"
+    canvas.paint(canvas.lettering(caption, 18, x - SIDE / 2, y - 241, bold=0.025), _CREAM)
     return canvas
 
 

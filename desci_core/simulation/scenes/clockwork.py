@@ -16,7 +16,7 @@ them up; the solver tells them apart."""
 # The radius of a gear, for each of its teeth.
 _MODULE = 2.7
 # How many teeth pass in one exposure.
-_TEETH_PASSED = 2
+_TEETH_PASSED = 1
 
 
 class _Gear(NamedTuple):
@@ -40,7 +40,7 @@ class _Gear(NamedTuple):
 def clockwork(rows: int, columns: int, times: Iterable[float]) -> Iterator[Field]:
     """(rows, columns, 1) on 0–1 at each time, which is counted in exposures."""
     desk = _desk(Canvas.blank(rows, columns, 1))
-    wheel = _Gear(90, 86, 26, 6, -0.24, 1, "ONE  EXPOSURE  ·  MANY  FRAMES")
+    wheel = _Gear(90, 86, 26, 6, -0.24, 1, "ONE  SHOT  ·  MANY  FRAMES")
     pinion = wheel.driving(13, 4, -0.3)
     gears = (wheel, pinion, pinion.driving(9, 3, 1.05))
     lap = columns * desk.pixel + 60
@@ -96,7 +96,7 @@ def _gear(canvas: Canvas, gear: _Gear, time: float) -> None:
     if gear.text:
         line = radius - 11.5
         along = ((bearing - turn + 1.5 * math.pi + 0.2) % (2 * math.pi) - math.pi) * line
-        metal = mix(metal, 0.07, near.lettering(gear.text, 12.5, along, line - out, bold=0.03))
+        metal = mix(metal, 0.07, near.lettering(gear.text, 14, along, line - out, bold=0.03))
     near.paint(near.inside(edge), 1, metal)
     cap = 0.09 * radius + 2.5
     _, light, highlight = ball(x / cap, y / cap, 12)

@@ -1,3 +1,5 @@
+import threading
+
 import numpy as np
 import pytest
 
@@ -18,17 +20,15 @@ def shoot(bench):
 @pytest.fixture
 def held_queue(monkeypatch):
     """Holds the full solution of each snapshot, but no preview, until it is stopped or this event is set."""
-    import threading
-
     from desci_core.batch.live import PREVIEW
     from desci_core.solver import run
 
     released, solve = threading.Event(), run.solve
 
-    def slowly(problem, settings, *, stop, **options):
+    def slowly(problem, settings, *, stop=None, **options):
         for progress in solve(problem, settings, stop=stop, **options):
             yield progress
-            while settings != PREVIEW and not (released.is_set() or stop.wait(0.005)):
+            while stop and settings != PREVIEW and not (released.is_set() or stop.wait(0.005)):
                 pass
 
     monkeypatch.setattr(run, "solve", slowly)
