@@ -59,7 +59,8 @@ class _Comparison:
         """The axis of the dispersion: 0 for rows, 1 for columns."""
         if isinstance(optics, Cassi) and optics.dispersion.extent:
             self.along = int(optics.dispersion.horizontal)
-        snapshot, valid = (each.reshape(-1, *each.shape[-2:]) for each in (snapshot, valid))
+        snapshot = snapshot.reshape(-1, *snapshot.shape[-2:])
+        valid = valid.reshape(snapshot.shape)
         self._window = brightest_window(np.where(valid, snapshot, 0), _SIDE)
         self.seen = self._pattern(snapshot, valid[self._window])
         self.expected = self._pattern(optics.response)

@@ -61,7 +61,7 @@ class Sensor:
             return None
         light = np.nan_to_num(self._above_dark(self.flat), posinf=0, neginf=0)
         # A flat may light only a part of the sensor.
-        lit = light[light > max(_DEAD_GAIN * np.quantile(light, 0.99), 0)]
+        lit = light[light > max(_DEAD_GAIN * float(np.quantile(light, 0.99)), 0)]
         if lit.size == 0:
             mend = "Choose a frame of even light, and check the dark frame and the offset."
             raise InputError("The flat field is no brighter than the dark level.", mend, field="flat")
@@ -70,7 +70,9 @@ class Sensor:
     def correct(self, raw: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
             light = self._above_dark(raw)
-            return light if self.gain is None else light / np.where(self.gain < _DEAD_GAIN, 1, self.gain)
+            if self.gain is not None:
+                light /= np.where(self.gain < _DEAD_GAIN, 1, self.gain)
+        return light
 
     def bad_pixels(self, raw: Floats, response: Floats, *, mosaic: bool = False) -> BadPixels:
         """`response` is the snapshot of an even scene: against it, the masks' own pattern is no defect."""
@@ -134,7 +136,7 @@ def _outliers(values: Floats, response: Floats, reach: int) -> tuple[Flags, Flag
     """Lone pixels far brighter than the scene's white, and lone black ones amid light."""
     typical = np.median(response[response > 0])
     lit = response >= 0.5 * typical
-    brightness = values / np.maximum(response, 0.5 * typical)
+    brightness: Floats = values / response.clip(0.5 * typical)
     white = np.quantile(brightness[lit], 0.99)
     if white <= 0:
         return np.zeros_like(lit), np.zeros_like(lit)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,19 +12,19 @@ from typing import Any
 import numpy as np
 
 from desci_core.analysis.metrics import nominal_peak
-from desci_core.arrays import Flags, Floats, size_text
+from desci_core.arrays import Flags, Floats
 from desci_core.calibration.fit import Fit, check_fit
 from desci_core.calibration.masks import Shift, is_binary
 from desci_core.calibration.sensor import BadPixels, Sensor
 from desci_core.capture.choices import Choice
-from desci_core.capture.geometry import Remarks
+from desci_core.capture.geometry import Camera, Remarks
 from desci_core.capture.mends import mend_for
 from desci_core.capture.selection import Picked
 from desci_core.capture.setup import Setup
 from desci_core.errors import InputError
 from desci_core.io.errors import blaming
 from desci_core.io.hashes import file_hash
-from desci_core.optics import Optics, System
+from desci_core.optics import System
 from desci_core.solver.problem import Problem
 
 _WORRYING_SHARE = 0.01
@@ -41,13 +42,12 @@ class Capture:
     """As it was asked for."""
     resolved: Setup
     """The same, with every inference pinned."""
-    optics: Optics
+    optics: Camera
     """For the whole scene, whatever the crop."""
     sensor: Sensor
     aligned_by: Shift | None = None
     """How far `align` has moved the masks."""
     _inputs: dict[str, Picked]
-    _masks: Floats
     _covered: Flags | None = None
     """The sensor pixels whose masks are known; None if all are."""
     _remarks: Remarks
@@ -66,6 +66,11 @@ class Capture:
     def frames(self) -> int:
         """Frames or bands in one snapshot."""
         return self.optics.cube_shape[0]
+
+    @property
+    def masks(self) -> Floats:
+        """As transmissions, after every correction."""
+        return self.optics.masks
 
     @property
     def wavelengths(self) -> tuple[float, ...] | None:
@@ -200,8 +205,8 @@ class Capture:
     @cached_property
     def masks_text(self) -> str:
         """Their number and kind, in a few words."""
-        kind = "binary" if is_binary(self._masks) else "grey"
-        return f"{len(self._masks)} of {size_text(self._masks.shape[1:])}, {kind}"
+        *counts, rows, columns = self.masks.shape
+        return f"{math.prod(counts)} of {rows}×{columns}, {'binary' if is_binary(self.masks) else 'grey'}"
 
     def provenance(self) -> dict[str, Any]:
         """The inputs with their hashes, and the calibration, ready for JSON."""

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from desci_core.arrays import Floats, size_text
+from desci_core.arrays import Flags, Floats, size_text
 from desci_core.capture.choices import Choice, ChoiceError, choice
 from desci_core.capture.setup import MOST_FRAMES, Setup
 from desci_core.errors import InputError
-from desci_core.optics import BayerCacti, Cacti, Cassi, Dispersion, Optics
+from desci_core.optics import BayerCacti, Cacti, Cassi, Dispersion
+
+Camera = Cacti | BayerCacti | Cassi
 
 _USUAL_BANDS = 28
 _MOST_STEP = 4
@@ -48,7 +50,7 @@ class Shapes:
         return self.sensor[0] - self.masks.shape[1], self.sensor[1] - self.masks.shape[2]
 
 
-def make_optics(setup: Setup, masks: Floats) -> Optics:
+def make_optics(setup: Setup, masks: Floats) -> Camera:
     """The camera of a setup whose geometry is pinned."""
     if setup.system == "cacti":
         return Cacti(masks)
@@ -63,6 +65,36 @@ def _dispersion(setup: Setup) -> Dispersion:
     if setup.band_offsets is not None:
         return Dispersion(setup.band_offsets, setup.direction or "right")
     return Dispersion.even(setup.bands or 1, setup.step or 0, setup.direction or "right")
+
+
+def cut_to_scene(
+    setup: Setup, masks: Floats, sensor: tuple[int, int], remarks: Remarks
+) -> tuple[Floats, Flags | None]:
+    """A CASSI mask that was photographed on the whole sensor, less the part whose spectrum falls off it.
+
+    With it come the sensor pixels that get no light from that part; None if that is all of them.
+    """
+    bands = setup.bands or (
+        len(setup.wavelengths) if setup.wavelengths and len(setup.wavelengths) > 2 else None
+    )
+    stated = setup.band_offsets or (bands and setup.step)
+    if not stated or setup.system not in (None, "cassi") or masks.shape != (setup.shots or 1, *sensor):
+        return masks, None
+    dispersion = _dispersion(setup.changed(bands=bands))
+    extent, axis = dispersion.extent, 2 if dispersion.horizontal else 1
+    if not 0 < extent < masks.shape[axis]:
+        return masks, None
+    kept = (
+        np.arange(masks.shape[axis])[:: 1 if dispersion.direction in ("right", "down") else -1]
+        < masks.shape[axis] - extent
+    )
+    remarks.notes.append(
+        f"The mask is taken as the sensor sees it in the first band, less {extent} px at the far edge."
+    )
+    lit = masks.compress(~kept, axis).any()
+    return masks.compress(kept, axis), np.broadcast_to(
+        kept if axis == 2 else kept[:, None], sensor
+    ) if lit else None
 
 
 def pin_geometry(setup: Setup, given: Setup, shapes: Shapes, remarks: Remarks) -> Setup:
@@ -108,7 +140,7 @@ class _Inference:
             raise self.refusal(
                 f"{self.sizes}: one mask of the snapshot's own size can separate neither frames nor bands.",
                 "Give the whole stack of masks; or, for a mask that moves, its travel (--mask-step and "
-                "--mask-count); or, for CASSI, crop the mask to the scene.",
+                "--mask-count); or, for CASSI, the dispersion (--bands, --step and --direction).",
                 "mask",
             )
         margins = _margins(shapes.masks) if system in (None, "cassi") else None
@@ -287,11 +319,13 @@ def _whole_steps(extent: int) -> list[tuple[int, float]]:
 def _margins(masks: Floats) -> Dispersion | None:
     """The dispersion of a stack in which a window of one width moves on from band to band, amid zeros."""
     for axis, directions in ((1, ("right", "left")), (2, ("down", "up"))):
-        lit = masks.any(axis=axis)
-        starts, ends = lit.argmax(axis=1), lit[:, ::-1].argmax(axis=1)
+        if masks[0].any(axis=axis - 1).all():
+            continue
+        lit = np.asarray(masks.any(axis=axis))
+        starts, ends = (edges - edges.min() for edges in (lit.argmax(axis=1), lit[:, ::-1].argmax(axis=1)))
         extent = int(starts.max())
         # A rolling shutter is such a window too, but a narrow one.
-        if 0 < extent < lit.shape[1] * 2 / 3 and starts.min() == 0 and (starts + ends == extent).all():
+        if 0 < extent < lit.shape[1] * 2 / 3 and (starts + ends == extent).all():
             direction: Any = directions[int(starts[0] > starts[-1])]
             return Dispersion(tuple(map(float, ends if starts[0] > starts[-1] else starts)), direction)
     return None

@@ -17,7 +17,7 @@ from desci_core.calibration.sensor import Sensor
 from desci_core.capture.capture import Capture
 from desci_core.capture.choices import choice
 from desci_core.capture.companions import average, stated_in_files, truth_options, truth_that_fits
-from desci_core.capture.geometry import Remarks, Shapes, make_optics, pin_geometry
+from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, make_optics, pin_geometry
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.selection import Picked, options_for, pick, pick_pair, with_inner_folders
 from desci_core.capture.setup import MOST_FRAMES, Setup
@@ -84,10 +84,12 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
     size = snapshots.stack.size
     dark, flat = (average(role, inputs[role], size) if role in inputs else None for role in ("dark", "flat"))
     sensor = Sensor(dark, flat, given.offset or 0.0, given.saturation, given.find_bad_pixels)
-    with blaming("flat", given.flat and given.flat.path):
+    with blaming("flat", given.flat.path if given.flat else None):
         sensor.correct(np.zeros(size, np.float32))
     with blaming("mask", mask_file):
         masks, unknown = _prepared_masks(inputs["mask"].stack, given, sensor, size)
+    stated = stated_in_files(given, snapshots, inputs["mask"])
+    masks, covered = cut_to_scene(stated, masks, size, remarks)
     truth = next((each.stack for each in truths if each.stack.size == masks.shape[1:]), None)
     shapes = Shapes(
         sensor=size,
@@ -98,33 +100,36 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
         truth_frames=None if truth is None else len(truth),
         colour="bayer" in snapshots.stack.array.name.lower() or _in_colour(truth),
     )
-    setup = pin_geometry(stated_in_files(given, snapshots, inputs["mask"]), given, shapes, remarks)
+    setup = pin_geometry(stated, given, shapes, remarks)
     if setup.system != "cassi":
         with blaming("snapshot"):
             first = sensor.correct(snapshots.stack.read_grey(0, 1)[0])
         setup = _with_pattern(setup, given, green_sites(first, masks.sum(axis=0)), remarks)
     with blaming("mask", mask_file):
         optics = make_optics(setup, masks)
+    del masks, shapes
     if setup.crop is not None:
         with blaming("crop", snapshots.given.path):
             setup.crop.check_inside(*optics.cube_shape[1:3])
     if chosen := truth_that_fits(truths, given, optics, remarks):
         inputs = inputs | {"truth": chosen}
     setup = setup.changed(**{role: each.source for role, each in inputs.items() if each.given.path})
-    capture = Capture(
+    as_saved = Capture(
         setup=given,
         resolved=setup,
         optics=optics,
         sensor=sensor,
         _inputs=inputs,
-        _masks=masks,
+        _covered=covered,
         _remarks=remarks,
     )
-    if given.mask_shift is not None or unknown is not None:
-        capture = _moved(capture, masks, unknown, given.mask_shift or (0, 0))
+    capture = _moved(as_saved, unknown, given.mask_shift or (0, 0))
     if capture.count == 1:
         capture.problem(0)
-    return _aligned(capture, masks, unknown) if given.align else capture
+    if given.align and (found := _shift_to_undo(capture)):
+        rows, columns = np.add(given.mask_shift or (0, 0), found).tolist()
+        capture = replace(_moved(as_saved, unknown, (rows, columns)), aligned_by=found)
+    return capture
 
 
 def _in_colour(truth: Stack | None) -> bool:
@@ -185,9 +190,11 @@ def _with_pattern(setup: Setup, given: Setup, greens: str | None, remarks: Remar
     return setup
 
 
-def _moved(capture: Capture, masks: Floats, unknown: Flags | None, shift: Shift) -> Capture:
-    """With the masks shifted. Sensor pixels that look through unknown parts of them are left out."""
-    masks, outside = shifted(masks, shift)
+def _moved(capture: Capture, unknown: Flags | None, shift: Shift) -> Capture:
+    """With the masks shifted. Sensor pixels that look through `unknown` parts of them are left out."""
+    if unknown is None and not any(shift):
+        return capture
+    masks, outside = shifted(capture.masks, shift)
     if unknown is not None:
         outside |= shifted(unknown.astype(np.float32), shift)[0] > 0
     if outside.all():
@@ -201,16 +208,16 @@ def _moved(capture: Capture, masks: Floats, unknown: Flags | None, shift: Shift)
             for each in (covered, np.ones_like(covered))
         )
         covered = known >= (1 - _UNKNOWN_SHARE) * whole
-    return replace(capture, optics=make_optics(capture.resolved, masks), _masks=masks, _covered=covered)
+    if capture._covered is not None:
+        covered &= capture._covered
+    return replace(capture, optics=make_optics(capture.resolved, masks), _covered=covered)
 
 
-def _aligned(capture: Capture, masks: Floats, unknown: Flags | None) -> Capture:
+def _shift_to_undo(capture: Capture) -> Shift | None:
     fit, remarks = capture.fit, capture._remarks
     if fit.verdict not in ("fits", "shifted"):
-        remarks.warnings.append("The masks were not aligned: no shift alone makes them match the snapshot.")
-        return capture
-    if not any(fit.shift):
-        return capture
-    rows, columns = np.add(capture.setup.mask_shift or (0, 0), fit.shift).tolist()
-    remarks.notes.append(f"Aligned: the masks were moved {shift_text(fit.shift)}.")
-    return replace(_moved(capture, masks, unknown, (rows, columns)), aligned_by=fit.shift)
+        remarks.warnings.append("The masks were not aligned: no shift was found that makes them match.")
+    elif any(fit.shift):
+        remarks.notes.append(f"Aligned: the masks were moved {shift_text(fit.shift)}.")
+        return fit.shift
+    return None

@@ -187,8 +187,8 @@ _RULES: dict[str, _Rule] = {
     "step": (lambda step: _number(step, -1e-9, 1e6), "0 or more pixels; the direction gives the sign"),
     "band_offsets": (_numbers, "a list of numbers, one a band"),
     "wavelengths": (lambda values: _numbers(values, 0), "a list of positive numbers, in nanometres"),
-    "offset": (_number, "a number"),
-    "saturation": (lambda level: _number(level, 0), "a positive number"),
+    "offset": (lambda level: _number(level, -1e38, 1e38), "a number"),
+    "saturation": (lambda level: _number(level, 0, 1e38), "a positive number"),
     "exposure": (lambda seconds: _number(seconds, 0), "a positive number of seconds"),
     "crop": (_region, "four whole numbers: top, left, height, width"),
 }

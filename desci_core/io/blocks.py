@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -73,5 +72,5 @@ def block_array(
 ) -> StoredArray:
     """An array in C order, `offset` bytes into a plain file."""
     check_length(shape, dtype, path.stat().st_size - offset)
-    fetch = block_fetch(partial(path.open, "rb"), offset, shape, dtype)
+    fetch = block_fetch(lambda: path.open("rb"), offset, shape, dtype)
     return StoredArray(path, name, shape, dtype, fetch, axes)

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 import struct
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -41,7 +40,7 @@ def open_mat(path: Path) -> Contents:
     contents, size = Contents(path, "MAT v5"), path.stat().st_size
     with path.open("rb") as file:
         order = "<" if read_exactly(file, 126, 2) == b"IM" else ">"
-        plain = _Walker(contents, order, file, partial(path.open, "rb"))
+        plain = _Walker(contents, order, file, lambda: path.open("rb"))
         position = _HEADER_BYTES
         while position < size:
             element = plain.element(position, size)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -19,7 +18,7 @@ from desci_core.io.stored import LONGEST_FACT, Contents, StoredArray
 def open_npy(path: Path) -> Contents:
     contents = Contents(path, "NPY")
     with path.open("rb") as file:
-        _add(contents, "", file, path.stat().st_size, partial(path.open, "rb"))
+        _add(contents, "", file, path.stat().st_size, lambda: path.open("rb"))
     return contents
 
 

@@ -65,7 +65,8 @@ def describe(path: Path) -> Description:
 
 
 def _pages_by_kind(tiff: Any) -> list[list[int]]:
-    groups, previews = defaultdict(list), defaultdict(list)
+    groups: dict[object, list[int]] = defaultdict(list)
+    previews: dict[object, list[int]] = defaultdict(list)
     for number in range(len(tiff.pages)):
         page = tiff.pages.get(number)
         check_stored(page.shape)

@@ -81,6 +81,14 @@ def test_a_stack_on_the_sensor_shows_its_own_dispersion_and_is_unsheared(offsets
     assert_explains(capture, TRUTH)
 
 
+@pytest.mark.parametrize(("direction", "order"), [("right", 1), ("left", -1)])
+def test_a_mask_photographed_on_the_whole_sensor(direction, order):
+    snapshot = dispersed(TRUTH * MASK, OFFSETS[::order]).sum(axis=0)[:, ::order][:, :56][:, ::order]
+    capture = capture_of_arrays(snapshot, MASK, bands=6, step=2, direction=direction)
+    assert_explains(capture, TRUTH[..., :46] if order == 1 else TRUTH[..., 10:])
+    assert capture.fit.verdict == "fits"
+
+
 def test_a_stack_on_the_scene():
     stack = masks(TRUTH.shape)
     assert_explains(capture_of_arrays(dispersed(stack * TRUTH, OFFSETS).sum(axis=0), stack), TRUTH)
