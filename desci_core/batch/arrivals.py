@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -70,7 +71,7 @@ class _Writers(FileSystemEventHandler):
 class Arrivals:
     """Change events only hasten and restrain: the folder is listed regardless, as shares send none."""
 
-    def __init__(self, folder: Path, settle: float, ignored: set[Path]) -> None:
+    def __init__(self, folder: Path, settle: float, ignored: Callable[[Path], bool]) -> None:
         self._folder, self._settle, self._ignored = folder, settle, ignored
         self._files: dict[Path, Arrival] = {}
         self._changed, self._closing = threading.Event(), threading.Event()
@@ -127,6 +128,6 @@ class Arrivals:
             if known is not None and known.signature == state:
                 files[path] = known
             elif state is not None:
-                due = float("inf") if path.resolve() in self._ignored else now + self._settle
+                due = float("inf") if self._ignored(path) else now + self._settle
                 files[path] = Arrival(path, state, now, due)
         self._files = files

@@ -20,7 +20,7 @@ import numpy as np
 from desci_core.batch.arrivals import Arrival, Arrivals
 from desci_core.batch.backlog import Backlog, Parked
 from desci_core.batch.folder import ResultFolder, hold_folder
-from desci_core.batch.plan import calibration_paths, check_apart
+from desci_core.batch.plan import calibration_test, check_apart
 from desci_core.batch.record import Entry, Terms, input_name, result_name
 from desci_core.batch.report import Report
 from desci_core.batch.tasks import READY, Collector, Failure, Task, solve_here
@@ -66,7 +66,7 @@ def watch(
     terms = Terms.of("watch", setup, settings)
     with (
         hold_folder(folder, terms, overwrite=restart) as results,
-        Arrivals(Path(source.path), settle, calibration_paths(setup)) as arrivals,
+        Arrivals(Path(source.path), settle, calibration_test(setup)) as arrivals,
     ):
         # Each is waiting again as soon as its file is found.
         earlier = [

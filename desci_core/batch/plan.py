@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
@@ -14,6 +15,8 @@ from desci_core.capture.setup import runs_backwards
 from desci_core.errors import InputError
 from desci_core.io.source import Source, SourceLike
 from desci_core.pipeline import choose_snapshots
+
+_CALIBRATION_NAME = re.compile("(mask|dark|flat)s?|truth", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,9 +37,11 @@ def check_apart(source: Path, folder: Path) -> None:
         )
 
 
-def calibration_paths(setup: Setup) -> set[Path]:
-    """The files that may lie among the snapshots without being any."""
-    return {Path(source.path).resolve() for source in setup.changed(snapshot=None).sources.values()}
+def calibration_test(setup: Setup) -> Callable[[Path], bool]:
+    """Tells the files that may lie among the snapshots without being any."""
+    paths = {Path(source.path).resolve() for source in setup.changed(snapshot=None).sources.values()}
+    # A profile has its own copies, so the originals are known only by their names.
+    return lambda path: bool(_CALIBRATION_NAME.fullmatch(path.stem)) or path.resolve() in paths
 
 
 def list_sources(
@@ -44,7 +49,7 @@ def list_sources(
 ) -> list[Source]:
     """The files in the order given, with each folder replaced by its files."""
     ours = {(folder / entry.file).resolve() for entry in results}
-    others = calibration_paths(setup)
+    is_calibration = calibration_test(setup)
     # A truth, or the shots of one scene, span the files of a folder.
     whole = setup.truth is not None or (setup.shots or 1) > 1
     sources = []
@@ -52,7 +57,7 @@ def list_sources(
         path = Path(source.path)
         if path.is_dir():
             check_apart(path, folder)
-            files = [] if whole else [file for file in snapshot_files(path) if file.resolve() not in others]
+            files = [] if whole else [file for file in snapshot_files(path) if not is_calibration(file)]
             sources += [replace(source, path=str(file)) for file in files] or [source]
         elif path.resolve() not in ours:
             sources.append(source)

@@ -28,6 +28,8 @@ class Report:
     """Its current cube in the order of time, while it is being solved on this computer."""
     share: float = 0.0
     """How far that solving has got."""
+    notes: tuple[str, ...] = ()
+    """What was inferred or corrected in opening its file."""
 
     @property
     def total(self) -> int:

@@ -29,12 +29,13 @@ class Task:
     shot: Shot
     blank: Reconstruction
     """All that its result will carry besides the cube."""
+    notes: tuple[str, ...]
 
     @classmethod
     def of(cls, entry: Entry, capture: Capture, settings: Settings) -> Task:
         blank = Reconstruction.of_capture(capture, settings)
         blank = replace(blank, origin={**blank.origin, "snapshot_in_file": entry.snapshot})
-        return cls(entry, Shot.of(capture, entry.snapshot - 1, entry.number - 1), blank)
+        return cls(entry, Shot.of(capture, entry.snapshot - 1, entry.number - 1), blank, capture.notes)
 
     def reconstruction(self, result: Result) -> Reconstruction:
         return replace(self.blank, parts=(self.shot.part(result),))
@@ -104,7 +105,8 @@ class Collector:
         self._finished += 1
         self._each = (time.monotonic() - self._start) / self._finished
         message = f"{entry.label} → {entry.file}"
-        return self._timed(Report("finished", message, folder.entries, entry, reconstruction=result))
+        report = Report("finished", message, folder.entries, entry, reconstruction=result, notes=task.notes)
+        return self._timed(report)
 
     def rest(self) -> None:
         """Idle time says nothing of how long a snapshot takes."""
@@ -120,6 +122,7 @@ class Collector:
             task.entry,
             estimate=lambda: task.shot.in_time(progress.estimate()),
             share=progress.iteration / max(progress.iterations, 1),
+            notes=task.notes,
         )
         return self._timed(report)
 

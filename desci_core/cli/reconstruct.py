@@ -12,6 +12,7 @@ from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
 from desci_core.cli.outputs import Outputs, look_options
 from desci_core.cli.terminal import announce_compiling, duration_text, plain, print_json, progress_bar, say
+from desci_core.errors import InputError
 
 if TYPE_CHECKING:
     from desci_core.capture import Capture
@@ -63,6 +64,7 @@ def command(
     inputs = shared.files_in_options(options)
     outputs.check(capture.system, (*capture.files, *inputs), force)
     outputs.check_fit(capture.problem(indices[0]).shape, len(indices))
+    _read_ahead(capture, indices[1:])
     _announce(capture, indices, settings, threads)
 
     with progress_bar() as bar:
@@ -83,6 +85,17 @@ def command(
         print_json(_outcome(result) | {"notes": list(capture.notes), "outputs": list(map(str, written))})
     else:
         click.echo(plain(f"{_outcome_text(result)}\nWrote {', '.join(outputs.formats)}"))
+
+
+def _read_ahead(capture: Capture, indices: list[int]) -> None:
+    """A bad snapshot late in a recording must not cost the solving of all before it."""
+    for index in indices:
+        try:
+            capture.problem(index)
+        except InputError as error:
+            error.cause = f"Snapshot {index + 1}: {error.cause}"
+            error.mend += " Or leave it out with --snapshots; `desci batch` skips it."
+            raise
 
 
 def _announce(capture: Capture, indices: list[int], settings: Settings, threads: int | None) -> None:

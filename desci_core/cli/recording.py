@@ -31,12 +31,15 @@ class Narrator:
 
     def __init__(self, folder: str) -> None:
         self._folder = folder
-        self._warnings: set[str] = set()
+        self._said: set[str] = set()
         self._solved_now = 0
         self.entries: Sequence[Entry] = ()
 
     def tell(self, report: Report, bar: Bar) -> None:
         self.entries = report.entries or self.entries
+        for note in report.notes:
+            if self._is_news(note):
+                say(note)
         if report.kind == "planned":
             say(report.message)
         elif report.kind == "failed":
@@ -45,12 +48,16 @@ class Narrator:
             self._solved_now += 1
             say(f"[{report.done}/{report.total}] {report.message}")
             for warning in report.entry.warnings:
-                if warning not in self._warnings:
-                    self._warnings.add(warning)
+                if self._is_news(warning):
                     say(f"Warning: {report.entry.label}: {warning}")
-        else:
+        elif report.kind != "preview":
             waiting = f", {report.backlog} to go" if report.backlog else ""
             bar.show(report.message + waiting, report.fraction, report.seconds_left if waiting else None)
+
+    def _is_news(self, text: str) -> bool:
+        new = text not in self._said
+        self._said.add(text)
+        return new
 
     @property
     def failed(self) -> list[Entry]:

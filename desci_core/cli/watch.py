@@ -88,4 +88,4 @@ def _show(report: Report, path: Path) -> None:
     with suppress(OutputError):
         export(report.reconstruction, path, overwrite=True)
     if report.kind == "preview":
-        say(f"{report.message} → {path.name}, backlog {report.backlog}")
+        say(f"{report.message} → {path.name}" + f", backlog {report.backlog}" * (report.backlog > 1))

@@ -60,6 +60,8 @@ def test_the_joined_recording_equals_one_solved_whole(batch, camera, out, setup,
 
 def test_masks_among_the_snapshots_are_not_solved(batch, camera):
     np.save(camera / "code.npy", MASKS)
+    np.save(camera / "Dark.npy", MASKS[0])
+    (camera / "shot1.npy").rename(camera / "dark_room.npy")
     assert batch(setup=Setup(mask=camera / "code.npy")) == [1, 2, 3]
 
 

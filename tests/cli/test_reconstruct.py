@@ -125,6 +125,7 @@ def test_a_batch_takes_the_flags_of_reconstruct():
         ("shot.npy --mask small.npy", "small.npy"),
         ("shot.npy --mask zero.npy", "zero.npy"),
         ("nan.npy --mask in.mat", "nan.npy"),
+        ("late.npy --mask in.mat", "late.npy: Snapshot 2: "),
         ("in.mat:nothing", "nothing"),
         ("in.mat --snapshots 4", "from 1 to 3"),
         ("in.mat --crop 0,0,99,9", "inside"),
@@ -145,6 +146,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(desci, recording, argumen
     Path("empty.mat").touch()
     Path("cut.mat").write_bytes(recording.read_bytes()[:5000])
     arrays = {"shot": snapshot(0), "nan": snapshot(0) * np.nan, "small": MASKS[:, :9, :11], "zero": 0 * MASKS}
+    arrays["late"] = [arrays["shot"], arrays["nan"]]
     for name, values in arrays.items():
         np.save(name, values)
     before = {name: Path(name).read_bytes() for name in names()}

@@ -61,6 +61,11 @@ def test_a_bad_file_shows_in_the_exit_status(desci, tmp_path):
     assert (outcome.json["solved"], len(outcome.json["failed"])) == (2, 1)
 
 
+def test_what_a_batch_assumes_is_said_once(desci, tmp_path):
+    save_camera_folder(tmp_path, 2)
+    assert desci(f"{BATCH} -o out --system bayer").err.count("pattern is taken to be") == 1
+
+
 def test_other_settings_are_refused_until_forced(desci, tmp_path):
     save_camera_folder(tmp_path, 1)
     desci(f"{BATCH} -o out")
