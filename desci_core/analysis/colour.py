@@ -40,8 +40,8 @@ class ColourMix:
         return np.tensordot(cube, self.weights, (0, 0))
 
 
-def colour_mix(bands: int, wavelengths: Wavelengths | None, *, false_colour: bool = False) -> ColourMix:
-    """sRGB where the bands span blue to red; otherwise, or if asked, false colour over all the bands."""
+def colour_mix(bands: int, wavelengths: Wavelengths | None) -> ColourMix:
+    """sRGB where the bands span blue to red; otherwise false colour over all the bands."""
     if wavelengths is None:
         return ColourMix(_thirds(np.arange(bands)), False, "False colour: first bands blue, last bands red")
     centres = np.asarray(wavelengths, np.float64)
@@ -51,7 +51,7 @@ def colour_mix(bands: int, wavelengths: Wavelengths | None, *, false_colour: boo
             "Give one a band.",
             field="wavelengths",
         )
-    if false_colour or not all(((low <= centres) & (centres < high)).any() for low, high in _BLUE_GREEN_RED):
+    if not all(((low <= centres) & (centres < high)).any() for low, high in _BLUE_GREEN_RED):
         label = f"False colour: {centres.min():.0f} nm blue, {centres.max():.0f} nm red"
         return ColourMix(_thirds(centres), False, label)
     unseen = ((centres < VISIBLE[0]) | (centres > VISIBLE[1])).any()

@@ -73,11 +73,9 @@ def render(frame: NDArray[np.generic], look: Look, *, wavelength: float | None =
     return _render(frame, with_levels(look, frame), wavelength, linear=False)
 
 
-def render_spectral(
-    cube: Floats, wavelengths: Wavelengths | None, look: Look, *, false_colour: bool = False
-) -> Picture:
+def render_spectral(cube: Floats, wavelengths: Wavelengths | None, look: Look) -> Picture:
     """A spectral cube as one colour picture; `colour_mix(...).label` says whether the colours are true."""
-    mix = colour_mix(len(cube), wavelengths, false_colour=false_colour)
+    mix = colour_mix(len(cube), wavelengths)
     return _render(mix.apply(cube), with_levels(look, cube), None, linear=True)
 
 

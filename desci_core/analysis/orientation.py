@@ -1,4 +1,4 @@
-"""Flips and rotation by any angle: of pictures, and of the points that a user clicks on them."""
+"""Flips and rotation by any angle."""
 
 from __future__ import annotations
 
@@ -34,14 +34,6 @@ class Orientation:
         """Takes (x, y, 1) of the data to (x, y, 1) of the turned picture."""
         self.matrix[:2, :2] = linear
         self.matrix[:2, 2] = (np.array([width, height]) - linear @ (columns, rows)) / 2
-
-    def to_picture(self, x: float, y: float) -> tuple[float, float]:
-        x, y, _ = self.matrix @ (x, y, 1)
-        return float(x), float(y)
-
-    def to_data(self, x: float, y: float) -> tuple[float, float]:
-        x, y, _ = np.linalg.solve(self.matrix, (x, y, 1))
-        return float(x), float(y)
 
     def apply(self, picture: Picture) -> Picture:
         """The turned picture. Pixels are never blended, and the corners left empty are black."""

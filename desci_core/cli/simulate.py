@@ -73,11 +73,8 @@ def command(output: str, force: bool, as_json: bool, **options: Any) -> None:
         shapes = {"shape": simulation.truth.shape, "snapshot_shape": simulation.snapshots.shape}
         print_json(shapes | geometry(simulation) | {"outputs": [output]})
     else:
-        click.echo(
-            plain(
-                f"{simulation.summary}\nWrote {output}\nSolve it with: {_next_command(output, simulation.wavelengths is not None)}"
-            )
-        )
+        following = _next_command(output, simulation.wavelengths is not None)
+        click.echo(plain(f"{simulation.summary}\nWrote {output}\nSolve it with: {following}"))
 
 
 def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class Boxes:
         self.key.setPen(pg.mkPen(_KEY_COLOUR, width=2.5))
 
     def show(
-        self, key: Iterable[Sequence[int]] = (), matches: Iterable[Sequence[int]] = (), size: int = 0
+        self, key: Iterable[Iterable[int]] = (), matches: Iterable[Iterable[int]] = (), size: int = 0
     ) -> None:
         """Each is given by its top row and left column."""
         for item, corners in ((self.key, key), (self.matches, matches)):

@@ -224,7 +224,7 @@ class HowItWorks(QDialog):
                 if (value := getattr(step, name)) is not None
             ]
             value = getattr(now, name)
-            lines = [Line(*np.transpose(points), 2 * series)] if points else []
+            lines = [Line([x for x, _ in points], [y for _, y in points], 2 * series)] if points else []
             plot.set_lines(lines, "" if value is None else form.format(scale * value))
             plot.set_cursor(now.iteration)
         self.sigma.setVisible(self.replay.settings.method == "desci")

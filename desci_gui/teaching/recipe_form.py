@@ -35,8 +35,8 @@ _CAMERAS = {
 }
 _DIRECTIONS = {each: each.capitalize() for each in get_args(Direction)}
 _MASKS = {"random": "Random", "shifted": "Shifted", "grey": "Grey"}
-_NOISE = {None: "None", **{float(snr): f"{snr} dB SNR" for snr in (40, 30, 20, 10, 0)}}
-_LIGHT = {None: "Plenty", **{float(count): f"{count:,} photons" for count in (10_000, 1000, 100, 10)}}
+_NOISE = {snr: "None" if snr is None else f"{snr} dB SNR" for snr in (None, 40, 30, 20, 10, 0)}
+_LIGHT = {count: f"{count:,} photons" if count else "Plenty" for count in (None, 10_000, 1000, 100, 10)}
 _MOST_FRAMES = 128
 # A scene is first shown no larger than this, so that it is solved in seconds.
 _FIRST_LONGEST_SIDE = 400
@@ -156,7 +156,7 @@ class RecipeForm(QWidget):
         if self.scene is None or values["system"] == "cassi":
             del values["first_frame"]
         size, misalign = ((values.pop(a), values.pop(b)) for a, b in (("rows", "columns"), ("down", "right")))
-        return Recipe(**values | {"size": size, "misalign": misalign, "density": values["density"] / 100})
+        return Recipe(size=size, misalign=misalign, density=values.pop("density") / 100, **values)
 
     def set_scene(self, path: Path | None) -> None:
         """A file that cannot be read leaves the scene as it was."""

@@ -86,7 +86,7 @@ def test_a_point_of_a_turned_picture_leads_back_to_its_pixel():
     picture, orientation = render(NUMBERS, look)[..., 0], Orientation(look, NUMBERS.shape)
     assert np.count_nonzero(picture) > 25
     for row, column in np.argwhere(picture):
-        x, y = orientation.to_data(column + 0.5, row + 0.5)
+        x, y, _ = np.linalg.solve(orientation.matrix, (column + 0.5, row + 0.5, 1))
         assert (
             picture[row, column]
             in NUMBERS[int(y - 1e-6) : int(y + 1e-6) + 1, int(x - 1e-6) : int(x + 1e-6) + 1]
