@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Literal
 
 import numpy as np
@@ -12,6 +11,7 @@ from desci_core.arrays import Flags, Floats
 Flip = Literal["rows", "columns", "both"]
 Shift = tuple[float, float]
 
+_LOBES = 4
 _FLIPPED_AXES = {None: (), "rows": (-2,), "columns": (-1,), "both": (-2, -1)}
 
 
@@ -26,29 +26,26 @@ def is_binary(masks: Floats) -> bool:
 
 
 def moved(pictures: Floats, shift: Shift, *, sharp: bool) -> Floats:
-    """Moved down and right, wrapping round at the edges.
+    """Moved down and right. Whole pixels wrap round at the edges.
 
     A pixel that straddles a `sharp` edge gets its share of each side. Masks that optics have blurred already
-    are interpolated by cubics, which blur them little more.
+    are interpolated by Lanczos' kernel, which blurs them little more.
     """
+    from scipy.ndimage import convolve1d
+
     for axis, distance in zip((-2, -1), shift, strict=True):
-        whole, part = math.floor(distance), distance % 1
-        if part == 0:
+        whole = round(distance)
+        if distance != whole:
+            away = np.arange(-_LOBES, _LOBES + 1) - (distance - whole)
+            weights = (
+                (1 - abs(away)).clip(0)
+                if sharp
+                else np.sinc(away) * np.sinc(away / _LOBES) * (abs(away) < _LOBES)
+            )
+            pictures = convolve1d(pictures, weights / weights.sum(), axis, mode="reflect")
+        if whole:
             pictures = np.roll(pictures, whole, axis)
-            continue
-        taps = {0: 1 - part, 1: part} if sharp else {tap: _cubic(abs(tap - part)) for tap in (-1, 0, 1, 2)}
-        total = np.zeros(pictures.shape, np.float32)
-        for tap, weight in taps.items():
-            total += np.float32(weight) * np.roll(pictures, whole + tap, axis)
-        pictures = total
     return pictures
-
-
-def _cubic(distance: float) -> float:
-    """Keys' kernel, with a = −¾."""
-    if distance <= 1:
-        return (1.25 * distance - 2.25) * distance**2 + 1
-    return -0.75 * (distance - 1) * (distance - 2) ** 2
 
 
 def shifted(masks: Floats, shift: Shift) -> tuple[Floats, Flags]:

@@ -41,7 +41,7 @@ def stated_in_files(setup: Setup, *inputs: Picked) -> Setup:
     """`setup`, with what it leaves open filled in from its files."""
     for picked in inputs:
         facts, stated = picked.contents.facts, {}
-        if setup.system in (None, facts.get("system")) and "system" in facts:
+        if "system" in facts and setup.implied_system in (None, facts["system"]):
             own_dispersion = setup.bands or setup.step is not None or setup.band_offsets
             names = (
                 "system",
@@ -58,7 +58,7 @@ def stated_in_files(setup: Setup, *inputs: Picked) -> Setup:
                 if getattr(setup, name) is None:
                     setup = setup.changed(**{name: int(value) if name == "bands" else value})
         listed = stored_wavelengths(picked.contents)
-        if listed and setup.wavelengths is None and setup.system in (None, "cassi"):
+        if listed and setup.wavelengths is None and setup.implied_system in (None, "cassi"):
             bands = setup.bands or len(setup.band_offsets or listed)
             with suppress(InputError):
                 setup = setup.changed(wavelengths=listed if len(listed) in (bands, 2) else None)

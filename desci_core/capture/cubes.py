@@ -25,6 +25,8 @@ class Cube:
     values: Floats
     """(frames or bands, rows, columns), and 3 for colour."""
     system: System
+    total: int
+    """The frames in the file, read or not."""
     wavelengths: tuple[float, ...] | None = None
     exposure: float | None = None
     """The seconds that all its frames span."""
@@ -43,12 +45,15 @@ def _pick_cube(source: Source) -> Picked:
     return only(best(found, lambda each: each.stack.natural), "cube", Setup(snapshot=source))
 
 
-def read_cube(source: SourceLike, count: int | None = None) -> Cube:
-    """The cube in a file or folder, or its first `count` frames."""
+def read_cube(source: SourceLike, count: int | None = None, first: int = 0) -> Cube:
+    """The cube in a file or folder, or up to `count` of its frames from `first` on."""
     source = Source.parse(source)
     with blaming("snapshot", source.path):
-        picked = _pick_cube(source)
-        values = picked.stack.read(0, min(count or len(picked.stack), len(picked.stack)))
+        stack = (picked := _pick_cube(source)).stack
+        total = len(stack)
+        if first >= total:
+            return Cube(np.empty((0, *stack.size), np.float32), "cacti", total)
+        values = stack.read(first, min(first + (count or total), total))
     facts = picked.contents.facts
     if values.ndim == 4 and facts.get("result") != "bayer" and (grey := as_grey(values)) is not None:
         values = grey
@@ -56,12 +61,16 @@ def read_cube(source: SourceLike, count: int | None = None) -> Cube:
         system: System = "bayer"
     else:
         listed = stored_wavelengths(picked.contents)
-        if listed and len(picked.stack) % len(listed) == 0:
-            return Cube(values, "cassi", (listed * (len(picked.stack) // len(listed)))[: len(values)])
+        if listed and total % len(listed) == 0:
+            return Cube(
+                values, "cassi", total, (listed * (total // len(listed)))[first : first + len(values)]
+            )
         system = "cassi" if facts.get("result", picked.contents.format) in ("cassi", "ENVI") else "cacti"
     interval = facts.get("frame_interval")
     known = isinstance(interval, tuple) and 0 < interval[0] < np.inf
-    return Cube(values, system, exposure=float(interval[0]) * len(values) if interval and known else None)
+    return Cube(
+        values, system, total, exposure=float(interval[0]) * len(values) if interval and known else None
+    )
 
 
 def is_result(source: SourceLike) -> bool:

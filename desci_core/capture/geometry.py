@@ -10,7 +10,7 @@ import numpy as np
 
 from desci_core.arrays import Flags, Floats, size_text
 from desci_core.capture.choices import Choice, ChoiceError, choice
-from desci_core.capture.setup import MOST_FRAMES, Setup
+from desci_core.capture.setup import MOST_FRAMES, SPECTRAL_FIELDS, Setup
 from desci_core.errors import InputError
 from desci_core.optics import BayerCacti, Cacti, Cassi, Dispersion
 
@@ -18,7 +18,6 @@ Camera = Cacti | BayerCacti | Cassi
 
 _USUAL_BANDS = 28
 _MOST_STEP = 4
-_SPECTRAL_FIELDS = ("bands", "step", "band_offsets", "direction", "stack", "wavelengths")
 
 
 @dataclass
@@ -123,8 +122,7 @@ class _Inference:
     def pinned(self) -> Setup:
         setup, shapes = self.setup, self.shapes
         count, spare = len(shapes.masks), shapes.spare
-        told = any(getattr(setup, name) is not None for name in _SPECTRAL_FIELDS) or (setup.shots or 1) > 1
-        system = setup.system or ("bayer" if setup.bayer else "cassi" if told else None)
+        system = setup.implied_system
         if min(spare) != 0 or (max(spare) > 0 and system in ("cacti", "bayer")):
             raise self.wrong_size()
         if max(spare) > 0:
@@ -146,7 +144,7 @@ class _Inference:
         margins = _margins(shapes.masks) if system in (None, "cassi") else None
         if system == "cassi" or margins:
             return self.with_sensor_stack(margins)
-        video = dict.fromkeys((*_SPECTRAL_FIELDS, "shots"))
+        video = dict.fromkeys((*SPECTRAL_FIELDS, "shots"))
         system = system or ("bayer" if shapes.colour else "cacti")
         return setup.changed(**video, system=system, bayer=setup.bayer if system == "bayer" else None)
 

@@ -18,6 +18,7 @@ from desci_core.optics.cassi import Coordinates
 FrameOrder = Literal["forward", "reversed", "alternating", "alternating-reversed"]
 
 SOURCE_FIELDS = ("snapshot", "mask", "truth", "dark", "flat")
+SPECTRAL_FIELDS = ("bands", "step", "band_offsets", "direction", "stack", "wavelengths")
 MOST_FRAMES = 4096
 
 
@@ -108,6 +109,12 @@ class Setup:
     @property
     def sources(self) -> dict[str, Source]:
         return {name: source for name in SOURCE_FIELDS if (source := getattr(self, name)) is not None}
+
+    @property
+    def implied_system(self) -> System | None:
+        """The system, or the one that the other choices belong to."""
+        spectral = any(getattr(self, name) is not None for name in SPECTRAL_FIELDS) or (self.shots or 1) > 1
+        return self.system or ("bayer" if self.bayer else "cassi" if spectral else None)
 
     def with_paths(self, move: Callable[[str], str]) -> Setup:
         """The same setup with `move` applied to every path."""

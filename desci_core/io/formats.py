@@ -24,7 +24,20 @@ from desci_core.io.text import MOST_TEXT_BYTES, check_file
 
 PICTURE_SUFFIXES = (".tif", ".tiff", ".btf", ".png", ".bmp", ".pgm", ".ppm", ".pbm", ".pnm", ".jpg", ".jpeg")
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".hdf", ".hdr")
-VIDEO_SUFFIXES = (".mp4", ".mov", ".m4v", ".avi", ".mkv", ".webm", ".mpg", ".wmv", ".gif")
+VIDEO_SUFFIXES = (
+    ".mp4",
+    ".mov",
+    ".m4v",
+    ".avi",
+    ".mkv",
+    ".webm",
+    ".mpg",
+    ".mpeg",
+    ".mts",
+    ".ogv",
+    ".wmv",
+    ".gif",
+)
 RAW_SUFFIXES = (".raw", ".bin", ".dat", ".img")
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
 
@@ -47,6 +60,8 @@ _SIGNATURES: tuple[tuple[bytes, Callable[[Path], Contents]], ...] = (
     (rb"\x89PNG|BM.{4}\x00{4}|\xff\xd8\xff[\xc0-\xfe]|GIF8[79]a|P[14]\s", _isolated("pictures")),
     (rb"(?:\xef\xbb\xbf)?\s*ENVI\s", open_envi),
     (rb".{4}(?:ftyp|moov|mdat)|RIFF.{4}AVI |\x1aE\xdf\xa3|\x00\x00\x01\xba|0&\xb2u|OggS", _isolated("video")),
+    # A transport stream has no header, only a G in each packet.
+    (rb"(?:G.{187}){10}|(?:.{4}G.{187}){10}", _isolated("video")),
 )
 
 
@@ -107,7 +122,9 @@ def _facts_of(record: dict[str, Any]) -> dict[str, Fact]:
         }
     else:
         recipe = record["recipe"]
-        names = ("step", "direction") if recipe["system"] == "cassi" else ("bayer", "exposure")
+        names = {"cassi": ("step", "direction"), "bayer": ("bayer", "exposure")}.get(
+            recipe["system"], ("exposure",)
+        )
         stated = {name: recipe.get(name) for name in ("system", *names)}
     return {
         name: value

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from desci_core.errors import InputError
 from desci_core.io.isolation import Description, Entry
+from desci_core.io.limits import check_frame
 from desci_core.io.stored import sliced
 
 # Playlists and the like, which name other files or addresses, are no part of this list.
-_OPTIONS = {"format_whitelist": "mov,mp4,avi,matroska,webm,mpeg,asf,ogg", "protocol_whitelist": "file"}
+_OPTIONS = {"format_whitelist": "mov,mp4,avi,matroska,webm,mpeg,mpegts,asf,ogg", "protocol_whitelist": "file"}
 
 
 @contextmanager
@@ -31,13 +32,19 @@ def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
 def describe(path: Path) -> Description:
     with _opened(path) as (container, stream):
         frames = sum(packet.size > 0 and not packet.is_discard for packet in container.demux(stream))
-        entry = Entry(name="", shape=[frames, stream.height, stream.width, 3], dtype="u1", axes="tyxc")
-        return Description(format="video", arrays=[entry])
+        check_frame(stream.height, stream.width)
+    entry = Entry(name="", shape=[frames, *fetch(path, None, 0, 0, 1).shape[1:]], dtype="u1", axes="tyxc")
+    return Description(format="video", arrays=[entry])
+
+
+def _upright(frame: Any) -> NDArray[Any]:
+    """A phone stores its frames as the sensor lay, and says how to turn them."""
+    return np.rot90(frame.to_ndarray(format="rgb24"), round(frame.rotation / 90))
 
 
 def fetch(path: Path, _: None, axis: int, start: int, stop: int) -> NDArray[Any]:
     with _opened(path) as (container, stream):
         frames = container.decode(stream)
         wanted = islice(frames, start, stop) if axis == 0 else frames
-        values = np.stack([frame.to_ndarray(format="rgb24") for frame in wanted])
+        values = np.stack([_upright(frame) for frame in wanted])
     return values if axis == 0 else sliced(values, axis, start, stop)

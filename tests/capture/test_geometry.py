@@ -134,6 +134,12 @@ def test_a_mosaic_is_noticed_and_a_crop_keeps_its_phase(pattern):
     assert_explains(capture, capture.truth())
 
 
+def test_a_pattern_overrules_a_file_that_says_grey():
+    snapshot, mask, truth = colour("GBRG")
+    np.savez("c.npz", meas=snapshot, mask=mask, system="cacti")
+    assert_explains(open_capture("c.npz", bayer="GBRG"), truth)
+
+
 def test_a_colour_truth_makes_the_system_colour():
     snapshot, mask, truth = colour("GRBG")
     savemat("c.mat", {"meas": snapshot, "mask": matlab_order(mask), "orig": matlab_order(truth)})

@@ -5,6 +5,7 @@ import tracemalloc
 import zlib
 from pathlib import Path
 
+import av
 import h5py
 import imagecodecs
 import numpy as np
@@ -89,6 +90,22 @@ def test_pictures_keep_their_depth(tmp_path):
         "twelve.tif": FRAMES[0], "text.pgm": FRAMES[0],
     }.items():  # fmt: skip
         np.testing.assert_array_equal(read_cube(tmp_path / name).values, [expected], name)
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.mp4", "libx264"), ("a.mts", "libx264"), ("a.mpeg", "mpeg2video")]
+)
+def test_part_of_a_video_is_read(name, codec, tmp_path):
+    with av.open(tmp_path / name, "w") as file:
+        stream = file.add_stream(codec, 25, width=48, height=32)
+        for level in range(0, 240, 10):
+            frame = av.VideoFrame.from_ndarray(np.full((32, 48, 3), (level, 0, 99), np.uint8), format="rgb24")
+            file.mux(stream.encode(frame))
+        file.mux(stream.encode())
+    cube = read_cube(tmp_path / name, 5, first=21)
+    assert (cube.total, cube.values.shape) == (24, (3, 32, 48, 3))
+    np.testing.assert_allclose(cube.values[:, 9, 9, 0], (210, 220, 230), atol=4)
+    assert len(read_cube(tmp_path / name, first=24).values) == 0
 
 
 def test_a_sparse_matrix_is_read(tmp_path):
