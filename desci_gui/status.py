@@ -43,8 +43,7 @@ class StatusLine(QStatusBar):
         super().__init__()
         self._engine, self._runner, self._writer = engine, runner, writer
         self.setSizeGripEnabled(False)
-        self.pointer = label()
-        self.pointer.setMinimumWidth(250)
+        self.pointer = ElidedLabel()
         self.message = ElidedLabel(role="muted")
         self.message.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self._link = row()
@@ -53,6 +52,7 @@ class StatusLine(QStatusBar):
         self.writing.layout.addWidget(self.cancel)
         line = row(self.pointer, self.message, self._link, self.writing.widget, self.solving.widget, spacing=14)
         line.setContentsMargins(8, 0, 8, 0)
+        line.setStretch(0, 1)
         line.setStretch(1, 1)
         holder = boxed(line)
         holder.setMinimumHeight(22)

@@ -79,7 +79,8 @@ class MainWindow(QMainWindow):
         self.calibration = CalibrationPanel(session, loader, viewpoint)
         self.settings = SettingsPanel(session)
         self.start = StartPanel(session, loader, runner, viewpoint)
-        self.left = Sidebar([self.data, self.system, self.calibration, self.settings], self.start)
+        sections = [self.data, self.system, self.calibration, self.settings.advanced]
+        self.left = Sidebar(sections, boxed(column(self.settings, self.start)))
         self.stage, self.charts = Stage(session, viewpoint), Charts(session, viewpoint)
         self.display = DisplayPanel(session, viewpoint)
         self.probes = ProbesPanel(session, viewpoint, self.preferences)
@@ -102,7 +103,8 @@ class MainWindow(QMainWindow):
         self.data.files_chosen.connect(self.files.open_paths)
         self.welcome.demo_chosen.connect(partial(loader.open_demo, run=True))
         self.stage.drawn.connect(self.display.follow)
-        self.stage.pointed.connect(self.status.pointer.setText)
+        for source in (self.stage, self.probes.plot, self.charts.first, self.charts.second):
+            source.pointed.connect(self.status.pointer.setText)
         self.stage.region_chosen.connect(lambda region: loader.change(crop=region))
         loader.ready_to_run.connect(self.start.start)
         loader.changed.connect(self._follow_loader)

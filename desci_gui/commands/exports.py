@@ -46,7 +46,7 @@ class Exports(QObject):
 
     def _probes_of(self, order: Order) -> list[Probe]:
         """Those that lie in the run's cube, in its own pixels."""
-        reel = reels.run_reel(order.run, None)
+        reel = reels.run_reel(order.run)
         local = (Probe(each.number, reel.local(each.region)) for each in self._window.session.probes if reel)
         return [probe for probe in local if reels.lies_inside(probe.region, order.result.shape[1:])]
 

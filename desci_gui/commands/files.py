@@ -81,7 +81,7 @@ class Files(QObject):
         project = next((path for path in paths if path.suffix.lower() == PROJECT_SUFFIX), None)
         profile = next((path for path in paths if path.name.lower().endswith(PROFILE_SUFFIX)), None)
         if project is not None:
-            window.projects.open(project)
+            window.projects.open(project, run=run)
         elif profile is not None:
             rest = [path for path in paths if path != profile]
             window.profiles.use(profile, then=(lambda: self.open_paths(rest, run=run)) if rest else None)

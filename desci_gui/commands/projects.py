@@ -85,7 +85,7 @@ class Projects(QObject):
             lambda error: window.warn(explain(error), "error", ("Save elsewhere…", lambda: self.save(choose=True))),
         )
 
-    def open(self, path: Path, *, recovered: bool = False) -> None:
+    def open(self, path: Path, *, recovered: bool = False, run: bool = False) -> None:
         window = self._window
 
         def refuse(error: Exception) -> None:
@@ -97,7 +97,7 @@ class Projects(QObject):
             # Only now, so that nobody gives up their runs for a file that does not open.
             if not self.may_discard(lambda: self.open(path, recovered=recovered)):
                 return
-            self._restore(project, saved=not recovered)
+            self._restore(project, saved=not recovered, start=run)
             if recovered:
                 self._keep(window.session.runs[-1])
                 self._finder.submit(lambda: Recovery.discard(path), lambda _: None)
@@ -181,7 +181,7 @@ class Projects(QObject):
         window.loader.reset()
         window.banner.clear()
 
-    def _restore(self, project: Project, *, saved: bool) -> None:
+    def _restore(self, project: Project, *, saved: bool, start: bool) -> None:
         window, session = self._window, self._window.session
         self._empty()
         session.set_settings(project.settings)
@@ -204,6 +204,6 @@ class Projects(QObject):
         # At once, and again with the inputs: should those fail to open, the results are still there.
         show()
         if project.setup is not None:
-            window.loader.open(project.setup, then=show)
+            window.loader.open(project.setup, run=start, then=show)
         if project.warnings:
             window.warn(" ".join(project.warnings))

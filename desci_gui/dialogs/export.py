@@ -5,8 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
+from io import BytesIO
 from pathlib import Path
 
+import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QWidget
 
@@ -28,6 +31,7 @@ from desci_gui.widgets.controls import STRETCH, Form, IconButton, Notice, boxed,
 from desci_gui.widgets.fields import Choice, Number
 from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.plot import Plot
+from desci_gui.widgets.plot_file import plot_file
 
 _PLOT_FORMATS = {"plot-png": ("Plot as PNG", ".png"), "plot-svg": ("Plot as SVG", ".svg")}
 _SUFFIXES = {name: kind.suffixes for name, kind in FORMATS.items()} | {
@@ -56,6 +60,12 @@ def _preview(result: Reconstruction, format: str, presentation: Presentation) ->
     if format == "colour":
         return painter.enlarged(render_spectral(result.cube_of(0), result.wavelengths, painter.style.look))
     return painter.paint(result.frames_per_snapshot // 2)
+
+
+def _decoded(png: bytes) -> Picture:
+    from PIL import Image
+
+    return np.asarray(Image.open(BytesIO(png)).convert("RGB"))
 
 
 def _free_name(folder: Path, stem: str, suffix: str) -> Path:
@@ -104,7 +114,7 @@ class ExportDialog(QDialog):
         self.resize(760, 400)
         self.format.edited.connect(self._choose_format)
         self.path.textEdited.connect(self._follow_suffix)
-        for signal in (self.enlarge.edited, self.alongside.edited, self.stamps.toggled):
+        for signal in (self.plot.edited, self.enlarge.edited, self.alongside.edited, self.stamps.toggled):
             signal.connect(self._refresh)
         self.finished.connect(self._let_go)
 
@@ -205,10 +215,11 @@ class ExportDialog(QDialog):
             self._form.setRowVisible(field, wanted)
         self.notice.clear()
         self.about.setText(f"{self._about(result, presents)} Its inputs and settings are recorded with it.")
-        shown = presentation if presents else Presentation(tint=False)
-        self._painter.submit(
-            lambda: _preview(result, format, shown), self.view.set_picture, lambda error: self.notice.say(explain(error))
-        )
+        if kind is None:
+            paint = partial(_decoded, plot_file(self.plot.value(), ".png", ""))
+        else:
+            paint = partial(_preview, result, format, presentation if presents else Presentation(tint=False))
+        self._painter.submit(paint, self.view.set_picture, lambda error: self.notice.say(explain(error)))
 
     def _about(self, result: Reconstruction, presents: bool) -> str:
         format, probes = self.format.value(), self._session.probes
@@ -216,9 +227,11 @@ class ExportDialog(QDialog):
         if presents:
             rows, columns = Orientation(self._session.look, result.shape[1:]).shape
             size = size_text((rows * self.enlarge.number(), columns * self.enlarge.number()))
+            frames = "One picture" if format == "colour" else frames
             return f"{frames} of {size}, with the window's contrast, colours and rotation."
         if format == "curves":
-            return f"The curves of {counted(len(probes), 'probe')}, with positions." if probes else "The mean of the whole picture: there is no probe."
+            whole = "The mean of the whole picture: there is no probe."
+            return f"The curves of {counted(len(probes), 'probe')}, with positions." if probes else whole
         if format == "convergence":
             return "σₙ, fit and PSNR at every iteration."
         if format in _PLOT_FORMATS:

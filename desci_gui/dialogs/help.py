@@ -23,7 +23,7 @@ class Guide(QDialog):
         self.page.document().setDocumentMargin(16)
         self.page.setHtml((RESOURCES / "guide.html").read_text(encoding="utf-8"))
         self.setLayout(column(self.page, row(STRETCH, button("Close", self.accept)), margin=12))
-        self.resize(700, 660)
+        self.resize(700, 620)
 
 
 class About(QDialog):

@@ -88,7 +88,7 @@ class DisplayPanel(QWidget):
         elif (key := drawing.request.main.key(drawing.request.index)) != self._counted:
             self._counted, request = key, drawing.request
             self._counter.submit(lambda: histogram(request.main.stack(request.index), 96), self._show_counts)
-        if not (before and drawing) or (before.levels, before.in_colour) != (drawing.levels, drawing.in_colour):
+        if not (before and drawing) or (before.levels, before.main.in_colour) != (drawing.levels, drawing.main.in_colour):
             self._refresh()
 
     def _kind(self) -> Kind:
@@ -135,6 +135,6 @@ class DisplayPanel(QWidget):
             flip.setChecked(getattr(look, name))
         self.red.set_value(look.white_balance[0])
         self.blue.set_value(look.white_balance[2])
-        in_colour = drawing is not None and drawing.in_colour
+        in_colour = drawing is not None and drawing.main.in_colour
         self._form.setRowVisible(self._balance_row, in_colour)
         self.colour_map.setVisible(not in_colour)

@@ -35,6 +35,8 @@ from desci_gui.widgets.fields import Choice
 
 
 class SettingsPanel(QWidget):
+    """Method and preset. `advanced` is placed apart, where it can scroll."""
+
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
@@ -54,9 +56,9 @@ class SettingsPanel(QWidget):
         self.form.edited.connect(self._edit)
         self.reset = button("Reset", self._reset, "link", "Let the preset and the data choose everything.")
         self.notice = Notice()
-        self.advanced = Fold("Advanced", boxed(column(self.notice, self.form, row(STRETCH, self.reset), spacing=4)))
+        self.advanced = Fold("ADVANCED", boxed(column(self.notice, self.form, row(STRETCH, self.reset), spacing=4)))
         top = row(label("RECONSTRUCT", "heading"), self.method, spacing=24)
-        self.setLayout(column(top, self.preset, self.advanced, spacing=5))
+        self.setLayout(column(top, self.preset, spacing=5))
         session.settings_changed.connect(self._refresh)
         session.runs_changed.connect(self._refresh)
         self._refresh()

@@ -136,12 +136,12 @@ def _origin(crop: Region | None) -> tuple[int, int]:
     return (crop.top, crop.left) if crop else (0, 0)
 
 
-def run_reel(run: Run, capture: Capture | None) -> Reel | None:
+def run_reel(run: Run) -> Reel | None:
     result, preview = run.result, run.preview
     owners: dict[int, Any] = {part.index: part for part in result.parts} if result else {}
     if preview is not None:
         owners[preview.index] = preview
-    labels = result or capture
+    labels = result or run.setup
     if not owners or labels is None:
         return None
     order = result.frame_order if result and labels.system != "cassi" else "forward"
@@ -157,7 +157,7 @@ def run_reel(run: Run, capture: Capture | None) -> Reel | None:
         depth=next(iter(owners.values())).cube.shape[0],
         read=lambda index: np.asarray(owners[index].cube)[:: stride(index)],
         key=lambda index: (weakref.ref(owners[index]), "cube", stride(index)),
-        known_levels=result.levels if result and preview is None else None,
+        known_levels=result.levels if result else None,
         origin=_origin(run.setup and run.setup.crop),
         spectral=labels.system == "cassi",
         wavelengths=labels.wavelengths,

@@ -61,7 +61,8 @@ class Session(QObject):
             same_bench = before and capture and before.optics.cube_shape == capture.optics.cube_shape
             self.probes = self.probes if same_bench else []
             self.look = replace(self.look, levels=None)
-            self.shown = None
+        if not (self.shown and self.shown.shows(capture and capture.resolved)):
+            self.shown = self._latest_run()
         self.relabel_runs()
         self.capture_changed.emit()
         self.runs_changed.emit()
@@ -117,9 +118,13 @@ class Session(QObject):
     def remove_run(self, run: Run) -> None:
         self.runs.remove(run)
         if self.shown is run:
-            setup = self.capture and self.capture.resolved
-            self.shown = next((other for other in reversed(self.runs) if other.shows(setup)), None)
+            self.shown = self._latest_run() or (self.runs[-1] if self.runs and self.capture is None else None)
         self.runs_changed.emit()
+
+    def _latest_run(self) -> Run | None:
+        """Of the snapshot that is open."""
+        setup = self.capture and self.capture.resolved
+        return next((run for run in reversed(self.runs) if run.shows(setup)), None)
 
     def add_probe(self, region: Region) -> None:
         taken = {probe.number for probe in self.probes}

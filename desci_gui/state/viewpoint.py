@@ -103,7 +103,7 @@ class Viewpoint(QObject):
     def reel_of(self, side: Side | None) -> Reel | None:
         capture, run = self._session.capture, self._session.shown
         if isinstance(side, Run):
-            return reels.run_reel(side, capture)
+            return reels.run_reel(side)
         if side == "truth" and capture and self.on_capture:
             return reels.truth_reel(capture)
         if side == "snapshot" and capture and self.on_capture:

@@ -51,6 +51,8 @@ class Pane:
     """The numbers under the picture, for the read-out."""
     marks: Picture | None = None
     tags: Sequence[tuple[Region, str]] = ()
+    in_colour: bool = False
+    """It has colours of its own, rather than a colour map's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,12 +62,6 @@ class Drawing:
     other: Pane | None = None
     levels: Levels = (0, 1)
     grid: Grid | None = None
-
-    @property
-    def in_colour(self) -> bool:
-        """Whether the picture has colours of its own, rather than a colour map's."""
-        values, request = self.main.values, self.request
-        return values is not None and (values.ndim == 3 or (request.main.spectral and request.spectral == "colour"))
 
 
 def draw(request: Request) -> Drawing:
@@ -117,32 +113,47 @@ def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = 
     frame = min(request.frame, len(stack) - 1) if reel.kind == request.main.kind else 0
     look = _upright(request.look, levels)
     details = [reel.name, request.note if reel.read is request.main.read else ""]
-    if reel.spectral and request.spectral == "colour":
+    if mixed := reel.spectral and request.spectral == "colour":
         picture = render_spectral(stack, reel.wavelengths, look)
         details.append(colour_mix(len(stack), reel.wavelengths).label)
     else:
         picture = render(stack[frame], look)
-        if reel.spectral or reel.wavelengths:
-            details.append(reel.stamp(request.index, frame) or f"band {frame + 1}")
+        details.append(band_in_view(request, reel))
     marked = request.marks_from if reel.kind == "snapshot" else None
     marks = _bad_pixel_marks(marked, request.index, frame) if marked else None
-    return Pane(picture, "  ·  ".join(filter(None, details)), reel, stack[frame], marks)
+    return Pane(picture, "  ·  ".join(filter(None, details)), reel, stack[frame], marks, in_colour=mixed or stack.ndim == 4)
 
 
 def _difference(request: Request, other: Reel, region: Region, gain: float) -> Pane:
     """`gain` brings a snapshot, which sums many frames, to the brightness of one."""
     (first, reel), (second, _) = _cut(request.main, request.index, region), _cut(other, request.index, region)
 
-    def frame_of(stack: Floats) -> Floats:
-        frame = stack[min(request.frame, len(stack) - 1)]
-        return frame.mean(axis=-1) if frame.ndim == 3 else frame
+    all_bands = reel.spectral and request.spectral == "colour"
 
-    values = frame_of(first) - np.float32(gain) * frame_of(second)
+    def layers(stack: Floats) -> Floats:
+        """The bands or the colours that are compared."""
+        frame = stack[min(request.frame, len(stack) - 1)]
+        return stack if all_bands else np.moveaxis(np.atleast_3d(frame), -1, 0)
+
+    minuend, subtrahend = layers(first), layers(second)
+    if len(subtrahend) not in (1, len(minuend)):
+        minuend, subtrahend = minuend.mean(axis=0, keepdims=True), subtrahend.mean(axis=0, keepdims=True)
+    differences = minuend - np.float32(gain) * subtrahend
+    # Errors of opposite sign would cancel in a mean.
+    most, least = differences.max(axis=0), differences.min(axis=0)
+    values = np.where(most > -least, most, least)
+    which = "worst band" if all_bands else band_in_view(request, reel) or ("worst colour" if len(differences) > 1 else "")
     # A fixed share of white, so that frames and runs can be judged against each other.
     reach = abs(_levels(request, reel)[1]) / (5 if other.kind == reel.kind else 1) or 1.0
     picture = render(values, Look(levels=(-reach, reach), colour_map="coolwarm"))
-    caption = f"{reel.name}  minus  {other.name}  ·  blue −{reach:.3g}, red +{reach:.3g}"
-    return Pane(picture, caption, reel, values)
+    details = f"{reel.name}  minus  {other.name}", which, f"blue −{reach:.3g}, red +{reach:.3g}"
+    return Pane(picture, "  ·  ".join(filter(None, details)), replace(reel, spectral=False), values)
+
+
+def band_in_view(request: Request, reel: Reel) -> str:
+    """Which band is in view; empty for video."""
+    band = min(request.frame, reel.depth - 1)
+    return (reel.stamp(request.index, band) or f"band {band + 1}") if reel.spectral or reel.wavelengths else ""
 
 
 def _montage(request: Request, levels: Levels) -> Drawing:
@@ -158,7 +169,7 @@ def _montage(request: Request, levels: Levels) -> Drawing:
         (Region(*grid.corner(frame), *grid.tile), reel.stamp(index, frame) or str(frame + 1))
         for frame in range(reel.depth)
     ]
-    return Drawing(request, Pane(sheet, "", reel, tags=tags), None, levels, grid)
+    return Drawing(request, Pane(sheet, "", reel, tags=tags, in_colour=reel.stack(index).ndim == 4), None, levels, grid)
 
 
 def _bad_pixel_marks(capture: Capture, index: int, shot: int) -> Picture | None:

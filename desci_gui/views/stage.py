@@ -18,7 +18,7 @@ from desci_gui.state.reels import Reel, lies_inside
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest, explain
-from desci_gui.views.pictures import Drawing, Layout, Pane, Request, draw
+from desci_gui.views.pictures import Drawing, Layout, Pane, Request, band_in_view, draw
 from desci_gui.views.timeline import Timeline
 from desci_gui.views.toolbar import Toolbar
 from desci_gui.widgets.controls import column, row
@@ -246,6 +246,5 @@ class Stage(QWidget):
         numbers = "  ".join(f"{number:.5g}" for number in np.atleast_1d(values[pixel]))
         name = "RGB" if values.ndim == 3 else "value"
         if drawing and pane.reel.spectral:
-            band = min(drawing.request.frame, pane.reel.depth - 1)
-            numbers += f" at {pane.reel.stamp(drawing.request.index, band) or f'band {band + 1}'}"
+            numbers += f" at {band_in_view(drawing.request, pane.reel)}"
         self.pointed.emit(f"x {pixel[1] + left}    y {pixel[0] + top}    {name} {numbers}")

@@ -119,9 +119,9 @@ class Toolbar(QWidget):
                 self.tabs.setTabEnabled(place, not obstacles.get(tab))
                 self.tabs.setTabToolTip(place, tip(obstacles.get(tab) or f"{_TAB_HELP[tab]} ({place + 1})"))
             self.tabs.setCurrentIndex(TABS.index(viewpoint.tab))
-        labels = (run and run.result) or capture
+        labels = (run and (run.result or run.setup)) or capture
         spectral = labels is not None and labels.system == "cassi"
-        self.spectral.setVisible(spectral and viewpoint.tab in ("result", "compare") and len(sides) > 0)
+        self.spectral.setVisible(spectral and (viewpoint.tab == "compare" or (viewpoint.tab == "result" and bool(run))))
         self.spectral.set_value(viewpoint.spectral)
         self.region.setVisible(on_capture and viewpoint.tab != "montage")
         self._compare_bar.setVisible(viewpoint.tab == "compare")

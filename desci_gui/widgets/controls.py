@@ -247,16 +247,19 @@ class Notice(QFrame):
         before = self.text()
         clear(self._mends)
         self._text.setText(text)
-        self.buttons = [button(name, action, help=name) for name, action in mends]
+        pressing = tone in ("warning", "error")
+        self.buttons = [button(name, action, "" if pressing else "link", name) for name, action in mends]
         for mend in self.buttons:
             mend.setMinimumWidth(0 if self._across else 1)
             self._mends.addWidget(mend)
-        margin = 7 if tone in ("warning", "error") else 0
+            if not pressing:
+                self._mends.setAlignment(mend, Qt.AlignmentFlag.AlignRight)
+        margin = 7 if pressing else 0
         self._box.setContentsMargins(margin, margin, margin, margin)
         if self.property("tone") != tone:
             restyle(self, tone=tone)
         self.setVisible(bool(text))
-        if text and text != before and tone in ("warning", "error"):
+        if text and text != before and pressing:
             bring_into_view(self)
 
     def clear(self) -> None:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QFont
+from PySide6.QtCore import QEvent, Qt, Signal
+from PySide6.QtGui import QColor, QFont, QMouseEvent
 from PySide6.QtWidgets import QWidget
 
 from desci_gui.theme import Colours, theme
@@ -51,6 +51,9 @@ def _span(values: Sequence[ArrayLike], *, rounded: bool) -> tuple[float, float]:
 
 class Axes(pg.PlotWidget):
     """The drawing alone, in given colours."""
+
+    pointed = Signal(object)
+    """The x under the mouse, or None once it has left."""
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False)
@@ -116,6 +119,12 @@ class Axes(pg.PlotWidget):
                 self._ranges = ranges
                 self.plotItem.setRange(**ranges, padding=0.04)
 
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self.pointed.emit(self.plotItem.vb.mapSceneToView(self.mapToScene(event.position().toPoint())).x())
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.pointed.emit(None)
+
     def add_labels(self, x_label: str, y_label: str, lines: Sequence[Line], colours: Colours) -> None:
         self.plotItem.setLabel("bottom", html.escape(x_label), color=colours.text)
         self.plotItem.setLabel("left", html.escape(y_label), color=colours.text)
@@ -130,6 +139,9 @@ class Axes(pg.PlotWidget):
 class Plot(QWidget):
     """A title, the latest value, and the lines; or a hint while there are none."""
 
+    pointed = Signal(str)
+    """The values nearest to the mouse."""
+
     def __init__(self, title: str = "", x_label: str = "", hint: str = "") -> None:
         super().__init__()
         self.x_label = x_label
@@ -137,11 +149,12 @@ class Plot(QWidget):
         self.lines: Sequence[Line] = ()
         self.title = ElidedLabel(title, "muted")
         self.value = label()
-        self.hint = label(hint, "faint", wrap=True)
+        self.hint = label(hint, "muted", wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.axes = Axes()
         self.axes.setMinimumHeight(60)
         self.axes.hide()
+        self.axes.pointed.connect(self._read_out)
         top = row(self.title, self.value)
         top.setStretch(0, 1)
         box = column(top, spacing=0)
@@ -173,6 +186,15 @@ class Plot(QWidget):
         self.axes.cursor_line.setVisible(x is not None)
         if x is not None:
             self.axes.cursor_line.setValue(x)
+
+    def _read_out(self, x: float | None) -> None:
+        if x is None or not self.lines:
+            self.pointed.emit("")
+            return
+        solid = [(np.asarray(line.x, float), np.asarray(line.y)) for line in self.lines if not line.dashed]
+        points = [(xs[place], ys[place]) for xs, ys in solid for place in [np.abs(xs - x).argmin()]]
+        values = "  ".join(f"{y:.5g}" for _, y in points)
+        self.pointed.emit(f"{self.x_label} {points[0][0]:.5g}    {self.y_label} {values}" if points else "")
 
     def _recolour(self) -> None:
         self.axes.set_colours(theme.colours, theme.colours.panel)

@@ -15,7 +15,9 @@ class Wipe:
     def __init__(self, view: ImageView) -> None:
         self._view = view
         self._bounds = QRectF()
-        self._window = QGraphicsRectItem()
+        # Within the first picture's item, so that it lies under the probes.
+        self._window = QGraphicsRectItem(view.image)
+        self._window.setZValue(-1)
         self._window.setPen(Qt.PenStyle.NoPen)
         self._window.setFlag(QGraphicsItem.GraphicsItemFlag.ItemClipsChildrenToShape)
         self._image = pg.ImageItem(axisOrder="row-major")
@@ -26,8 +28,7 @@ class Wipe:
         self.line.addMarker("<|>", 0.5, 14)
         self.line.setCursor(Qt.CursorShape.SplitHCursor)
         self.line.sigPositionChanged.connect(self._clip)
-        for item in (self._window, self.line):
-            view.box.addItem(item, ignoreBounds=True)
+        view.box.addItem(self.line, ignoreBounds=True)
         self.show(None)
 
     def show(self, picture: NDArray[np.uint8] | None) -> None:
@@ -37,6 +38,8 @@ class Wipe:
             return
         transform = self._view.image.transform()
         self._image.setImage(picture, autoLevels=False, levels=None)
+        # The clipping window stays upright, and the picture in it turns.
+        self._window.setTransform(transform.inverted()[0])
         self._image.setTransform(transform)
         bounds = transform.mapRect(QRectF(0, 0, picture.shape[1], picture.shape[0]))
         if bounds != self._bounds:

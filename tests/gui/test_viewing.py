@@ -39,6 +39,9 @@ def test_a_click_on_a_zoomed_and_flipped_cube_gives_that_spectrum(user, window, 
     np.testing.assert_allclose(own.y, spectra.cube[:, 11, 52])
     np.testing.assert_allclose(true.y, window.session.capture.truth(0)[:, 11, 52])
     assert true.dashed
+    axes = window.probes.plot.axes
+    QTest.mouseMove(axes.viewport(), QPoint(axes.width() - 12, 30))
+    assert window.status.pointer.text().split()[2:] == [f"{own.x[-1]:.5g}", "Intensity", f"{own.y[-1]:.5g}"]
     assert window.probes.table.texts()[0][:2] == ["x 52  y 11", f"r {np.corrcoef(own.y, true.y)[0, 1]:.3f}"]
 
 
