@@ -10,7 +10,6 @@ import numpy as np
 
 from desci_core.analysis.display import Look, Picture, auto_levels, render
 from desci_core.arrays import Floats
-from desci_core.optics import BayerCacti
 from desci_core.simulation.camera import Simulation
 
 _LONGEST_SIDE = 640
@@ -22,14 +21,14 @@ class Moment(NamedTuple):
     scene: Picture
     mask: Picture
     masked: Picture
-    """As it lands: behind the colour filters, or moved by the prism."""
+    """As it reaches the sensor: in colour, or moved by the prism."""
     total: Picture
     """What the sensor has gathered so far. The last one is the snapshot, with its noise."""
 
 
 def storyboard(simulation: Simulation) -> Iterator[Moment]:
     """The moments of the first snapshot. Large pictures are thinned."""
-    snapshot, recipe = simulation.snapshots[0], simulation.recipe
+    snapshot = simulation.snapshots[0]
     # An odd stride meets all four sites of a Bayer mosaic.
     stride = math.ceil(max(snapshot.shape) / _LONGEST_SIDE) | 1
     scene_look = Look(levels=(0, auto_levels(simulation.truth[: simulation.frames])[1]))
@@ -39,13 +38,13 @@ def storyboard(simulation: Simulation) -> Iterator[Moment]:
         return render(values[::stride, ::stride], look, wavelength=wavelength)
 
     total = np.zeros_like(snapshot)
-    filters = BayerCacti(np.ones((1, *snapshot.shape)), recipe.bayer) if recipe.system == "bayer" else None
     for number, (mask, light) in enumerate(simulation.exposures()):
         total += light
+        frame = simulation.truth[number]
         wavelength = simulation.wavelengths[number] if simulation.wavelengths else None
         yield Moment(
-            picture(simulation.truth[number], scene_look, wavelength),
+            picture(frame, scene_look, wavelength),
             picture(mask, Look(levels=(0, 1))),
-            picture(filters.adjoint(light)[0] if filters else light, scene_look, wavelength),
+            picture(frame * mask[..., None] if frame.ndim == 3 else light, scene_look, wavelength),
             picture(snapshot if number == simulation.frames - 1 else total, sensor_look),
         )

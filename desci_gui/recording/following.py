@@ -27,6 +27,8 @@ class Status:
     report: Report
     exhibit: Exhibit | None = None
     """The newest snapshot that has a picture."""
+    inferred: tuple[str, ...] = ()
+    """What was last inferred about the inputs."""
     note: str = ""
 
     @property
@@ -41,9 +43,10 @@ def follow(reports: Generator[Report], setup: Setup, task: Task) -> Status | Non
     A finished picture stays until the next is finished or previewed, and does not give way to a rough one.
     """
     status, exhibit, newest, due = None, None, 0, 0.0
+    inferred: tuple[str, ...] = ()
     with closing(reports):
         for report in reports:
-            entry = report.entry
+            entry, inferred = report.entry, report.notes or inferred
             if entry is not None and entry.number >= newest:
                 if report.reconstruction is not None:
                     stage = "quick preview" if report.kind == "preview" else "done"
@@ -59,7 +62,9 @@ def follow(reports: Generator[Report], setup: Setup, task: Task) -> Status | Non
                     due = time.monotonic() + max(
                         _SECONDS_BETWEEN_ESTIMATES, rough.cube.nbytes * _SECONDS_PER_BYTE
                     )
-            task.report(status := Status(replace(report, reconstruction=None, estimate=None), exhibit))
+            task.report(
+                status := Status(replace(report, reconstruction=None, estimate=None), exhibit, inferred)
+            )
     return status
 
 

@@ -162,6 +162,8 @@ class QueueDialog(QDialog):
         self.entries.set_entries(status.report.entries, status.solving if self.busy else None)
         self.bar.setValue(round(_BAR_STEPS * status.report.fraction))
         self.progress.setText(self.describe(status))
+        if (inferred := "\n".join(status.inferred)) != self.notice.text():
+            self.notice.say(inferred, "info")
         if status.exhibit is not self._newest and status.exhibit is not None:
             self._newest = status.exhibit
             if not self.entries.selectionModel().hasSelection():

@@ -113,7 +113,9 @@ class GroupPanel(QWidget):
         for view, sheet in zip((self.before, self.after), dissection.sheets, strict=True):
             view.set_picture(sheet)
         kept, count = kept_values(group), len(group.before)
-        outcome = f"the largest {kept} of {count} stay" if kept else "none stays, which leaves the mean patch"
+        outcome = (
+            f"{kept} of {count} keep most of their size" if kept else "little but the mean patch is left"
+        )
         self.shrunk.setText(f"Small singular values are mostly error. At σ = {sigma:.3g}, {outcome}.")
         floor = max(float(group.before[0]) / _PLOTTED_RANGE, 1e-3)
         numbers = np.arange(1, count + 1)

@@ -17,6 +17,7 @@ from desci_gui.state.wording import method_name
 from desci_gui.tasks import Latest, Task, explain, start_task
 from desci_gui.teaching.group_views import Boxes, Dissection, GroupPanel
 from desci_gui.teaching.replay import Replay, middle_of, record
+from desci_gui.theme import theme
 from desci_gui.widgets.controls import STRETCH, ElidedLabel, Notice, Segments, boxed, column, label, row
 from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.player import Player, Scrubber
@@ -85,6 +86,7 @@ class HowItWorks(QDialog):
         fill_screen(self, 1280, 800)
         self.view.setFocus()
         self.finished.connect(self._abandon)
+        theme.changed.connect(self._draw)
         self._start(settings)
 
     def _left(self) -> QLayout:

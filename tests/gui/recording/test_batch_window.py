@@ -5,6 +5,7 @@ import tifffile
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
+from desci_core.batch.tasks import solve_here
 from desci_core.capture import RawLayout, Setup, Source, open_capture, save_profile
 from desci_core.pipeline import reconstruct
 from desci_core.solver.settings import Settings
@@ -144,3 +145,23 @@ def test_raw_files_are_read_as_the_one_in_the_main_window(user, bench, shoot):
     batch = opened(user)
     user.drop(shoot.folder, on=batch)
     assert run(user, batch) == ["done"] * 2
+
+
+def test_a_guessed_geometry_is_shown(user, bench):
+    spectra = open_capture(bench.simulated("cassi"))
+    batch = opened(user)
+    user.drop(bench.save("bare.mat", meas=spectra.snapshot(0), mask=spectra.optics.masks), on=batch)
+    assert run(user, batch)[0].startswith("done")
+    assert "bands" in batch.notice.text() + batch.remarks.text()
+
+
+def test_a_schedulers_address_is_handed_on(user, batch, monkeypatch):
+    asked = []
+
+    def here_instead(address, *arguments):
+        asked.append(address)
+        return solve_here(*arguments)
+
+    monkeypatch.setattr("desci_core.batch.cluster.solve_on_cluster", here_instead)
+    user.type(batch.scheduler, " inproc://bench ")
+    assert run(user, batch) == ["done"] * 3 and asked == ["inproc://bench"]
