@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -95,11 +96,12 @@ class Sensor:
         if self.dark is None:
             return False
         dark = np.nan_to_num(self.dark)
-        excess = dark - _second_brightest_neighbour(dark, 1)
+        # Two pixels away, so that a cluster cannot hide itself, while stripes and glow still cancel.
+        excess = dark - _brightest_neighbour(dark, 2, 1)
         low, middle, high = np.quantile(dark, (0.16, 0.5, 0.84))
         # A quiet dark frame has next to no spread, and one count more is no defect.
         spread = max((high - low) / 2, 0.1 * abs(middle), float(np.array_equal(dark, dark.round())))
-        return excess > _HOT_DARK_SPREADS * spread if spread > 0 else False
+        return np.isfinite(excess) & (excess > _HOT_DARK_SPREADS * spread) if spread > 0 else False
 
 
 def _clipping_level(raw: Floats, response: Floats) -> float | None:
@@ -112,27 +114,26 @@ def _clipping_level(raw: Floats, response: Floats) -> float | None:
     pile = np.count_nonzero(at_peak)
     if pile >= _LEAST_PILE and evenly_lit:
         return None
-    if peak in _FULL_SCALES:
-        return peak
     below = np.unique(raw[~at_peak & (raw > 0.8 * peak)], return_counts=True)[1][-8:]
-    return peak if pile >= _LEAST_PILE and below.size and pile >= 4 * below.mean() else None
+    if pile < _LEAST_PILE:
+        return peak if peak in _FULL_SCALES else None
+    # With nothing just below it, a pile is a scene of a few flat tones.
+    return peak if below.size and (peak in _FULL_SCALES or pile >= 4 * below.mean()) else None
 
 
-def _second_brightest_neighbour(picture: Floats, reach: int) -> Floats:
-    """Among the eight at a distance of `reach`. The second, so that two defects cannot hide each other."""
+def _brightest_neighbour(picture: Floats, pitch: int, reach: int) -> Floats:
+    """Among those up to `reach` steps of `pitch` pixels away."""
     rows, columns = picture.shape[-2:]
-    padded = np.pad(picture, [(0, 0)] * (picture.ndim - 2) + [(reach, reach)] * 2, mode="reflect")
-    first, second = np.full_like(picture, -np.inf), np.full_like(picture, -np.inf)
-    for top in (0, reach, 2 * reach):
-        for left in (0, reach, 2 * reach):
-            if (top, left) != (reach, reach):
-                neighbour = padded[..., top : top + rows, left : left + columns]
-                np.maximum(second, np.minimum(first, neighbour), out=second)
-                np.maximum(first, neighbour, out=first)
-    return second
+    margin = pitch * reach
+    padded = np.pad(picture, [(0, 0)] * (picture.ndim - 2) + [(margin, margin)] * 2, constant_values=-np.inf)
+    brightest = np.full_like(picture, -np.inf)
+    for top, left in product(range(0, 2 * margin + 1, pitch), repeat=2):
+        if (top, left) != (margin, margin):
+            np.maximum(brightest, padded[..., top : top + rows, left : left + columns], out=brightest)
+    return brightest
 
 
-def _outliers(values: Floats, response: Floats, reach: int) -> tuple[Flags, Flags]:
+def _outliers(values: Floats, response: Floats, pitch: int) -> tuple[Flags, Flags]:
     """Lone pixels far brighter than the scene's white, and lone black ones amid light."""
     typical = np.median(response[response > 0])
     lit = response >= 0.5 * typical
@@ -140,9 +141,10 @@ def _outliers(values: Floats, response: Floats, reach: int) -> tuple[Flags, Flag
     white = np.quantile(brightness[lit], 0.99)
     if white <= 0:
         return np.zeros_like(lit), np.zeros_like(lit)
-    around = _second_brightest_neighbour(brightness, reach)
+    # The masks break the trail of a spark into dots, so a hot pixel must be alone over a wider area.
+    around = _brightest_neighbour(brightness, pitch, 3)
     hot = (response > 0) & (brightness > 2 * white) & (brightness > 3 * around)
-    darkest = -_second_brightest_neighbour(np.where(lit, -brightness, -white), reach)
+    darkest = -_brightest_neighbour(np.where(lit, -brightness, -white), pitch, 1)
     # Where noise reaches down to zero, zeros are no defect.
-    dead = lit & (values <= 0) & (darkest > 0.15 * white) & (darkest > 0.5 * around)
+    dead = lit & (values <= 0) & (darkest > 0.15 * white) & (darkest > 0.4 * around)
     return hot, dead

@@ -134,7 +134,7 @@ class _Inference:
             ):
                 raise self.wrong_size()
             return self.with_scene_masks()
-        if count == 1:
+        if count == 1 and system not in ("cacti", "bayer"):
             raise self.refusal(
                 f"{self.sizes}: one mask of the snapshot's own size can separate neither frames nor bands.",
                 "Give the whole stack of masks; or, for a mask that moves, its travel (--mask-step and "

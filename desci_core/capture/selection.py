@@ -21,7 +21,7 @@ from desci_core.io.errors import blaming, reading
 from desci_core.io.folder import is_data_file, open_contents
 from desci_core.io.formats import TEXT_SUFFIXES
 from desci_core.io.source import Source, axes_text
-from desci_core.io.stack import Stack, readings
+from desci_core.io.stack import Stack, as_grey, readings
 from desci_core.io.stored import Contents, StoredArray
 from desci_core.io.tables import read_wavelengths
 
@@ -115,7 +115,17 @@ def options(source: Source, contents: Contents, arrays: Sequence[StoredArray]) -
 def options_for(role: str, source: Source, contents: Contents | None = None) -> list[Picked]:
     with blaming(role, source.path):
         contents = contents or contents_of(source)
-        return options(source, contents, roles.candidates(contents, role, source.variable))
+        found = options(source, contents, roles.candidates(contents, role, source.variable))
+        return [_channels_as_frames(each) for each in found] if role == "mask" else found
+
+
+def _channels_as_frames(picked: Picked) -> Picked:
+    """Libraries save three or four masks, frames last, as one RGB TIFF. Masks have no colour."""
+    stack = picked.stack
+    doubtful = picked.contents.format == "TIFF" and stack.axes == "yxc" and picked.given.axes is None
+    if doubtful and as_grey(stack.read()) is None:
+        return replace(picked, stack=Stack(stack.array, "yxt"))
+    return picked
 
 
 def looks_binary(picked: Picked) -> bool:
@@ -234,6 +244,8 @@ def _notes(picked: Picked, noun: str) -> list[str]:
     array, notes = picked.stack.array, []
     if picked.given.variable is None and _role(picked) is None and len(picked.contents.arrays) > 1:
         notes.append(f"By its shape, {array.summary} is taken for {noun}.")
+    if array.axes == "yxc" and picked.stack.axes == "yxt":
+        notes.append(f"The channels of {array.path.name} are taken for {len(picked.stack)} frames.")
     cubic = len(array.lengths) == 3 and len(set(array.lengths)) == 1
     if cubic and array.axes is None and picked.given.axes is None:
         notes.append(f"{array.summary} is read in MATLAB's order: {axes_text(picked.stack.axes)}.")

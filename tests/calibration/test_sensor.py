@@ -78,6 +78,14 @@ def test_an_even_white_scene_is_not_saturated():
     assert capture_of_arrays(255 * MASKS.sum(axis=0), MASKS).problem().valid.all()
 
 
+@pytest.mark.parametrize("background", [0, 5])
+def test_a_spark_in_the_dark_is_no_defect(background):
+    sparks = np.full(MASKS.shape, background, np.float32)
+    for frame in range(6):
+        sparks[frame, 10:30:12, 20 + 2 * frame : 22 + 2 * frame] = 255
+    assert capture_of_arrays((sparks * MASKS).sum(axis=0), MASKS).bad_pixels().summary == ""
+
+
 def test_first_mask_and_count():
     more = np.concatenate([masks((2, 48, 56), 8), MASKS, masks((3, 48, 56), 9)])
     assert_explains(capture_of_arrays(SNAPSHOT, more, first_mask=3, mask_count=6), TRUTH)

@@ -146,6 +146,11 @@ def test_a_colour_truth_makes_the_system_colour():
     assert_explains(open_capture("c.mat", use_truth=False), truth)
 
 
+def test_a_single_frame_is_solved_when_asked_for():
+    snapshot, mask, truth = video(frames=1)
+    assert_explains(capture_of_arrays(snapshot, mask, system="cacti"), truth)
+
+
 def test_a_rolling_shutter_is_video():
     shutter = np.repeat(np.eye(8), 4, axis=1)[:, :, None] * np.ones(40)
     assert capture_of_arrays((shutter * scene((8, 32, 40))).sum(axis=0), shutter).system == "cacti"

@@ -47,6 +47,16 @@ def test_one_file_however_its_arrays_are_named(variables):
     assert_explains(capture, TRUTH)
 
 
+@pytest.mark.parametrize("frames", [2, 3, 4, 5])
+@pytest.mark.parametrize("order", [np.asarray, matlab_order])
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_few_masks_that_tifffile_took_for_colours(frames, order):
+    snapshot, mask, truth = video(frames)
+    np.save("y.npy", snapshot)
+    tifffile.imwrite("m.tif", order(mask.astype(np.uint8)))
+    assert_explains(open_capture("y.npy", mask="m.tif"), truth)
+
+
 def test_a_guess_by_shape_is_told():
     np.savez("capture.npz", SNAPSHOT, MASKS)
     assert "arr_1 (6×48×56) is taken for the masks" in open_capture("capture.npz").notes[1]

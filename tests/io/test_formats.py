@@ -200,10 +200,10 @@ def test_a_result_of_a_newer_release_is_refused(tmp_path):
         "format": "desci-result",
         "format_version": 1,
         "system": "cassi",
-        "wavelengths": [1, 2, 3, 4, 500],
+        "wavelengths": [401, 402, 403, 404, 500],
     }
     (tmp_path / "out.npy.json").write_text(json.dumps(record))
-    assert read_cube(tmp_path / "out.npy").wavelengths == (1, 2, 3, 4, 500)
+    assert read_cube(tmp_path / "out.npy").wavelengths == (401, 402, 403, 404, 500)
     (tmp_path / "out.npy.json").write_text(json.dumps(record | {"format_version": 2}))
     with pytest.raises(InputError, match="newer release"):
         read_cube(tmp_path / "out.npy")
