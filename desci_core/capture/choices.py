@@ -27,9 +27,11 @@ class Choice:
 
 
 def choice(label: str, setup: Setup, preview: Source | None = None, **changes: Any) -> Choice:
-    flags = (
+    flags = [
         _flag(name, value) for name, value in changes.items() if value is not None and value is not False
-    )
+    ]
+    dropped = [name for name, value in changes.items() if getattr(setup, name) and value in (None, False)]
+    flags += [f"without {_flag(name, True)}" for name in dropped]
     return Choice(label, setup.changed(**changes), " ".join(flags), preview)
 
 

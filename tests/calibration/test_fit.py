@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.ndimage import fourier_shift, shift
+from scipy.ndimage import fourier_shift, rotate, shift
 
 from desci_core.capture import capture_of_arrays, open_capture
 from tests.capture.benches import assert_explains, colour, masks, spectra, video
@@ -58,6 +58,17 @@ def test_turned_masks_are_mended_with_one_choice(bench, earlier, turn):
     mended = open_capture(capture.mend.setup)
     assert mended.fit.verdict == "fits"
     np.testing.assert_array_equal(mended.optics.masks[..., 3:-3, 3:-3], mask[..., 3:-3, 3:-3])
+
+
+def test_a_needless_flip_is_mended_by_dropping_it():
+    assert capture_of_arrays(SNAPSHOT, MASKS, flip_masks="rows").mend.flags == "without --flip-masks"
+
+
+def test_rotated_masks_raise_an_alarm():
+    assert (
+        capture_of_arrays(SNAPSHOT, rotate(MASKS, 20, (1, 2), reshape=False, order=0)).fit.verdict
+        == "foreign"
+    )
 
 
 @pytest.fixture(autouse=True)

@@ -108,6 +108,24 @@ def test_part_of_a_video_is_read(name, codec, tmp_path):
     assert len(read_cube(tmp_path / name, first=24).values) == 0
 
 
+def test_a_part_of_a_file_or_folder_can_be_named(tmp_path):
+    group, folder, header = (
+        WRITERS[kind](tmp_path / kind[:3], FRAMES) for kind in ("hdf5", "tiff folder", "envi, bil")
+    )
+    np.testing.assert_array_equal(read_cube(f"{group}:run 1/DATA").values, FRAMES)
+    np.testing.assert_array_equal(read_cube(f"{folder}:bild 1*.tif").values, FRAMES[2:])
+    np.testing.assert_array_equal(read_cube(Path(header).with_suffix(".img")).values, FRAMES)
+    with pytest.raises(InputError, match=r"no one array called 'other'.*run 1/data"):
+        read_cube(f"{group}:other")
+
+
+@pytest.mark.parametrize("dtype", ["?", "i1", "<i2", ">u4", "f2", ">f4", "f8"])
+def test_tiff_of_any_type(dtype, tmp_path):
+    frames = (FRAMES % 3).astype(dtype)
+    tifffile.imwrite(tmp_path / "a.tif", frames, photometric="minisblack")
+    np.testing.assert_array_equal(read_cube(tmp_path / "a.tif").values, frames)
+
+
 def test_a_sparse_matrix_is_read(tmp_path):
     mask = FRAMES[0] > 3000
     scipy.io.savemat(tmp_path / "sparse.mat", {"mask": scipy.sparse.csc_array(mask)})
