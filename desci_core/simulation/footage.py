@@ -2,29 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from desci_core.analysis.metrics import nominal_peak
 from desci_core.arrays import Floats, size_text
+from desci_core.capture import read_cube
 from desci_core.errors import InputError
+from desci_core.io.formats import VIDEO_SUFFIXES
 from desci_core.io.source import Source, SourceLike
 from desci_core.simulation.recipe import SIDES, Recipe
 from desci_core.simulation.scenes.balloons import balloons
 from desci_core.simulation.scenes.clockwork import clockwork
 from desci_core.simulation.scenes.still_life import still_life
-from desci_core.simulation.video import VIDEO_SUFFIXES, video_frames
 from desci_core.solver.cost import require_memory
 
 GENERATED_SIZE = (256, 256)
 FRAMES, BANDS = 8, 24
 VISIBLE_RANGE = (430.0, 660.0)
+_PIECE_BYTES = 2**28
 # ITU-R BT.601.
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
@@ -47,20 +46,8 @@ def load_footage(recipe: Recipe) -> Footage:
 
 def own_size(scene: SourceLike) -> tuple[int, int]:
     """The rows and columns of a video, a folder of pictures or a cube."""
-    pictures, _ = _pictures(Source.parse(scene), 1)
-    for picture in pictures:
-        return picture.shape[0], picture.shape[1]
-    raise InputError("This file holds no pictures.", "Choose another.", file=str(scene), field="scene")
-
-
-def _pictures(source: Source, count: int) -> tuple[Iterable[NDArray[Any]], float]:
-    """At least the first `count` frames, if there are so many, and the value that is white in them."""
-    from desci_core.capture import read_cube
-
-    if Path(source.path).suffix.lower() in VIDEO_SUFFIXES:
-        return video_frames(source.path), 255.0
-    values = read_cube(source, count=count).values
-    return values, nominal_peak(values)
+    rows, columns = read_cube(scene, 1).values.shape[1:3]
+    return rows, columns
 
 
 def _generated(recipe: Recipe) -> Footage:
@@ -80,34 +67,34 @@ def _generated(recipe: Recipe) -> Footage:
     return Footage(np.stack([frame[..., 0].clip(0, 1) for frame in clockwork(rows, columns, times)]), frames)
 
 
+def _is_video(source: Source) -> bool:
+    return Path(source.path).suffix.lower() in VIDEO_SUFFIXES
+
+
 def _read_video(source: Source, recipe: Recipe) -> Footage:
-    frames = recipe.frames or FRAMES
-    skipped, wanted = recipe.first_frame - 1, frames * recipe.snapshots
-    pictures, peak = _pictures(source, skipped + wanted)
-    seen = 0
-
-    def counted() -> Iterator[NDArray[Any]]:
-        nonlocal seen
-        for picture in pictures:
-            seen += 1
-            yield picture
-
-    cube = _fitted(islice(counted(), skipped, skipped + wanted), source, recipe, frames, peak)
-    if len(cube) < wanted:
+    frames, opening = recipe.frames or FRAMES, read_cube(source, 1)
+    start = recipe.first_frame - 1
+    end = start + frames * recipe.snapshots
+    if end > opening.total:
         raise InputError(
-            f"The scene has {seen} frame{'s' * (seen != 1)}, but frames {skipped + 1} to {skipped + wanted} "
+            f"The scene has {opening.total} frame{'s' * (opening.total != 1)}, but frames {start + 1} to {end} "
             "are needed.",
             "Ask for fewer frames or snapshots, or choose a longer video or a folder of pictures.",
             file=source.path,
             field="scene",
         )
-    return Footage(np.stack(cube), frames)
+    size = _checked_size(opening.values, source, recipe, frames)
+    # A video's range is known, so it can be shrunk piece by piece.
+    piece = max(1, _PIECE_BYTES // opening.values.nbytes) if _is_video(source) else end
+    pieces = []
+    for first in range(start, end, piece):
+        values = read_cube(source, min(piece, end - first), first).values
+        pieces.append(_fitted(values, size, recipe, 255.0 if _is_video(source) else nominal_peak(values)))
+    return Footage(np.concatenate(pieces), frames)
 
 
 def _read_spectral(source: Source, recipe: Recipe) -> Footage:
-    from desci_core.capture import read_cube
-
-    read = None if Path(source.path).suffix.lower() in VIDEO_SUFFIXES else read_cube(source)
+    read = None if _is_video(source) else read_cube(source)
     if read is None or read.values.ndim == 4 or len(read.values) < 2:
         raise InputError(
             "This is no spectral cube: it has no stack of grey bands.",
@@ -126,34 +113,35 @@ def _read_spectral(source: Source, recipe: Recipe) -> Footage:
     shares = np.diff(np.clip(edges[:, None] - np.arange(own), 0, 1), axis=0) * bands / own
     if listed is not None and len(listed) != bands:
         listed = tuple((shares @ _one_a_band(listed, own)).round(3).tolist())
-    cube = np.stack(_fitted(read.values, source, recipe, own, nominal_peak(read.values)))
+    cube = _fitted(
+        read.values, _checked_size(read.values, source, recipe, own), recipe, nominal_peak(read.values)
+    )
     cube = cube if bands == own else np.tensordot(shares.astype(np.float32), cube, 1)
     return Footage(cube, bands, listed and tuple(listed))
 
 
-def _fitted(
-    pictures: Iterable[NDArray[Any]], source: Source, recipe: Recipe, frames: int, peak: float
-) -> list[Floats]:
-    """The pictures on 0–1, at the recipe's size, in the colours that its camera sees."""
-    rest = iter(pictures)
-    if (first := next(rest, None)) is None:
-        return []
-    size = recipe.size or first.shape[:2]
+def _checked_size(pictures: Floats, source: Source, recipe: Recipe, frames: int) -> tuple[int, ...]:
+    size = recipe.size or pictures.shape[1:3]
     if not SIDES[0] <= min(size) <= max(size) <= SIDES[1]:
         cause = f"The scene is {size_text(size)} pixels."
         mend = f"Give a size of {SIDES[0]} to {SIDES[1]} pixels a side."
         raise InputError(cause, mend, file=source.path, field="size")
     _require_room(recipe, (frames, *size))
+    return size
+
+
+def _fitted(pictures: Floats, size: tuple[int, ...], recipe: Recipe, peak: float) -> Floats:
+    """The pictures on 0–1, at `size`, in the colours that the recipe's camera sees."""
     fitted = []
-    for picture in chain([first], rest):
-        values = np.nan_to_num(picture.astype(np.float32), posinf=0, neginf=0) / np.float32(peak)
+    for picture in pictures:
+        values = np.nan_to_num(picture, posinf=0, neginf=0) / np.float32(peak)
         if recipe.system != "bayer":
             values = _resized(values @ _LUMA if values.ndim == 3 else values, size)
         else:
             planes = np.moveaxis(values, 2, 0) if values.ndim == 3 else [values] * 3
             values = np.stack([_resized(plane, size) for plane in planes], axis=2)
         fitted.append(np.maximum(values, 0))
-    return fitted
+    return np.stack(fitted)
 
 
 def _resized(plane: Floats, size: tuple[int, ...]) -> Floats:

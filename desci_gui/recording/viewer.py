@@ -63,6 +63,7 @@ class Viewer(QWidget):
         self.bands.setVisible(result.system == "cassi")
         self.player.set_frames(result.shape[0], result.label if result.wavelengths else lambda _: "")
         if before is None or before.result.system != result.system:
+            self.player.set_index(0)
             self.bands.set_value("all")
             self.player.set_playing(result.system != "cassi")
         self._draw()

@@ -36,7 +36,8 @@ def test_a_scene_is_trimmed_to_a_size_and_not_squeezed(pictures):
     assert truth.shape == (2, 36, 20) and truth.min() > 0
 
 
-def test_a_video_is_filmed(pictures, tmp_path):
+def test_a_video_is_filmed_piece_by_piece(pictures, tmp_path, monkeypatch):
+    monkeypatch.setattr("desci_core.simulation.footage._PIECE_BYTES", 2 * 4 * pictures[1][0].size)
     path, frames = tmp_path / "clip é.MP4", pictures[1]
     with av.open(str(path), "w", "mp4") as video:
         stream = video.add_stream("libx264", 10, width=26, height=18, options={"crf": "1"})
@@ -46,6 +47,13 @@ def test_a_video_is_filmed(pictures, tmp_path):
     assert np.abs(truth - frames[7:10] / 255).mean() < 0.02
     with pytest.raises(InputError, match="has 11 frames, but frames 1 to 12"):
         simulate(Recipe(scene=path, frames=12))
+
+
+def test_a_gif_is_filmed(pictures, tmp_path):
+    first, *others = map(Image.fromarray, pictures[1])
+    first.save(tmp_path / "clip.gif", save_all=True, append_images=others, duration=100)
+    truth = simulate(Recipe(scene=tmp_path / "clip.gif", system="bayer")).truth
+    assert truth == pytest.approx(pictures[1][:8] / 255)
 
 
 def test_fewer_bands_than_a_cube_has_are_wider_ones(tmp_path):
