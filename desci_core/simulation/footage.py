@@ -77,8 +77,8 @@ def _read_video(source: Source, recipe: Recipe) -> Footage:
     end = start + frames * recipe.snapshots
     if end > opening.total:
         raise InputError(
-            f"The scene has {opening.total} frame{'s' * (opening.total != 1)}, but frames {start + 1} to {end} "
-            "are needed.",
+            f"The scene has {opening.total} frame{'s' * (opening.total != 1)}, "
+            f"but frames {start + 1} to {end} are needed.",
             "Ask for fewer frames or snapshots, or choose a longer video or a folder of pictures.",
             file=source.path,
             field="scene",
