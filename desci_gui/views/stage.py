@@ -161,8 +161,7 @@ class Stage(QWidget):
 
     def _fail(self, error: Exception) -> None:
         self.main.set_picture(None)
-        self.main.set_caption("This picture cannot be shown")
-        self.pointed.emit(explain(error))
+        self.main.set_caption(f"This picture cannot be shown. {explain(error)}")
 
     def _show(self, drawing: Drawing) -> None:
         self.drawing = drawing
