@@ -110,11 +110,14 @@ class Cassi(Optics):
                 snapshot[:, tap.rows, tap.columns] += tap.share * tap.mask
         return snapshot.reshape(self.snapshot_shape)
 
-    def _blocks(self, power: int) -> Floats:
-        """Per pixel, the shots×shots sum over the taps of `shareᵖᵒʷᵉʳ · mask · mask`."""
+    def _blocks(self, power: int, emphasis: Floats | None = None) -> Floats:
+        """Per pixel, the shots×shots sum over the taps of `shareᵖᵒʷᵉʳ · emphasis · mask · mask`."""
         blocks = np.zeros((self.shots, *self._shots_shape), np.float32)
         for tap in self._taps:
-            blocks[:, :, tap.rows, tap.columns] += tap.share**power * tap.mask[:, None] * tap.mask[None]
+            weighted = tap.share**power * tap.mask
+            if emphasis is not None:
+                weighted *= emphasis[tap.band]
+            blocks[:, :, tap.rows, tap.columns] += weighted[:, None] * tap.mask[None]
         return blocks
 
     @cached_property
@@ -127,15 +130,26 @@ class Cassi(Optics):
         Fractional offsets couple neighbouring pixels. The blocks with unsquared shares bound that ΦΦᵀ from
         above, so a step with them falls a little short of the projection and never overshoots.
         """
+        return self.inverse_of(self.gram_blocks(), np.float32(gamma), valid)
+
+    def gram_blocks(self, emphasis: Floats | None = None) -> Floats:
+        """The blocks of `Φ · emphasis · Φᵀ`, as (shots, shots, rows, columns)."""
+        return self._plain_blocks if emphasis is None else self._blocks(1, emphasis)
+
+    @cached_property
+    def _plain_blocks(self) -> Floats:
+        return self._blocks(1)
+
+    def inverse_of(self, blocks: Floats, gamma: Floats | np.float32, valid: Flags) -> GramInverse:
+        """The map `r → (blocks + γ)⁻¹ r`, where γ may differ from pixel to pixel."""
         usable = (valid & (self.psi > CLOSED_SHARE * self.psi.mean())).reshape(self._shots_shape)
         pairs = usable[:, None] & usable[None]
-        blocks = self._blocks(1) * pairs
         if self.shots == 1:
-            inverse = np.divide(1, blocks + np.float32(gamma), out=np.zeros_like(blocks), where=pairs)
+            inverse = np.divide(1, blocks + gamma, out=np.zeros_like(blocks), where=pairs)
         else:
             # Shots whose masks agree at a pixel make its block singular.
-            ridge = max(gamma, 1e-4 * float(self.psi.mean())) * np.eye(self.shots)
-            by_pixel = np.linalg.inv(blocks.transpose(2, 3, 0, 1) + ridge)
+            ridge = np.maximum(gamma, 1e-4 * self.psi.mean())[..., None, None] * np.eye(self.shots)
+            by_pixel = np.linalg.inv((blocks * pairs).transpose(2, 3, 0, 1) + ridge)
             inverse = (by_pixel.transpose(2, 3, 0, 1) * pairs).astype(np.float32, order="C")
 
         def apply(residual: Floats) -> Floats:

@@ -8,6 +8,8 @@ import numpy as np
 
 from desci_core.arrays import Floats
 
+_SMOOTH_SHARE = 0.005
+
 
 class Channels(Protocol):
     count: int
@@ -61,20 +63,30 @@ class Opponent(Grey):
 
 
 class Spectral:
-    """The leading principal components of the spectra. Component k is divided by `(1 + k)ᶠᵃˡˡ`."""
+    """The leading principal components of the spectra. Component k is divided by `(1 + k)ᶠᵃˡˡ`.
 
-    def __init__(self, cube_shape: tuple[int, ...], count: int, fall: float) -> None:
-        self.count = min(count, cube_shape[0])
+    Bands are first divided by the root of their mean, `spectrum`, so that the dim end of a lamp counts too.
+    """
+
+    def __init__(self, cube_shape: tuple[int, ...], count: int, fall: float, spectrum: Floats) -> None:
+        bands = cube_shape[0]
+        self.count = min(count, bands)
         self.compared = min(2, self.count)
         self.shape = (1, cube_shape[1], cube_shape[2])
         self._scales = (1.0 + np.arange(self.count)) ** -fall
-        self._forth = self._back = np.zeros((self.count, cube_shape[0]), np.float32)
+        self._gains = np.sqrt(spectrum, dtype=np.float64)[:, None]
+        # Components that the estimate lacks so far are taken from smooth spectra, not from its noise.
+        smooth = 1 + np.exp(-2 * np.abs(np.arange(bands)[:, None] - np.arange(bands)) / bands)
+        self._smooth = _SMOOTH_SHARE * smooth / np.trace(smooth)
+        self._forth = self._back = np.zeros((self.count, bands), np.float32)
 
     def learn(self, cube: Floats) -> None:
         spectra = cube[:, ::2, ::2].reshape(len(cube), -1)
-        axes = np.linalg.eigh((spectra @ spectra.T).astype(np.float64))[1][:, ::-1][:, : self.count]
-        self._forth = (axes * self._scales).T.astype(np.float32)
-        self._back = (axes / self._scales).astype(np.float32)
+        moments = (spectra @ spectra.T) / (self._gains * self._gains.T)
+        axes = np.linalg.eigh(moments / (np.trace(moments) or 1) + self._smooth)[1][:, ::-1][:, : self.count]
+        axes[:, 0] *= np.sign(axes[:, 0].sum()) or 1
+        self._forth = (axes * self._scales / self._gains).T.astype(np.float32)
+        self._back = (axes / self._scales * self._gains).astype(np.float32)
 
     def split(self, cube: Floats, out: Floats) -> None:
         out[:] = (self._forth[: len(out)] @ cube.reshape(len(cube), -1)).reshape(out.shape)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, uniform_filter
 
 from desci_core.arrays import Floats
 from desci_core.priors.channels import Channels
@@ -27,6 +27,21 @@ def total_variation(
     planes = total_variation(volume.reshape(-1, *channels.shape[1:]), weight, workers)
     channels.join(planes.reshape(volume.shape), cube)
     return cube
+
+
+def tie_colour_to_brightness(planes: Floats, window: int, workers: Workers) -> None:
+    """Make each further plane a slowly varying multiple of the first, in place.
+
+    Bright pixels set the colour of their dark neighbours, so a rainbow cannot settle beside a bright object.
+    """
+    brightness = planes[0]
+    energy = uniform_filter(np.square(brightness), window).clip(min=0) + np.float32(1e-6)
+
+    def work(plane: Floats) -> None:
+        ratio = uniform_filter(brightness * plane, window) / energy
+        np.multiply(uniform_filter(ratio, window), brightness, out=plane)
+
+    workers.each(work, planes[1:])
 
 
 def block_sums(cube: Floats, workers: Workers) -> Floats:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from copy import copy
-from functools import cached_property
 
 import numpy as np
 
 from desci_core.arrays import Flags, Floats
-from desci_core.optics.base import GramInverse
+from desci_core.optics.base import GramInverse, Optics
 from desci_core.solver.problem import Problem
 
 
@@ -27,7 +26,13 @@ class DataTerm:
         fewer.valid, fewer._inverse = self.valid & ~hidden, None
         return fewer
 
-    @cached_property
+    def corrected(self, optics: Optics, snapshot: Floats) -> DataTerm:
+        """The same pixels, with a better model of the camera."""
+        better = copy(self)
+        better.optics, better.snapshot, better._inverse = optics, snapshot * self.valid, None
+        return better
+
+    @property
     def typical_psi(self) -> float:
         return float(self.optics.psi[self.valid].mean())
 
@@ -76,9 +81,13 @@ class DataStep:
             seen_ahead = seen + self._momentum * (seen - self._previous[1])
         if self._momentum:
             self._previous = cube, seen
-        push = data.gram_inverse(gamma)(self._surplus + data.snapshot - seen_ahead)
+        step, slack = self._push(self._surplus + data.snapshot - seen_ahead, gamma, cube)
         if self._memory and gamma:
-            self._surplus -= np.float32(gamma) * push
-        step = data.optics.adjoint(push)
+            self._surplus -= slack
         step += ahead
         return step
+
+    def _push(self, residual: Floats, gamma: float, cube: Floats) -> tuple[Floats, Floats]:
+        """Φᵀu and γu."""
+        push = self.data.gram_inverse(gamma)(residual)
+        return self.data.optics.adjoint(push), np.float32(gamma) * push

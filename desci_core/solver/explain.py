@@ -13,7 +13,7 @@ from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.lowrank.layout import Offsets
 from desci_core.priors.lowrank.matching import match_grid
 from desci_core.priors.workers import Workers
-from desci_core.solver.desci import channels_for
+from desci_core.solver.prior import channels_for
 from desci_core.solver.recipes import recipe_for
 from desci_core.solver.schedule import WHITE
 from desci_core.solver.settings import Settings
@@ -40,7 +40,7 @@ def explain_patch(
     """The group of the patch around a voxel of `cube`, shrunk at `sigma` on the 0–255 scale."""
     recipe = recipe_for(system, settings)
     unit = np.ascontiguousarray(cube / np.float32(white), dtype=np.float32)
-    channels = channels_for(system, unit.shape, recipe)
+    channels = channels_for(system, unit, recipe)
     channels.learn(unit)
     low_rank = LowRank(channels, recipe.rule, Workers(), published=recipe.published)
     flat = min(recipe.shapes, key=lambda shape: shape.depth)

@@ -16,22 +16,21 @@ _LEAST_HIDDEN = 40
 
 class Holdout:
     def __init__(self, data: DataTerm) -> None:
-        self._data = data
         share = min(_HIDDEN_SHARE, _MOST_HIDDEN / data.valid.sum())
         chosen = np.random.default_rng(0).random(data.valid.shape, np.float32) < share
         self.hidden = chosen & data.valid & (data.optics.psi > 0.1 * data.typical_psi)
         if self.hidden.sum() < _LEAST_HIDDEN:
             self.hidden[:] = False
 
-    def errors(self, cube: Floats) -> tuple[float, float] | None:
+    def errors(self, data: DataTerm, cube: Floats) -> tuple[float, float] | None:
         """The RMS error on all hidden pixels, and on those where the scene is calm; None if there are too few.
 
         A calm scene is easy to predict, so the second is little more than the sensor's noise.
         """
         if not self.hidden.any():
             return None
-        optics = self._data.optics
-        squares = np.square(self._data.residual(cube)[self.hidden], dtype=np.float64)
+        optics = data.optics
+        squares = np.square(data.residual(cube)[self.hidden], dtype=np.float64)
         # A few hot pixels must not pass for noise.
         squares = squares.clip(max=np.quantile(squares, 0.99))
         edges = np.zeros_like(cube)

@@ -41,6 +41,8 @@ class Recipe:
     error_share: float = 0.8
     noise_share: float = 1.0
     slack: float = 0.5
+    damping: float = 0.0
+    """The least γ, relative to ψ. Without it, broad errors of colour swing for hundreds of iterations."""
 
     def shapes_at(self, index: int, sigma: float) -> GroupShape:
         """The shape for the matching before iteration `index`, counted from 0."""
@@ -54,6 +56,7 @@ _LARGE = GroupShape(size=12, depth=1, patches=48, radius=15, frames=7, step=14)
 _SMALL = GroupShape(size=8, depth=1, patches=64, radius=15, frames=7, step=14)
 _VIDEO = (_PAIRS, _LARGE, _SMALL)
 _SPECTRAL = (GroupShape(size=4, depth=1, patches=32, radius=15, frames=0, step=5, coarse=False),)
+_SPECTRAL_TUNING = dict(sigma_start=150, sigma_floor=8, shading=0.7, smoothing=0.5, damping=0.02, start_weight=0.3)
 
 _PAPER = Recipe(
     iterations=300,
@@ -84,9 +87,9 @@ _RECIPES: dict[System, dict[Preset, Recipe]] = {
         "paper": _PAPER,
     },
     "cassi": {
-        "fast": Recipe(iterations=36, shapes=_SPECTRAL, momentum=0.3, shading=0),
-        "balanced": Recipe(iterations=100, shapes=_SPECTRAL, momentum=0.3, shading=0),
-        "best": Recipe(iterations=240, shapes=_SPECTRAL, momentum=0.3, shading=0),
+        "fast": Recipe(iterations=36, shapes=_SPECTRAL, **_SPECTRAL_TUNING),
+        "balanced": Recipe(iterations=120, shapes=_SPECTRAL, **_SPECTRAL_TUNING),
+        "best": Recipe(iterations=240, shapes=_SPECTRAL, **_SPECTRAL_TUNING),
         # The authors start spectral data from GAP-TV, and keep groups inside each band.
         "paper": replace(
             _PAPER,

@@ -17,7 +17,6 @@ from desci_core.priors.workers import Stopped, Workers, available_cores
 from desci_core.solver.blas import one_blas_thread
 from desci_core.solver.cost import estimate_cost, require_memory
 from desci_core.solver.data_step import DataTerm
-from desci_core.solver.noise import estimate_noise
 from desci_core.solver.problem import Problem
 from desci_core.solver.recipes import BASELINE_ITERATIONS, recipe_for
 from desci_core.solver.records import Progress, Result, Status
@@ -79,7 +78,7 @@ def _steps(
     if settings.method == "desci":
         from desci_core.solver.desci import desci
 
-        noise = estimate_noise(data) if settings.noise is None else settings.noise / problem.white
+        noise = None if settings.noise is None else settings.noise / problem.white
         recipe = recipe_for(problem.optics.system, settings)
         steps = desci(data, settings, recipe, start, noise, workers, denoiser and _checked(denoiser))
     else:
@@ -140,7 +139,7 @@ def _run(
     with workers, one_blas_thread():
         try:
             for step in _steps(problem, data, settings, workers, denoiser):
-                fit, done = data.fit(step.cube), step.iteration
+                fit, done = (step.data or data).fit(step.cube), step.iteration
                 seconds += time.perf_counter() - resumed
                 # The first iteration also pays for loading the kernels.
                 first_done = seconds if done == 1 else first_done

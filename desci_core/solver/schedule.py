@@ -51,7 +51,7 @@ class Schedule:
             return settings.gamma or 0.0
         if self._recipe.published and settings.data_step is None:
             return 0.0
-        gamma = self._recipe.slack * (self.noise / self.sigmas[index]) ** 2
+        gamma = max(self._recipe.slack * (self.noise / self.sigmas[index]) ** 2, self._recipe.damping * self._psi)
         return float(gamma) if gamma > _NEGLIGIBLE_SLACK * self._psi else 0.0
 
     def closing_gamma(self) -> float | None:

@@ -14,6 +14,7 @@ Method = Literal["desci", "gap-tv", "twist", "gap-wavelet"]
 Preset = Literal["fast", "balanced", "best", "paper"]
 DataStep = Literal["gap", "accelerated-gap", "admm"]
 Shrinkage = Literal["fast", "wnnm", "nnm"]
+Switch = Literal["on", "off"]
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,10 @@ class Settings:
     noise: float | None = _number(
         "Sensor noise", "Standard deviation of a snapshot pixel; 0 for noiseless data.", "number", 0, 1e30,
         "snapshot units", **_DESCI,
+    )  # fmt: skip
+    self_calibration: Switch | None = _choice(
+        "Self-calibration", "Spectral data: allow for a black level, and for masks that are out of focus.",
+        Switch, **_DESCI,
     )  # fmt: skip
     weight: float | None = _number(
         "Smoothing", "The weight of the TV or wavelet prior, for data on 0–1.", "number", 1e-6, 100,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from desci_core.arrays import Floats
+from desci_core.solver.data_step import DataTerm
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,3 +19,5 @@ class Step:
     noise: float | None = None
     fitted: Floats | None = None
     """The cube after the data step, as the denoiser got it."""
+    data: DataTerm | None = None
+    """The self-calibrated model, against which the fit is measured."""

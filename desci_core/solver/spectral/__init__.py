@@ -1,0 +1,1 @@
+"""What DeSCI does differently for a spectral camera, where colour is hard to tell from position."""

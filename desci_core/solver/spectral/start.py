@@ -1,0 +1,83 @@
+"""The start of a spectral run: one spectrum for the whole scene, then one for ever smaller regions."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from typing import cast
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from desci_core.arrays import Floats
+from desci_core.optics import Cassi
+from desci_core.priors.channels import Spectral
+from desci_core.priors.planes import tie_colour_to_brightness, total_variation
+from desci_core.priors.workers import Workers
+from desci_core.solver.data_step import DataTerm
+from desci_core.solver.recipes import Recipe
+from desci_core.solver.spectral.data_step import SpectralStep
+from desci_core.solver.spectral.filters import pattern_of
+from desci_core.solver.spectral.self_calibration import black_level, refined_optics
+from desci_core.solver.step import Step
+
+_WINDOWS = (80, 10)
+_DIMMEST_BAND = 0.05
+_DAMPING = 0.03
+_STEPS_A_PICTURE = 5
+
+
+def mean_spectrum(data: DataTerm) -> Floats:
+    """The scene's mean spectrum, with a mean of 1: how strongly each band's copy of the mask shows."""
+    optics = cast(Cassi, data.optics)
+    bands = optics.cube_shape[0]
+    patterns = np.stack([pattern_of(optics.band_response(k) * data.valid, optics).ravel() for k in range(bands)])
+    normal = (patterns @ patterns.T).astype(np.float64)
+    if not normal.any():
+        return np.ones(bands, np.float32)
+    bends, slopes = (np.diff(np.eye(bands), order, axis=0) for order in (2, 1))
+    penalty = np.trace(normal) / bands * (bends.T @ bends + 1e-3 * slopes.T @ slopes)
+    spectrum = np.linalg.lstsq(normal + penalty, patterns @ pattern_of(data.snapshot, optics).ravel())[0]
+    spectrum = np.maximum(spectrum, _DIMMEST_BAND * spectrum.max()) if spectrum.max() > 0 else np.ones(bands)
+    return (spectrum / spectrum.mean()).astype(np.float32)
+
+
+def spectral_start(
+    data: DataTerm, recipe: Recipe, self_calibrate: bool, workers: Workers
+) -> Generator[Step, None, tuple[DataTerm, Floats, dict[str, str | float]]]:
+    """Yields rough pictures; returns the model to go on with, the last picture, and what was chosen."""
+    given, chosen = cast(Cassi, data.optics), dict[str, str | float]()
+    if self_calibrate and (level := black_level(data)):
+        data, chosen = data.corrected(given, data.snapshot - np.float32(level)), {"self_calibration": "on"}
+    for last_try in (not self_calibrate, True):
+        for step in _rough_steps(data, recipe, workers):
+            yield step
+        better = refined_optics(data, given, step.cube, workers) if self_calibrate else None
+        if better is not None:
+            data, chosen = data.corrected(better, data.snapshot), {"self_calibration": "on"}
+        if better is None or last_try:
+            break
+    return data, step.cube, chosen
+
+
+def _rough_steps(data: DataTerm, recipe: Recipe, workers: Workers) -> Iterator[Step]:
+    optics, spectrum = data.optics, mean_spectrum(data)
+    tint = np.broadcast_to(spectrum[:, None, None], optics.cube_shape)
+    light, exposure = (
+        gaussian_filter(np.tensordot(spectrum, optics.adjoint(picture), 1), 1.0)
+        for picture in (data.snapshot, optics.forward(tint) * data.valid)
+    )
+    cube = tint * (light / (exposure + 1e-3 * exposure.mean()))
+    channels = Spectral(optics.cube_shape, recipe.components, recipe.colour, spectrum)
+    data_step, gamma = SpectralStep(data, memory=True), _DAMPING * data.typical_psi
+    volume = np.empty((channels.count, *channels.shape), np.float32)
+    for index, window in enumerate(np.geomspace(*_WINDOWS, recipe.start_steps)):
+        if index % _STEPS_A_PICTURE == 0:
+            yield Step(cube, 0, {}, data=data)
+            channels.learn(cube)
+        cube = data_step(cube, gamma)
+        channels.split(cube, volume)
+        planes = total_variation(volume[:, 0], recipe.start_weight, workers)
+        tie_colour_to_brightness(planes, int(window), workers)
+        channels.join(planes[:, None], cube)
+        np.maximum(cube, 0, out=cube)
+    yield Step(cube, 0, {}, data=data)
