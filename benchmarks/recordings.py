@@ -84,7 +84,8 @@ def preview_delays(folder: Path, count: int, pause: float, settings: Settings) -
             if report.kind == "failed":
                 raise SystemExit(report.message)
             if report.kind == "preview" and report.entry is not None:
-                delays += [time.monotonic() - moment for moment in written[len(delays) : report.entry.number]]
+                shown = int(Path(report.entry.name).stem)
+                delays += [time.monotonic() - moment for moment in written[len(delays) : shown]]
             if len(delays) == count:
                 break
     return delays, backlog

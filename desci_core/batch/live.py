@@ -38,6 +38,7 @@ _SHORT_PREVIEW = replace(PREVIEW, iterations=20)
 PATIENCE = 5.0
 """The seconds that an unreadable file may stay unchanged before it is reported as bad."""
 _IDLE_SECONDS = 0.03
+_INTAKE_SECONDS = 0.25
 _MANY = 3
 UNSOLVED = "The watch ended before it was solved, and it has not been seen since."
 
@@ -118,6 +119,7 @@ class _Watch:
         self._threads, self._stop = threads, stop
         self._backlog = Backlog(results.path)
         self._collector = Collector(results)
+        self._previewed: Arrival | None = None
 
     def run(self, arrivals: Arrivals) -> Iterator[Report]:
         said = None
@@ -157,8 +159,10 @@ class _Watch:
         waiting, ready = len(self._backlog), arrivals.ready()
         if newest := self._newest_of_many(ready):
             yield from self._preview(newest)
-        for arrival in ready:
-            if self._stop.is_set():
+        deadline = time.monotonic() + _INTAKE_SECONDS
+        for place, arrival in enumerate(ready):
+            # A flood is taken in by turns with previews of its newest file.
+            if self._stop.is_set() or (time.monotonic() > deadline and len(ready) - place >= _MANY):
                 return
             yield from map(self._collector.take, self._read(arrival))
         if len(self._backlog) > waiting:
@@ -166,8 +170,9 @@ class _Watch:
 
     def _newest_of_many(self, ready: list[Arrival]) -> Task | None:
         """Taking in many files is too slow for a preview to wait for."""
-        if len(ready) < _MANY:
+        if len(ready) < _MANY or ready[-1] is self._previewed:
             return None
+        self._previewed = ready[-1]
         source = replace(self._source, path=str(ready[-1].path))
         if self._entries_of(source):
             return None
