@@ -13,6 +13,8 @@ from desci_core.batch.tasks import Failure
 from desci_core.capture import Setup, file_hash, open_capture, snapshot_files
 from desci_core.capture.setup import runs_backwards
 from desci_core.errors import InputError
+from desci_core.io.formats import PICTURE_SUFFIXES
+from desci_core.io.roles import role_of
 from desci_core.io.source import Source, SourceLike
 from desci_core.pipeline import choose_snapshots
 
@@ -49,7 +51,6 @@ def list_sources(
 ) -> list[Source]:
     """The files in the order given, with each folder replaced by its files."""
     ours = {(folder / entry.file).resolve() for entry in results}
-    is_calibration = calibration_test(setup)
     # A truth, or the shots of one scene, span the files of a folder.
     whole = setup.truth is not None or (setup.shots or 1) > 1
     sources = []
@@ -57,13 +58,22 @@ def list_sources(
         path = Path(source.path)
         if path.is_dir():
             check_apart(path, folder)
-            files = [] if whole else [file for file in snapshot_files(path) if not is_calibration(file)]
+            files = [] if whole else _separate_files(path, setup)
             sources += [replace(source, path=str(file)) for file in files] or [source]
         elif path.resolve() not in ours:
             sources.append(source)
     if not sources:
         raise InputError("There are no snapshots.", "Name a file or a folder of them.", field="snapshot")
     return sources
+
+
+def _separate_files(folder: Path, setup: Setup) -> list[Path]:
+    """Empty where the folder is one capture: bare pictures, with their masks among them."""
+    files, is_calibration = snapshot_files(folder), calibration_test(setup)
+    snapshots = [file for file in files if not is_calibration(file)]
+    bare = all(file.suffix.lower() in (*PICTURE_SUFFIXES, ".npy") for file in snapshots)
+    has_masks = any(role_of(file.stem) == "mask" for file in files)
+    return [] if setup.mask is None and bare and has_masks else snapshots
 
 
 def examine(source: Source, setup: Setup, counts: dict[tuple[str, str], int]) -> Input:

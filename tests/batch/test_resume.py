@@ -65,6 +65,12 @@ def test_masks_among_the_snapshots_are_not_solved(batch, camera):
     assert batch(setup=Setup(mask=camera / "code.npy")) == [1, 2, 3]
 
 
+def test_a_folder_that_holds_its_masks_needs_no_setup(batch, camera):
+    np.save(camera / "masks.npy", MASKS)
+    (camera / "shot2.npy").write_text("rubbish")
+    assert batch(setup=None) == [1, 3]
+
+
 def test_only_what_is_missing_damaged_or_new_is_solved(batch, camera, out):
     batch()
     before = contents(out, "*.tif")
