@@ -116,8 +116,17 @@ def session(window: MainWindow, path: Path, size: str, limit: int, solve_seconds
     pause = max(pause, wait(lambda: not window.runner.busy))
     report(f"{size}: longest pause while solving", pause, "ms", target)
     window.stage.timeline.set_playing(False)
-    pause = max(export(window, path.with_suffix(end), name) for name, end in (("mp4", ".mp4"), ("tiff", ".tif")))
+    pause = max(
+        export(window, path.with_suffix(end), name) for name, end in (("mp4", ".mp4"), ("tiff", ".tif"))
+    )
     report(f"{size}: longest pause while exporting MP4 and TIFF", pause, "ms", target)
+    report(f"{size}: Stop, with scoring against a truth", stop(window, first), "s", "under 0.5")
+    act(lambda: window.loader.change(truth=None, use_truth=False), idle)
+    report(f"{size}: Stop, with no truth", stop(window, first), "s", "under 0.5")
+
+
+def stop(window: MainWindow, first: float) -> float:
+    """The slowest of three, from the click until the kept result is in the list."""
     answers = []
     for delay in (1.0, 1.7, 2.3):
         act(window.start.button.click, lambda: window.runner.run and window.runner.run.preview)
@@ -125,7 +134,7 @@ def session(window: MainWindow, path: Path, size: str, limit: int, solve_seconds
         began = time.perf_counter()
         act(window.runner.stop, lambda: not window.runner.busy)
         answers.append(time.perf_counter() - began)
-    report(f"{size}: Stop, slowest of three", max(answers), "s", "under 0.5")
+    return max(answers)
 
 
 def preview_cost(window: MainWindow, path: Path, rounds: int) -> None:

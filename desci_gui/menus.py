@@ -87,7 +87,9 @@ class Menus:
         add("Automatic contrast", window.display.auto_contrast, "A")
         add("Remove the last probe", window.session.remove_last_probe, "Del", "Backspace")
         menu.addSeparator()
-        beside = add("Snapshot beside the result", lambda: viewpoint.change(snapshot_beside=beside.isChecked()), "S")
+        beside = add(
+            "Snapshot beside the result", lambda: viewpoint.change(snapshot_beside=beside.isChecked()), "S"
+        )
         panels = add("Side panels", lambda: window.show_panels(panels.isChecked()), "P")
         for action in (beside, panels):
             action.setCheckable(True)
@@ -166,5 +168,7 @@ class Menus:
             "How it works": no_data and "Open a snapshot or a demo first.",
             "Live from a folder": no_data and "Open one snapshot of this bench, or its profile, first.",
         }.items():
-            self.actions[name].setEnabled(not obstacle or (name == "Live from a folder" and window.tools.has_bench))
+            self.actions[name].setEnabled(
+                not obstacle or (name == "Live from a folder" and window.tools.has_bench)
+            )
             self.actions[name].setToolTip("" if self.actions[name].isEnabled() else tip(obstacle))

@@ -50,7 +50,9 @@ class StatusLine(QStatusBar):
         self.solving, self.writing = Activity(), Activity()
         self.cancel = button("Cancel", writer.cancel, "link", "Stop writing. No file is left behind.")
         self.writing.layout.addWidget(self.cancel)
-        line = row(self.pointer, self.message, self._link, self.writing.widget, self.solving.widget, spacing=14)
+        line = row(
+            self.pointer, self.message, self._link, self.writing.widget, self.solving.widget, spacing=14
+        )
         line.setContentsMargins(8, 0, 8, 0)
         line.setStretch(0, 1)
         line.setStretch(1, 1)
@@ -62,6 +64,7 @@ class StatusLine(QStatusBar):
         for signal in (engine.changed, runner.changed, session.previewed):
             signal.connect(self._show_solving)
         runner.finished.connect(self._announce)
+        runner.failed.connect(lambda _: self.say(""))
         writer.changed.connect(self._show_writing)
         writer.cancelled.connect(lambda: self.say("Cancelled. Nothing was written."))
         self._show_solving()
@@ -98,7 +101,9 @@ class StatusLine(QStatusBar):
         else:
             steps = preview.steps
             words = [f"snapshot {preview.position + 1} of {preview.total}"] if preview.total > 1 else []
-            words.append(f"iteration {steps[-1].iteration} of {preview.iterations}" if steps else "rough picture")
+            words.append(
+                f"iteration {steps[-1].iteration} of {preview.iterations}" if steps else "rough picture"
+            )
             if preview.seconds_left is not None:
                 words.append(f"{wording.rough_duration(preview.seconds_left)} left")
             self.solving.show("  ·  ".join(words), preview.fraction)

@@ -154,7 +154,9 @@ class MainWindow(QMainWindow):
         path = self.projects.path or (Path(snapshot.path) if snapshot else None)
         name = path.name if path else shown.name if shown else ""
         # Qt takes [*] for the place of the mark that says "not saved".
-        self.setWindowTitle(f"{name.replace('[*]', '[*][*]')}[*] – DeSCI Studio" if name else "DeSCI Studio[*]")
+        self.setWindowTitle(
+            f"{name.replace('[*]', '[*][*]')}[*] – DeSCI Studio" if name else "DeSCI Studio[*]"
+        )
         self.setWindowModified(bool(self.session.unsaved))
 
     def _splitters(self) -> dict[str, QSplitter]:
@@ -174,7 +176,9 @@ class MainWindow(QMainWindow):
         failure = self.loader.failure
         if self.session.capture is None and not self.loader.busy:
             picture = failure and failure.picture
-            self.viewpoint.change(waiting=None if picture is None else reels.picture_reel("Snapshot", picture))
+            self.viewpoint.change(
+                waiting=None if picture is None else reels.picture_reel("Snapshot", picture)
+            )
         self._show_page()
 
     def _show_page(self) -> None:
@@ -191,7 +195,9 @@ class MainWindow(QMainWindow):
         self.refresh_title()
 
     def show_links(self) -> None:
-        recent = [(recent_name(paths), partial(self.files.open_paths, paths)) for paths in self.preferences.recent()]
+        recent = [
+            (recent_name(paths), partial(self.files.open_paths, paths)) for paths in self.preferences.recent()
+        ]
         benches = [(name, partial(self.profiles.use, name)) for name in self.profiles.names()]
         self.welcome.set_links({"Recent:": recent, "Benches:": benches})
 
@@ -221,7 +227,10 @@ class MainWindow(QMainWindow):
             self.writer.cancel()
         if busy := self.tools.busy:
             question = f"“{busy[0].windowTitle()}” is still at work."
-            if questions.ask(self, question, "What it has finished is kept.", "Stop and close") == questions.CANCEL:
+            if (
+                questions.ask(self, question, "What it has finished is kept.", "Stop and close")
+                == questions.CANCEL
+            ):
                 return False
         return self.projects.may_discard(then=self.close)
 

@@ -1,6 +1,6 @@
 """Makes the pictures of the README and of the demo cards, from the generated demos.
 
-    python scripts/screenshots.py [--cards]
+python scripts/screenshots.py [--cards]
 """
 
 from __future__ import annotations
@@ -15,8 +15,7 @@ os.environ |= {"QT_QPA_PLATFORM": "offscreen", "QT_SCALE_FACTOR": "1.5"}
 
 import numpy as np
 from PIL import Image, ImageOps
-from PySide6.QtCore import Qt
-from PySide6.QtTest import QTest
+from PySide6.QtCore import QEventLoop, Qt, QTimer
 
 from desci_core.arrays import Region
 from desci_core.simulation import DEMOS, demo_picture
@@ -28,15 +27,19 @@ from desci_gui.window import MainWindow
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SHOTS: dict[str, tuple[str, Sequence[Region]]] = {
-    "demo": ("cacti", [Region(100, 100, 1, 1), Region(150, 180, 1, 1)]),
-    "spectra": ("cassi", [Region(100, 100, 8, 8), Region(150, 180, 8, 8)]),
+    "demo": ("cacti", [Region(38, 210, 1, 1), Region(170, 185, 1, 1)]),
+    "spectra": ("cassi", [Region(40, 66, 14, 14), Region(40, 166, 14, 14)]),
 }
 
 
 def wait(until: Callable[[], object]) -> None:
-    while not until():
-        QTest.qWait(50)
-    QTest.qWait(200)
+    """Run the event loop until the condition has held for a moment."""
+    calm = 0
+    while calm < 3:
+        loop = QEventLoop()
+        QTimer.singleShot(100, loop.quit)
+        loop.exec()
+        calm = calm + 1 if until() else 0
 
 
 def screenshot(demo: str, probes: Sequence[Region], path: Path) -> None:
@@ -75,8 +78,9 @@ def cards() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--cards", action="store_true", help="make only the pictures of the demo cards")
+    only_cards = parser.parse_args().cards
     cards()
-    if parser.parse_args().cards:
+    if only_cards:
         return
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {f"XDG_{name}_HOME": folder for name in ("CONFIG", "STATE", "DATA")}

@@ -68,7 +68,9 @@ class Exports(QObject):
         def done(_: None) -> None:
             order.run.saved |= order.format in _HOLD_THE_CUBE
             folder = QUrl.fromLocalFile(path.parent)
-            window.status.say(f"Exported {path.name}", ("Show folder", lambda: QDesktopServices.openUrl(folder)))
+            window.status.say(
+                f"Exported {path.name}", ("Show folder", lambda: QDesktopServices.openUrl(folder))
+            )
             window.refresh_title()
 
         notice.clear()

@@ -59,7 +59,9 @@ class Files(QObject):
 
     def choose_files(self) -> None:
         window = self._window
-        self.open_paths(questions.choose_files(window, "Open a snapshot and its masks", window.preferences.folder()))
+        self.open_paths(
+            questions.choose_files(window, "Open a snapshot and its masks", window.preferences.folder())
+        )
 
     def choose_folder(self) -> None:
         window = self._window
@@ -87,7 +89,9 @@ class Files(QObject):
             window.profiles.use(profile, then=(lambda: self.open_paths(rest, run=run)) if rest else None)
         elif len(paths) == 1:
             self._reader.submit(
-                lambda: _kind_of(paths[0]), lambda kind: self._open_one(paths[0], kind, run), window.loader.refuse
+                lambda: _kind_of(paths[0]),
+                lambda kind: self._open_one(paths[0], kind, run),
+                window.loader.refuse,
             )
         elif paths:
             self._open_inputs(paths, run)
@@ -97,7 +101,9 @@ class Files(QObject):
         window, session = self._window, self._window.session
 
         def show(result: Reconstruction) -> None:
-            session.add_run(Run(session.numbered(path.name), result.settings or Settings(), None, result, saved=True))
+            session.add_run(
+                Run(session.numbered(path.name), result.settings or Settings(), None, result, saved=True)
+            )
             window.viewpoint.change(tab="result", index=result.parts[0].index, frame=0)
             window.preferences.add_recent([path])
             window.status.say(f"Opened {path.name}")
@@ -119,7 +125,9 @@ class Files(QObject):
         elif (reel := window.viewpoint.result()) and reel.wavelengths is not None:
             window.probes.add_references(path)
         else:
-            window.warn(f"{path.name} holds spectra. Reconstruct a cube with wavelengths first, then drop it again.")
+            window.warn(
+                f"{path.name} holds spectra. Reconstruct a cube with wavelengths first, then drop it again."
+            )
 
     def _open_inputs(self, paths: list[Path], run: bool) -> None:
         def remember() -> None:

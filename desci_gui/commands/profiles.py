@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject
 
-from desci_core.capture import PROFILE_SUFFIX, Profile, list_profiles, load_profile, profile_path, save_profile
+from desci_core.capture import (
+    PROFILE_SUFFIX,
+    Profile,
+    list_profiles,
+    load_profile,
+    profile_path,
+    save_profile,
+)
 from desci_core.errors import InputError
 from desci_gui.dialogs import questions
 from desci_gui.tasks import Latest, explain

@@ -80,9 +80,13 @@ class Projects(QObject):
         window.banner.clear()
         window.writer.start(
             f"Saving {path.name}",
-            lambda progress, stop: save_project(project, path, overwrite=overwrite, progress=progress, stop=stop),
+            lambda progress, stop: save_project(
+                project, path, overwrite=overwrite, progress=progress, stop=stop
+            ),
             done,
-            lambda error: window.warn(explain(error), "error", ("Save elsewhere…", lambda: self.save(choose=True))),
+            lambda error: window.warn(
+                explain(error), "error", ("Save elsewhere…", lambda: self.save(choose=True))
+            ),
         )
 
     def open(self, path: Path, *, recovered: bool = False, run: bool = False) -> None:
@@ -133,7 +137,9 @@ class Projects(QObject):
 
     def _choose_path(self) -> tuple[Path | None, bool]:
         window, capture = self._window, self._window.session.capture
-        stem = Path(capture.resolved.snapshot.path).stem if capture and capture.resolved.snapshot else "project"
+        stem = (
+            Path(capture.resolved.snapshot.path).stem if capture and capture.resolved.snapshot else "project"
+        )
         suggestion = self.path or window.preferences.output_folder() / f"{stem}{PROJECT_SUFFIX}"
         path = questions.choose_target(window, "Save the project", suggestion, KINDS)
         if path is None:

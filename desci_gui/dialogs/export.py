@@ -92,8 +92,12 @@ class ExportDialog(QDialog):
         self.path = QLineEdit()
         browse = IconButton("folder-open-outline", "Choose where to save", self._browse)
         self._form = Form()
-        self._form.add("What", self.format, "Videos and pictures look as the window does; the rest hold numbers.")
-        self._form.add("Plot", self.plot, "One of the plots now in the window. Compare has the scores by frame.")
+        self._form.add(
+            "What", self.format, "Videos and pictures look as the window does; the rest hold numbers."
+        )
+        self._form.add(
+            "Plot", self.plot, "One of the plots now in the window. Compare has the scores by frame."
+        )
         self._form.add("Speed", self.fps, "Frames played each second.")
         self._form.add("Enlarge", self.enlarge, "Each pixel becomes a sharp square of this side.")
         self._form.add("Alongside", self.alongside, "Shown to the left of the result.")
@@ -110,7 +114,9 @@ class ExportDialog(QDialog):
         options = boxed(column(self._form, self.about, STRETCH, spacing=12))
         options.setFixedWidth(320)
         actions = row(STRETCH, button("Cancel", self.reject, "large"), self.export)
-        self.setLayout(column(row(options, self.view, spacing=16), target, self.notice, actions, spacing=12, margin=16))
+        self.setLayout(
+            column(row(options, self.view, spacing=16), target, self.notice, actions, spacing=12, margin=16)
+        )
         self.resize(760, 400)
         self.format.edited.connect(self._choose_format)
         self.path.textEdited.connect(self._follow_suffix)
@@ -130,12 +136,18 @@ class ExportDialog(QDialog):
         others = [each for each in self._session.runs if each.result and each is not run]
         beside: dict[object, str] = {None: "Nothing"}
         beside |= {"snapshot": "The snapshot"} if result.parts[0].snapshot is not None else {}
-        beside |= {each: each.name for each in others if each.result and each.result.shape[0] == result.shape[0]}
+        beside |= {
+            each: each.name for each in others if each.result and each.result.shape[0] == result.shape[0]
+        }
         self.alongside.set_choices(beside)
-        self.stamps.setText("Wavelength" if result.wavelengths else "Time" if result.frame_interval else "Number")
+        self.stamps.setText(
+            "Wavelength" if result.wavelengths else "Time" if result.frame_interval else "Number"
+        )
         self.fps.set_value(fps)
         source = run.setup.snapshot.path if run.setup and run.setup.snapshot else run.name
-        stem = re.sub(r"[^\w.+-]+", "_", f"{Path(source).stem}_{run.settings.method if run.setup else 'copy'}")
+        stem = re.sub(
+            r"[^\w.+-]+", "_", f"{Path(source).stem}_{run.settings.method if run.setup else 'copy'}"
+        )
         if stem != self._stem:
             self._stem = stem
             self.enlarge.set_value(max(1, round(_LEAST_VIDEO_SIDE / max(result.shape[1:3]))))
@@ -161,11 +173,15 @@ class ExportDialog(QDialog):
         """What is typed, with the format's suffix."""
         text = self.path.text().strip()
         if not Path(text).name:
-            raise OutputError("The name is empty.", "Type one, or choose a place with the button.", field="output")
+            raise OutputError(
+                "The name is empty.", "Type one, or choose a place with the button.", field="output"
+            )
         path = self._preferences.output_folder() / Path(text).expanduser()
         if path.suffix.lower() in _SUFFIXES[self.format.value()]:
             return path
-        return path.with_name((path.stem if path.suffix.lower() in _KNOWN_SUFFIXES else path.name) + self._suffix())
+        return path.with_name(
+            (path.stem if path.suffix.lower() in _KNOWN_SUFFIXES else path.name) + self._suffix()
+        )
 
     def _choose_format(self) -> None:
         if self.path.text() == self._suggested or not Path(self.path.text().strip()).name:

@@ -38,12 +38,16 @@ class About(QDialog):
         self.setLayout(
             column(
                 row(icon, name, STRETCH, spacing=14),
-                label("Turns one coded exposure into a video or a spectral cube, with no training.", wrap=True),
+                label(
+                    "Turns one coded exposure into a video or a spectral cube, with no training.", wrap=True
+                ),
                 rule(),
                 label("The method follows this paper. Please cite it with your results:", "muted", wrap=True),
                 self.citation,
                 rule(),
-                label("The window uses Qt (LGPL). MP4 export uses x264 (GPL) through PyAV.", "muted", wrap=True),
+                label(
+                    "The window uses Qt (LGPL). MP4 export uses x264 (GPL) through PyAV.", "muted", wrap=True
+                ),
                 row(STRETCH, button("Close", self.accept)),
                 spacing=12,
                 margin=20,

@@ -61,7 +61,9 @@ class Picker(QDialog):
         actions = row(STRETCH, button("Cancel", self.reject, "large"), self.use)
         self.setLayout(column(label(question, wrap=True), self.list, actions, spacing=12, margin=16))
         self.resize(min(max(len(choices), 2), 4) * (_SIDE + 48) + 64, 350 if len(choices) <= 4 else 580)
-        task = start_task(self, lambda task: _draw_thumbnails(task, choices), self._show, on_progress=self._show)
+        task = start_task(
+            self, lambda task: _draw_thumbnails(task, choices), self._show, on_progress=self._show
+        )
         self.finished.connect(lambda: task.abandon())
 
     def _show(self, pictures: dict[int, Picture]) -> None:

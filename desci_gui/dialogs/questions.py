@@ -22,7 +22,9 @@ def ask(parent: QWidget, question: str, detail: str, *answers: str) -> str:
     box.exec()
     clicked = box.clickedButton()
     box.deleteLater()
-    return next((answer for answer, button in zip(answers, buttons, strict=True) if button is clicked), CANCEL)
+    return next(
+        (answer for answer, button in zip(answers, buttons, strict=True) if button is clicked), CANCEL
+    )
 
 
 def ask_text(parent: QWidget, question: str, suggestion: str) -> str:

@@ -58,7 +58,9 @@ class RawLayoutDialog(QDialog):
             if frames and not rest:
                 self._verdict.say(f"✓ That makes {counted(frames, 'frame')}.", "good")
             else:
-                self._verdict.say(f"The file's {self._size:,} bytes are no whole number of such frames.", "warning")
+                self._verdict.say(
+                    f"The file's {self._size:,} bytes are no whole number of such frames.", "warning"
+                )
 
     def _finish(self) -> None:
         layout = self._layout()

@@ -16,7 +16,16 @@ from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.widgets.controls import STRETCH, Fold, Form, Notice, boxed, button, column, label, row, tip
 from desci_gui.widgets.fields import Choice, Number, Text
 
-_ELSEWHERE = GEOMETRY | {"snapshot", "mask", "truth", "dark", "flat", "wavelengths", "exposure", "frame_order"}
+_ELSEWHERE = GEOMETRY | {
+    "snapshot",
+    "mask",
+    "truth",
+    "dark",
+    "flat",
+    "wavelengths",
+    "exposure",
+    "frame_order",
+}
 _OWN = {item.name: item.default for item in fields(Setup) if item.name not in _ELSEWHERE | {"use_truth"}}
 _STEP_NAMES = {
     "dark": "dark", "offset": "offset", "flat": "flat", "crop": "region", "first_mask": "mask range",
@@ -43,22 +52,34 @@ class CalibrationPanel(QWidget):
                   "A constant taken off every pixel, besides any dark frame.")  # fmt: skip
         self._add("saturation", "Clips at", Number(0, 1e12, "counts", decimals=4, unset="auto"),
                   "Pixels at or above this recorded value are left out of the fit.")  # fmt: skip
-        self._add("find_bad_pixels", "", QCheckBox("Leave out bad pixels"), "Find saturated, hot and dead pixels.")
+        self._add(
+            "find_bad_pixels", "", QCheckBox("Leave out bad pixels"), "Find saturated, hot and dead pixels."
+        )
         self._add("crop", "Region", Text("top left height width"),
                   "The part to solve, in pixels. Or press Region and drag on the picture.")  # fmt: skip
         self._form.addRow(label("Masks", "muted"))
-        self._add("first_mask", "First", Number(1, 4096), "The first mask of the file to use, counted from 1.")
+        self._add(
+            "first_mask", "First", Number(1, 4096), "The first mask of the file to use, counted from 1."
+        )
         self._add("mask_count", "Count", Number(0, 4096, unset="all"), "How many frames one snapshot holds.")
         self._add("mask_step", "Travel, px", Text("down right"),
                   "For one mask on a moving stage: how far it goes from frame to frame. Set Count too.")  # fmt: skip
-        self._add("mask_shift", "Shift, px", Text("down right"), "Move the masks by this much; fractions are fine.")
+        self._add(
+            "mask_shift", "Shift, px", Text("down right"), "Move the masks by this much; fractions are fine."
+        )
         flips = {None: "No", "rows": "Upside down", "columns": "Left to right", "both": "Both ways"}
         self._add("flip_masks", "Flip", Choice(flips), "For masks that were saved mirrored.")
-        self._add("transpose_masks", "", QCheckBox("Swap rows and columns"), "For masks that were saved transposed.")
-        self._add("align", "", QCheckBox("Align to the snapshot"), "Measure the shift that remains, and undo it.")
+        self._add(
+            "transpose_masks", "", QCheckBox("Swap rows and columns"), "For masks that were saved transposed."
+        )
+        self._add(
+            "align", "", QCheckBox("Align to the snapshot"), "Measure the shift that remains, and undo it."
+        )
         self._add("calibrate_masks", "", QCheckBox("Apply dark and flat to them"),
                   "For masks that are raw frames of the same camera.")  # fmt: skip
-        reset = button("Reset", lambda: loader.change(**_OWN), "link", "Undo every correction in this section.")
+        reset = button(
+            "Reset", lambda: loader.change(**_OWN), "link", "Undo every correction in this section."
+        )
         self.fold = Fold("CALIBRATION", boxed(column(self._form, row(STRETCH, reset), spacing=2)))
         self.notice = FailureNotice(session, loader, _OWN)
         self.bad_pixels = Notice()
@@ -104,5 +125,7 @@ class CalibrationPanel(QWidget):
 
     def _show_bad_pixels(self, capture: Capture | None) -> None:
         summary = capture.bad_pixels(0).summary if capture else ""
-        show = partial(self._viewpoint.change, tab="snapshot", sensor="calibrated", mark_bad_pixels=True, index=0)
+        show = partial(
+            self._viewpoint.change, tab="snapshot", sensor="calibrated", mark_bad_pixels=True, index=0
+        )
         self.bad_pixels.say(summary, "info", [("Show them", show)])

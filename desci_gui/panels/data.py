@@ -94,7 +94,11 @@ class DataPanel(QWidget):
             slot.dropped.connect(partial(self.set_files, field))
         self.notices = {
             field: FailureNotice(session, loader, fields)
-            for field, fields in (("snapshot", {"snapshot"}), ("mask", {"mask"}), ("dark", {"dark", "flat", "truth"}))
+            for field, fields in (
+                ("snapshot", {"snapshot"}),
+                ("mask", {"mask"}),
+                ("dark", {"dark", "flat", "truth"}),
+            )
         }
         self.fit, self.remarks = Notice(), Notice()
         slots, notices = self.slots, self.notices

@@ -29,7 +29,9 @@ class DisplayPanel(QWidget):
         self._counted: Key | None = None
         self.histogram = Histogram()
         self.histogram.setToolTip(tip("Drag the handles to set black and white, for all frames alike."))
-        self.histogram.dragged.connect(lambda black, white: viewpoint.set_levels(self._kind(), (black, white)))
+        self.histogram.dragged.connect(
+            lambda black, white: viewpoint.set_levels(self._kind(), (black, white))
+        )
         self.black, self.white = Text(), Text()
         for end, (field, name) in enumerate(((self.black, "black"), (self.white, "white"))):
             field.setToolTip(tip(f"The value shown as {name}."))
@@ -54,17 +56,28 @@ class DisplayPanel(QWidget):
         for gain, name in ((self.red, "red"), (self.blue, "blue")):
             gain.setPrefix(f"{name[0].upper()} ")
             gain.setToolTip(tip(f"The gain of {name}."))
-            gain.edited.connect(lambda: session.change_look(white_balance=(self.red.value(), 1, self.blue.value())))
+            gain.edited.connect(
+                lambda: session.change_look(white_balance=(self.red.value(), 1, self.blue.value()))
+            )
         self.balance = IconButton("white-balance-auto", "Make the picture's mean colour grey", self._balance)
         self._balance_row = boxed(row(self.red, self.blue, self.balance, spacing=4))
         self._form = Form()
-        self._form.add("Gamma", boxed(row(self.gamma, self.colour_map, spacing=4)), "Under 1 lifts the shadows.")
-        turning = row(self.rotation, IconButton("rotate-right", "A quarter turn", self.turn), *self.flips.values(), spacing=3)
+        self._form.add(
+            "Gamma", boxed(row(self.gamma, self.colour_map, spacing=4)), "Under 1 lifts the shadows."
+        )
+        turning = row(
+            self.rotation,
+            IconButton("rotate-right", "A quarter turn", self.turn),
+            *self.flips.values(),
+            spacing=3,
+        )
         self._form.add("Rotate", boxed(turning), "Clockwise, by any angle: DMD benches often stand at 45°.")
         self._form.add("Balance", self._balance_row, "White balance.")
         reset = button("Reset", self._reset, "link", "Back to the plain picture.")
         top = row(label("DISPLAY", "heading"), STRETCH, reset)
-        self.setLayout(column(top, self.histogram, row(self.black, self.auto, self.white), self._form, spacing=5))
+        self.setLayout(
+            column(top, self.histogram, row(self.black, self.auto, self.white), self._form, spacing=5)
+        )
         session.look_changed.connect(self._refresh)
         self.follow(None)
 
@@ -88,7 +101,10 @@ class DisplayPanel(QWidget):
         elif (key := drawing.request.main.key(drawing.request.index)) != self._counted:
             self._counted, request = key, drawing.request
             self._counter.submit(lambda: histogram(request.main.stack(request.index), 96), self._show_counts)
-        if not (before and drawing) or (before.levels, before.main.in_colour) != (drawing.levels, drawing.main.in_colour):
+        if not (before and drawing) or (before.levels, before.main.in_colour) != (
+            drawing.levels,
+            drawing.main.in_colour,
+        ):
             self._refresh()
 
     def _kind(self) -> Kind:

@@ -52,7 +52,9 @@ class FailureNotice(Notice):
             if pictured or len(error.choices) > _MOST_BUTTONS:
                 mends.append(("Choose…", partial(self._pick, error)))
             else:
-                mends += [(choice.label, partial(self._loader.open, choice.setup)) for choice in error.choices]
+                mends += [
+                    (choice.label, partial(self._loader.open, choice.setup)) for choice in error.choices
+                ]
             if pictured:
                 self._pick(error)
         elif isinstance(error, RawLayoutNeeded):
@@ -60,7 +62,11 @@ class FailureNotice(Notice):
         elif isinstance(error, SnapshotWanted) and tried and capture:
             with_open = tried.changed(snapshot=capture.setup.snapshot)
             mends.append(("Use the one that is open", partial(self._loader.open, with_open)))
-        elif tried and failure.field in _OPTIONAL and not (capture and capture.setup.snapshot == tried.snapshot):
+        elif (
+            tried
+            and failure.field in _OPTIONAL
+            and not (capture and capture.setup.snapshot == tried.snapshot)
+        ):
             without = tried.changed(**{failure.field: None}, use_truth=failure.field != "truth")
             mends.append((f"Open it without {_OPTIONAL[failure.field]}", partial(self._loader.open, without)))
         elif failure.field == "mask" and tried and tried.mask is None:
@@ -85,7 +91,11 @@ class FailureNotice(Notice):
         if tried is None or field not in tried.sources:
             return
         source = tried.sources[field]
-        known = [each.raw for each in (*tried.sources.values(), *self._loader.setup.sources.values()) if each.raw]
+        known = [
+            each.raw for each in (*tried.sources.values(), *self._loader.setup.sources.values()) if each.raw
+        ]
         dialog = RawLayoutDialog(self.window(), Path(source.path), known[0] if known else RawLayout(256, 256))
-        dialog.chosen.connect(lambda raw: self._loader.open(tried.changed(**{field: replace(source, raw=raw)})))
+        dialog.chosen.connect(
+            lambda raw: self._loader.open(tried.changed(**{field: replace(source, raw=raw)}))
+        )
         dialog.open()

@@ -104,7 +104,9 @@ class ProbesPanel(QWidget):
         truth = viewpoint.reel_of("truth")
         reel = viewpoint.result() or (truth if viewpoint.tab == "compare" else None)
         kind = "spectrum" if reel and reel.spectral else "time trace"
-        self.plot.hint.setText(f"Click the picture for its {kind} there." if reel else "Reconstruct, then click the picture.")
+        self.plot.hint.setText(
+            f"Click the picture for its {kind} there." if reel else "Reconstruct, then click the picture."
+        )
         self.reference.setVisible(reel is not None and reel.wavelengths is not None)
         self.clear.setVisible(bool(session.probes or session.references))
         if reel is None or not session.probes:
@@ -122,7 +124,9 @@ class ProbesPanel(QWidget):
             self.plot.title.clear()
         else:
             self.plot.set_labels("Intensity", traces.x_label)
-        self.plot.set_lines([line for each in found.values() for line in _lines(traces, each)] if traces else [])
+        self.plot.set_lines(
+            [line for each in found.values() for line in _lines(traces, each)] if traces else []
+        )
         items = self.table.set_rows([_row(probe, found.get(probe.number)) for probe in probes])
         if self._listed != (numbers := [probe.number for probe in probes]):
             self._listed = numbers
@@ -132,12 +136,16 @@ class ProbesPanel(QWidget):
         self.table.setVisible(bool(probes))
         if self.notice.property("tone") != "error" or not self.notice.text():
             waiting = ((n, each) for n, each in enumerate(references, 1) if n not in numbers)
-            self.notice.say(next((f"Click where {r.name} was measured: probe {n}." for n, r in waiting), ""), "info")
+            self.notice.say(
+                next((f"Click where {r.name} was measured: probe {n}." for n, r in waiting), ""), "info"
+            )
         self._place_cursor()
 
     def _follow_frame(self) -> None:
         traces, index = self.traces, self._viewpoint.index
-        if self._session.probes and (traces is None or (index not in traces.indices and index in traces.reel.indices)):
+        if self._session.probes and (
+            traces is None or (index not in traces.indices and index in traces.reel.indices)
+        ):
             self._measure()
         self._place_cursor()
 

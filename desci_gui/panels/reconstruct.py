@@ -56,7 +56,9 @@ class SettingsPanel(QWidget):
         self.form.edited.connect(self._edit)
         self.reset = button("Reset", self._reset, "link", "Let the preset and the data choose everything.")
         self.notice = Notice()
-        self.advanced = Fold("ADVANCED", boxed(column(self.notice, self.form, row(STRETCH, self.reset), spacing=4)))
+        self.advanced = Fold(
+            "ADVANCED", boxed(column(self.notice, self.form, row(STRETCH, self.reset), spacing=4))
+        )
         top = row(label("RECONSTRUCT", "heading"), self.method, spacing=24)
         self.setLayout(column(top, self.preset, spacing=5))
         session.settings_changed.connect(self._refresh)
@@ -65,7 +67,11 @@ class SettingsPanel(QWidget):
 
     def _edit(self, name: str, value: object) -> None:
         values = self._session.settings.to_dict() | {name: value}
-        kept = {key: each for key, each in values.items() if key in BASIC or values["method"] in CONTROLS[key].methods}
+        kept = {
+            key: each
+            for key, each in values.items()
+            if key in BASIC or values["method"] in CONTROLS[key].methods
+        }
         try:
             settings = Settings.from_dict(kept)
         except InputError as error:
@@ -110,7 +116,10 @@ class StartPanel(QWidget):
         self._estimator = Latest(self)
         self._cost: tuple[float, int] | None = None
         self.scope = Segments(
-            {"all": ("Whole recording", "Every snapshot, in order."), "one": ("This snapshot", "Only the one in view.")}
+            {
+                "all": ("Whole recording", "Every snapshot, in order."),
+                "one": ("This snapshot", "Only the one in view."),
+            }
         )
         self.scope.chosen.connect(self._refresh)
         self.region = label(role="muted")
@@ -125,7 +134,7 @@ class StartPanel(QWidget):
             signal.connect(self._estimate)
         for signal in (loader.changed, runner.changed):
             signal.connect(self._refresh)
-        runner.failed.connect(lambda error: self.notice.say(explain(error)))
+        runner.failed.connect(self.notice.say)
         runner.finished.connect(self._show_warnings)
         self._refresh()
 
@@ -147,7 +156,9 @@ class StartPanel(QWidget):
         self._estimator.discard()
         if capture is not None:
             self._estimator.submit(
-                lambda: _estimate(capture, settings), self._estimated, lambda error: self.notice.say(explain(error))
+                lambda: _estimate(capture, settings),
+                self._estimated,
+                lambda error: self.notice.say(explain(error)),
             )
         self._refresh()
 
@@ -158,7 +169,9 @@ class StartPanel(QWidget):
     def _show_warnings(self, run: Run) -> None:
         capture = self._session.capture
         if run.result and capture and run.shows(capture.resolved):
-            self.notice.say("\n".join(each for each in run.result.warnings if each not in capture.warnings), "warning")
+            self.notice.say(
+                "\n".join(each for each in run.result.warnings if each not in capture.warnings), "warning"
+            )
 
     def _refresh(self) -> None:
         capture, loader = self._session.capture, self._loader

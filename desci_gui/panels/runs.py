@@ -37,7 +37,9 @@ def _description(run: Run) -> str:
     if run.setup and run.setup.snapshot:
         lines.append(f"of {run.setup.snapshot.name}")
         by_hand = ((name, value) for name, value in vars(run.settings).items() if value is not None)
-        lines += [f"{CONTROLS[name].label}: {shown_value(value)}" for name, value in by_hand if name not in BASIC]
+        lines += [
+            f"{CONTROLS[name].label}: {shown_value(value)}" for name, value in by_hand if name not in BASIC
+        ]
     return "\n".join(lines)
 
 
@@ -121,7 +123,9 @@ class RunsPanel(QWidget):
 
     def _refresh(self) -> None:
         runs, shown = self._session.runs, self._session.shown
-        items = self.table.set_rows([(_cells(run, run is self._runner.run), _description(run)) for run in runs])
+        items = self.table.set_rows(
+            [(_cells(run, run is self._runner.run), _description(run)) for run in runs]
+        )
         with QSignalBlocker(self.table):
             if shown in runs:
                 self.table.setCurrentItem(items[runs.index(shown)])
@@ -132,5 +136,7 @@ class RunsPanel(QWidget):
         self.remove.setEnabled(shown is not None)
         obstacle = self._runner.export_obstacle(shown)
         self.export.setEnabled(not obstacle)
-        self.export.setToolTip(tip(obstacle or "A video, the exact numbers, pictures, curves or plots (Ctrl+E)."))
+        self.export.setToolTip(
+            tip(obstacle or "A video, the exact numbers, pictures, curves or plots (Ctrl+E).")
+        )
         self._show_facts()

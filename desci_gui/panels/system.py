@@ -58,7 +58,9 @@ class SystemPanel(QWidget):
                 "alternating-reversed": "Alternating, first reversed",
             }
         )  # fmt: skip
-        browse = IconButton("folder-open-outline", "Read the wavelengths from a file", self._browse_wavelengths)
+        browse = IconButton(
+            "folder-open-outline", "Read the wavelengths from a file", self._browse_wavelengths
+        )
         self._form = Form()
         self._systems: dict[QWidget, tuple[str, ...]] = {}
         video = ("cacti", "bayer")
@@ -86,7 +88,9 @@ class SystemPanel(QWidget):
         self.order.edited.connect(lambda order: loader.change(frame_order=order))
         self.notice = FailureNotice(session, loader, GEOMETRY | {"wavelengths", "exposure", "frame_order"})
         self.notes = Notice()
-        self.setLayout(column(label("SYSTEM", "heading"), self.system, self.notice, self._form, self.notes, spacing=5))
+        self.setLayout(
+            column(label("SYSTEM", "heading"), self.system, self.notice, self._form, self.notes, spacing=5)
+        )
         loader.changed.connect(self._refresh)
         self._refresh()
 
@@ -103,7 +107,9 @@ class SystemPanel(QWidget):
         self._parse("step", text, parse_numbers, apply)
 
     def _set_wavelengths(self, text: str) -> None:
-        self._parse("wavelengths", text, parse_wavelengths, lambda nm: self._loader.change(wavelengths=nm or None))
+        self._parse(
+            "wavelengths", text, parse_wavelengths, lambda nm: self._loader.change(wavelengths=nm or None)
+        )
 
     def _browse_wavelengths(self) -> None:
         if path := questions.choose_file(self, "Wavelengths", self._preferences.folder()):
@@ -127,7 +133,9 @@ class SystemPanel(QWidget):
             return
         settled = capture is not None and loader.attempt == capture.setup
         setup = capture.resolved if capture and settled else loader.attempt
-        system = setup.system or ("cassi" if loader.failure and loader.failure.field in GEOMETRY - {"system"} else None)
+        system = setup.system or (
+            "cassi" if loader.failure and loader.failure.field in GEOMETRY - {"system"} else None
+        )
         self.system.set_value(system)
         self.setEnabled(setup.snapshot is not None)
         for field, systems in self._systems.items():

@@ -231,7 +231,9 @@ def picture_reel(name: str, picture: Floats) -> Reel:
     def read(_: int) -> Floats:
         return picture[None]
 
-    return Reel(name=name, kind="snapshot", indices=[0], depth=1, read=read, key=lambda _: (weakref.ref(read),))
+    return Reel(
+        name=name, kind="snapshot", indices=[0], depth=1, read=read, key=lambda _: (weakref.ref(read),)
+    )
 
 
 def mask_reel(capture: Capture) -> Reel:

@@ -17,7 +17,7 @@ from desci_gui.state.engine import Engine
 from desci_gui.state.runs import Preview, Run
 from desci_gui.state.session import Session
 from desci_gui.state.wording import method_name
-from desci_gui.tasks import Task, give_way, start_task
+from desci_gui.tasks import Task, explain, give_way, start_task
 
 # Early on the picture changes fastest.
 _EARLY_SECONDS, _EARLY_PAUSE, _LATER_PAUSE = 2.0, 0.25, 0.5
@@ -25,9 +25,15 @@ _EARLY_SECONDS, _EARLY_PAUSE, _LATER_PAUSE = 2.0, 0.25, 0.5
 _PREVIEW_SECONDS_PER_BYTE = 50 / 2e9
 
 
-def _solve(task: Task, capture: Capture, settings: Settings, snapshots: Sequence[int] | None) -> object:
+def _solve(
+    task: Task,
+    capture: Capture,
+    settings: Settings,
+    snapshots: Sequence[int] | None,
+    kept: list[Reconstruction],
+) -> Reconstruction | None:
+    """`kept` holds the snapshots solved so far, which outlast a failure of a later one."""
     give_way()
-    finished: Reconstruction | None = None
     steps: list[Step] = []
     due = 0.0
     for update in pipeline.run(capture, settings, snapshots=snapshots, stop=task.stop):
@@ -35,28 +41,28 @@ def _solve(task: Task, capture: Capture, settings: Settings, snapshots: Sequence
         if progress.iteration > 0:
             steps.append(update.step)
         if update.reconstruction is not None:
-            finished, steps = update.reconstruction, []
+            kept[:], steps = [update.reconstruction], []
         elif time.perf_counter() >= due:
             cube = update.estimate()
             task.report(
                 Preview(
                     update.index, cube, tuple(steps), progress.iterations, progress.noise, progress.white,
-                    update.position, update.total, update.fraction, update.seconds_left, finished,
+                    update.position, update.total, update.fraction, update.seconds_left, next(iter(kept), None),
                 )
             )  # fmt: skip
             pause = _EARLY_PAUSE if progress.seconds < _EARLY_SECONDS else _LATER_PAUSE
             due = time.perf_counter() + max(pause, cube.nbytes * _PREVIEW_SECONDS_PER_BYTE)
+    # With no room on the disk, the result stays in memory.
     with suppress(InputError):
-        # With no room on the disk, the result stays in memory.
-        return finished and finished.on_disk()
-    return finished
+        kept[:] = [each.on_disk() for each in kept]
+    return next(iter(kept), None)
 
 
 class Runner(QObject):
     changed = Signal()
     """A run began, was asked to stop, or ended."""
     finished = Signal(object)
-    failed = Signal(object)
+    failed = Signal(str)
 
     def __init__(self, session: Session, engine: Engine) -> None:
         super().__init__(session)
@@ -123,8 +129,13 @@ class Runner(QObject):
         (capture, settings, snapshots), self._wanted = self._wanted, None
         name = method_name(settings) + (", region" if capture.setup.crop else "")
         self.run = Run(self._session.numbered(name), settings, capture.resolved)
+        kept: list[Reconstruction] = []
         self._task = start_task(
-            self, lambda task: _solve(task, capture, settings, snapshots), self._end, self._fail, self._preview
+            self,
+            lambda task: _solve(task, capture, settings, snapshots, kept),
+            self._end,
+            lambda error: self._fail(error, next(iter(kept), None)),
+            self._preview,
         )
         self._session.add_run(self.run)
         self.changed.emit()
@@ -134,10 +145,10 @@ class Runner(QObject):
         self.run.preview, self.run.result = preview, preview.finished
         self._session.previewed.emit()
 
-    def _fail(self, error: Exception) -> None:
-        assert self.run is not None
-        self._end(self.run.result)
-        self.failed.emit(error)
+    def _fail(self, error: Exception, kept: Reconstruction | None) -> None:
+        self._end(kept)
+        more = " The snapshots before it are kept. Reconstruct ▸ Batch passes over bad files." if kept else ""
+        self.failed.emit(explain(error) + more)
 
     def _end(self, result: Reconstruction | None) -> None:
         assert self.run is not None

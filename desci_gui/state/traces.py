@@ -47,7 +47,12 @@ class Tracer:
         self._curves: dict[tuple[Key, Region], Curve] = {}
 
     def trace(
-        self, reel: Reel, truth: Reel | None, index: int, probes: Sequence[Probe], references: Sequence[Reference]
+        self,
+        reel: Reel,
+        truth: Reel | None,
+        index: int,
+        probes: Sequence[Probe],
+        references: Sequence[Reference],
     ) -> Traces:
         nearest = sorted(reel.indices, key=lambda each: abs(each - index))
         most = 1 if reel.spectral else max(1, _MOST_BYTES // reel.stack(nearest[0]).nbytes)
@@ -68,7 +73,11 @@ class Tracer:
         return Traces(reel, indices, x, x_label, traces)
 
     def _measure(
-        self, reel: Reel, indices: Sequence[int], probes: Sequence[Probe], kept: dict[tuple[Key, Region], Curve]
+        self,
+        reel: Reel,
+        indices: Sequence[int],
+        probes: Sequence[Probe],
+        kept: dict[tuple[Key, Region], Curve],
     ) -> dict[Probe, Curve]:
         present = set(indices) & set(reel.indices)
         if not present:

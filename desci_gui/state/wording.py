@@ -5,7 +5,13 @@ from __future__ import annotations
 from desci_core.solver.settings import Settings
 
 METHODS = {"desci": "DeSCI", "gap-tv": "GAP-TV", "twist": "TwIST", "gap-wavelet": "GAP-wavelet"}
-CHOICE_NAMES = {"gap": "GAP", "accelerated-gap": "Accelerated GAP", "admm": "ADMM", "wnnm": "WNNM", "nnm": "NNM"}
+CHOICE_NAMES = {
+    "gap": "GAP",
+    "accelerated-gap": "Accelerated GAP",
+    "admm": "ADMM",
+    "wnnm": "WNNM",
+    "nnm": "NNM",
+}
 DEMOS = {
     "cacti": ("High-speed video", "Many sharp frames out of one blurred exposure."),
     "bayer": ("Colour video", "The same trick, behind an ordinary colour sensor."),

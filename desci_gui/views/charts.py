@@ -124,7 +124,9 @@ class Charts(QWidget):
     def _show_convergence(self, plot: Plot, runs: Sequence[Run]) -> None:
         histories = [(run, _steps(run, self._index)) for run in runs]
         steps, capture = [step for _, each in histories for step in each], self._session.capture
-        has_truth = any(step.psnr is not None for step in steps) if steps else capture and capture.has_truth(0)
+        has_truth = (
+            any(step.psnr is not None for step in steps) if steps else capture and capture.has_truth(0)
+        )
         measure = _SIGMA if plot is self.first else _PSNR if has_truth else _FIT
         lines = [line for place, pair in enumerate(histories) for line in _curve(*pair, measure.value, place)]
         texts = [measure.style.format(np.asarray(line.y)[-1]) for line in lines]
@@ -132,6 +134,8 @@ class Charts(QWidget):
         plot.set_labels(measure.title, "iteration")
         plot.set_lines(lines, texts[0] if len(lines) == 1 else "", planned)
         if len(lines) > 1:
-            plot.set_key([f"run {line.name.split()[0]}: {text}" for line, text in zip(lines, texts, strict=True)])
+            plot.set_key(
+                [f"run {line.name.split()[0]}: {text}" for line, text in zip(lines, texts, strict=True)]
+            )
         plot.setToolTip(tip(measure.help))
         plot.hint.setText("This method has no σₙ." if steps and measure is _SIGMA else measure.hint)

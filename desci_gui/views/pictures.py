@@ -79,7 +79,9 @@ def draw(request: Request) -> Drawing:
         note = "shares no pixel with the other"
         return Drawing(request, _pane(replace(request, note=note), main, levels), None, levels)
     if request.layout == "difference":
-        return Drawing(request, _difference(request, other, shared, levels[1] / other_levels[1]), None, levels)
+        return Drawing(
+            request, _difference(request, other, shared, levels[1] / other_levels[1]), None, levels
+        )
     panes = _pane(request, main, levels, shared), _pane(request, other, other_levels, shared)
     return Drawing(request, *panes, levels)
 
@@ -121,7 +123,14 @@ def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = 
         details.append(band_in_view(request, reel))
     marked = request.marks_from if reel.kind == "snapshot" else None
     marks = _bad_pixel_marks(marked, request.index, frame) if marked else None
-    return Pane(picture, "  ·  ".join(filter(None, details)), reel, stack[frame], marks, in_colour=mixed or stack.ndim == 4)
+    return Pane(
+        picture,
+        "  ·  ".join(filter(None, details)),
+        reel,
+        stack[frame],
+        marks,
+        in_colour=mixed or stack.ndim == 4,
+    )
 
 
 def _difference(request: Request, other: Reel, region: Region, gain: float) -> Pane:
@@ -142,7 +151,11 @@ def _difference(request: Request, other: Reel, region: Region, gain: float) -> P
     # Errors of opposite sign would cancel in a mean.
     most, least = differences.max(axis=0), differences.min(axis=0)
     values = np.where(most > -least, most, least)
-    which = "worst band" if all_bands else band_in_view(request, reel) or ("worst colour" if len(differences) > 1 else "")
+    which = (
+        "worst band"
+        if all_bands
+        else band_in_view(request, reel) or ("worst colour" if len(differences) > 1 else "")
+    )
     # A fixed share of white, so that frames and runs can be judged against each other.
     reach = abs(_levels(request, reel)[1]) / (5 if other.kind == reel.kind else 1) or 1.0
     picture = render(values, Look(levels=(-reach, reach), colour_map="coolwarm"))
@@ -153,7 +166,9 @@ def _difference(request: Request, other: Reel, region: Region, gain: float) -> P
 def band_in_view(request: Request, reel: Reel) -> str:
     """Which band is in view; empty for video."""
     band = min(request.frame, reel.depth - 1)
-    return (reel.stamp(request.index, band) or f"band {band + 1}") if reel.spectral or reel.wavelengths else ""
+    return (
+        (reel.stamp(request.index, band) or f"band {band + 1}") if reel.spectral or reel.wavelengths else ""
+    )
 
 
 def _montage(request: Request, levels: Levels) -> Drawing:
@@ -169,7 +184,9 @@ def _montage(request: Request, levels: Levels) -> Drawing:
         (Region(*grid.corner(frame), *grid.tile), reel.stamp(index, frame) or str(frame + 1))
         for frame in range(reel.depth)
     ]
-    return Drawing(request, Pane(sheet, "", reel, tags=tags, in_colour=reel.stack(index).ndim == 4), None, levels, grid)
+    return Drawing(
+        request, Pane(sheet, "", reel, tags=tags, in_colour=reel.stack(index).ndim == 4), None, levels, grid
+    )
 
 
 def _bad_pixel_marks(capture: Capture, index: int, shot: int) -> Picture | None:

@@ -78,7 +78,9 @@ class Stage(QWidget):
         """The main picture as it is shown, at its own size, to the clipboard."""
         if (drawing := self.drawing) is not None:
             picture = drawing.main.picture
-            turned = picture if drawing.grid else Orientation(drawing.request.look, picture.shape).apply(picture)
+            turned = (
+                picture if drawing.grid else Orientation(drawing.request.look, picture.shape).apply(picture)
+            )
             QGuiApplication.clipboard().setPixmap(pixmap_of(turned))
 
     def toggle_selecting(self) -> None:
@@ -180,7 +182,11 @@ class Stage(QWidget):
         capture = self._session.capture
         crop = capture.setup.crop if capture and self._viewpoint.on_capture and layout != "montage" else None
         for view, pane in self._panes.items():
-            turned = (0, False, False) if layout == "montage" else (look.rotation, look.flip_horizontal, look.flip_vertical)
+            turned = (
+                (0, False, False)
+                if layout == "montage"
+                else (look.rotation, look.flip_horizontal, look.flip_vertical)
+            )
             view.set_orientation(*turned)
             view.set_picture(pane.picture)
             view.set_marks(pane.marks)
@@ -208,7 +214,9 @@ class Stage(QWidget):
                 continue
             rows, columns = pane.picture.shape[:2]
             local = (Probe(probe.number, pane.reel.local(probe.region)) for probe in self._session.probes)
-            layer.show([probe for probe in local if lies_inside(probe.region, (rows, columns))], (rows, columns))
+            layer.show(
+                [probe for probe in local if lies_inside(probe.region, (rows, columns))], (rows, columns)
+            )
 
     def _clicked(self, view: ImageView, row: int, column: int) -> None:
         grid = self.drawing and self.drawing.grid
@@ -233,7 +241,12 @@ class Stage(QWidget):
 
     def _hovered(self, view: ImageView, pixel: tuple[int, int] | None) -> None:
         pane = self._panes.get(view)
-        if pixel is None or pane is None or pane.values is None or not lies_inside(Region(*pixel, 1, 1), pane.values.shape):
+        if (
+            pixel is None
+            or pane is None
+            or pane.values is None
+            or not lies_inside(Region(*pixel, 1, 1), pane.values.shape)
+        ):
             self._pointer = None
             self.pointed.emit("")
             return

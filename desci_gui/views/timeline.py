@@ -29,7 +29,9 @@ class Timeline(Player):
             place = f"snapshot {index + 1}" if snapshots > 1 and depth > 1 else ""
             return "    ".join(filter(None, (place, reel.stamp(index, frame) if depth > 1 else "")))
 
-        self.set_frames(snapshots * depth, stamp, range(reel.indices[0] * depth, (reel.indices[-1] + 1) * depth))
+        self.set_frames(
+            snapshots * depth, stamp, range(reel.indices[0] * depth, (reel.indices[-1] + 1) * depth)
+        )
         with QSignalBlocker(self):
             self.set_index(min(viewpoint.index, snapshots - 1) * depth + min(viewpoint.frame, depth - 1))
 
@@ -39,6 +41,8 @@ class Timeline(Player):
     def _follow_slider(self, step: int) -> None:
         viewpoint = self._viewpoint
         index, frame = divmod(step, self._depth)
-        viewpoint.move(index if self._snapshots > 1 else viewpoint.index, frame if self._depth > 1 else viewpoint.frame)
+        viewpoint.move(
+            index if self._snapshots > 1 else viewpoint.index, frame if self._depth > 1 else viewpoint.frame
+        )
         if self._steps_bands:
             viewpoint.change(spectral="band")

@@ -50,10 +50,15 @@ class Toolbar(QWidget):
             self.tabs.addTab(tab.capitalize())
         self.tabs.currentChanged.connect(lambda place: viewpoint.change(tab=TABS[place]))
         self.spectral = Segments(
-            {"colour": ("Colour", "All bands as one colour picture."), "band": ("One band", "A band at a time.")}
+            {
+                "colour": ("Colour", "All bands as one colour picture."),
+                "band": ("One band", "A band at a time."),
+            }
         )
         self.spectral.chosen.connect(lambda mode: viewpoint.change(spectral=mode))
-        self.region = button("Region", toggle_region, help="Drag on the picture to solve only a part of it (R).")
+        self.region = button(
+            "Region", toggle_region, help="Drag on the picture to solve only a part of it (R)."
+        )
         self.region.setCheckable(True)
         fitter = IconButton("fit-to-screen-outline", "Fit the picture to the view (F)", fit)
         top = row(self.tabs, STRETCH, self.spectral, self.region, fitter)
@@ -121,7 +126,9 @@ class Toolbar(QWidget):
             self.tabs.setCurrentIndex(TABS.index(viewpoint.tab))
         labels = (run and (run.result or run.setup)) or capture
         spectral = labels is not None and labels.system == "cassi"
-        self.spectral.setVisible(spectral and (viewpoint.tab == "compare" or (viewpoint.tab == "result" and bool(run))))
+        self.spectral.setVisible(
+            spectral and (viewpoint.tab == "compare" or (viewpoint.tab == "result" and bool(run)))
+        )
         self.spectral.set_value(viewpoint.spectral)
         self.region.setVisible(on_capture and viewpoint.tab != "montage")
         self._compare_bar.setVisible(viewpoint.tab == "compare")

@@ -33,7 +33,9 @@ class _Picture(QWidget):
         outline = QPainterPath()
         outline.addRoundedRect(QRectF(self.rect()), 6, 6)
         with QPainter(self) as painter:
-            painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
+            painter.setRenderHints(
+                QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
+            )
             painter.setClipPath(outline)
             painter.drawPixmap(self.rect(), self._pixmap)
 
@@ -71,8 +73,16 @@ class Welcome(QWidget):
                 STRETCH,
                 icon,
                 _centred("Drop a snapshot and its masks here", "title"),
-                _centred("One file or two: MAT, TIFF, PNG, NPY, HDF5 or raw. A folder is a recording.", "muted"),
-                row(STRETCH, self.open_button, button("Open a folder…", open_folder, "large"), STRETCH, margin=4),
+                _centred(
+                    "One file or two: MAT, TIFF, PNG, NPY, HDF5 or raw. A folder is a recording.", "muted"
+                ),
+                row(
+                    STRETCH,
+                    self.open_button,
+                    button("Open a folder…", open_folder, "large"),
+                    STRETCH,
+                    margin=4,
+                ),
                 self._links,
                 STRETCH,
                 margin=10,
@@ -82,7 +92,9 @@ class Welcome(QWidget):
         for name, card in self.cards.items():
             card.clicked.connect(lambda _=False, name=name: self.demo_chosen.emit(name))
         own = button("Simulate your own…", simulate, "link", "Make a snapshot from any scene or video.")
-        middle = column(STRETCH, self.target, row(label("NO DATA? TRY A DEMO", "heading"), STRETCH, own), spacing=14)
+        middle = column(
+            STRETCH, self.target, row(label("NO DATA? TRY A DEMO", "heading"), STRETCH, own), spacing=14
+        )
         middle.setStretch(1, 20)
         middle.addLayout(row(*self.cards.values(), spacing=14))
         middle.addStretch(1)
@@ -96,7 +108,9 @@ class Welcome(QWidget):
         clear(self._links)
         for title, links in groups.items():
             line = QWidget()
-            line.setLayout(row(STRETCH, label(title, "muted"), *map(self._link, links[:_MOST_LINKS]), STRETCH))
+            line.setLayout(
+                row(STRETCH, label(title, "muted"), *map(self._link, links[:_MOST_LINKS]), STRETCH)
+            )
             self._links.addWidget(line)
             line.setVisible(bool(links))
 

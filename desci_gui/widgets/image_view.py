@@ -224,7 +224,9 @@ class ImageView(pg.GraphicsView):
         caption.move(max(_INSET, min(left, room + _INSET - width)), max(3, min(top, lowest)))
 
     def _choose_blending(self) -> None:
-        self.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, self._overview and self.magnification < 1)
+        self.setRenderHint(
+            QPainter.RenderHint.SmoothPixmapTransform, self._overview and self.magnification < 1
+        )
 
     def _keep_fitted(self) -> None:
         if self._fitted:

@@ -113,7 +113,9 @@ class Axes(pg.PlotWidget):
         if lines:
             xs = [*(line.x for line in lines), [] if x_end is None else [x_end]]
             spreads = (0 if line.spread is None else np.asarray(line.spread) for line in lines)
-            ys = [np.add(line.y, sign * s) for line, s in zip(lines, spreads, strict=True) for sign in (-1, 1)]
+            ys = [
+                np.add(line.y, sign * s) for line, s in zip(lines, spreads, strict=True) for sign in (-1, 1)
+            ]
             ranges = {"xRange": _span(xs, rounded=False), "yRange": _span(ys, rounded=True)}
             if ranges != self._ranges:
                 self._ranges = ranges

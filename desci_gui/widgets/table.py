@@ -50,4 +50,6 @@ class Table(QTreeWidget):
     def fit_rows(self, least: int, most: int) -> None:
         """Be as high as its rows, within these counts."""
         height = max(self.sizeHintForRow(0), self.fontMetrics().height() + 6)
-        self.setFixedHeight(min(max(least, self.topLevelItemCount()), most) * height + 2 * self.frameWidth() + 2)
+        self.setFixedHeight(
+            min(max(least, self.topLevelItemCount()), most) * height + 2 * self.frameWidth() + 2
+        )

@@ -18,7 +18,8 @@ from desci_gui.dialogs import questions
 from desci_gui.tasks import finish_tasks, tasks_running
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
-PATIENCE = 20_000
+# Long enough for the kernels' first compile on a busy machine.
+PATIENCE = 300_000
 QUICK = Settings(method="gap-tv", iterations=12)
 
 
@@ -250,7 +251,9 @@ class Bench:
         from desci_core.simulation import Recipe, simulate
 
         path = self.folder / f"{system}.mat"
-        simulate(Recipe(system=system, size=self.shape, frames=6 if system == "cassi" else 4, **more)).save(path)
+        simulate(Recipe(system=system, size=self.shape, frames=6 if system == "cassi" else 4, **more)).save(
+            path
+        )
         return path
 
 

@@ -47,7 +47,11 @@ def spoiled(bench, how):
     elif how in ("empty", "cut"):
         path.write_bytes(path.read_bytes()[: 0 if how == "empty" else 3000])
     else:
-        bench.save(path.name, meas=bench.snapshots()[0], mask=0 * bench.masks if how == "zero" else bench.masks[:, 9:, 5:])
+        bench.save(
+            path.name,
+            meas=bench.snapshots()[0],
+            mask=0 * bench.masks if how == "zero" else bench.masks[:, 9:, 5:],
+        )
     return path
 
 
@@ -164,7 +168,9 @@ def test_calibration_fields_apply_and_refuse_in_place(user, window, bench):
     assert not panel.notice.visibleRegion().isEmpty()
 
 
-def test_with_a_saved_bench_a_new_snapshot_is_one_drop(user, window, bench, open_window, user_of, monkeypatch):
+def test_with_a_saved_bench_a_new_snapshot_is_one_drop(
+    user, window, bench, open_window, user_of, monkeypatch
+):
     user.drop(bench.video())
     user.type(window.system.exposure, "5")
     monkeypatch.setattr(questions, "ask_text", lambda *_: "Lab 2 & co")

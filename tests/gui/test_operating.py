@@ -7,6 +7,7 @@ import tifffile
 
 from desci_core import pipeline
 from desci_core.capture import open_capture
+from desci_core.cli import main
 from desci_core.errors import InputError
 from desci_core.solver.settings import CONTROLS, Settings
 from desci_gui.theme import DARK
@@ -109,7 +110,10 @@ def test_loading_during_a_run_stops_it_and_shows_the_new_file(user, window, benc
     assert window.session.shown is None
     assert window.stage.drawing.main.values.shape == window.session.capture.optics.snapshot_shape
 
-    user.click(window.runs.table.viewport(), window.runs.table.visualRect(window.runs.table.model().index(0, 0)).center())
+    user.click(
+        window.runs.table.viewport(),
+        window.runs.table.visualRect(window.runs.table.model().index(0, 0)).center(),
+    )
     user.settle()
     assert window.stage.drawing.main.values.shape == bench.shape
     assert "Made from video.mat" in window.runs.facts.text()
@@ -135,7 +139,10 @@ def test_removing_the_run_that_is_solving(user, window, bench, held):
 
 @pytest.mark.parametrize(
     ("error", "words"),
-    [(InputError("It needs 90 GB.", "Solve a region."), "90 GB. Solve"), (MemoryError(), "not enough memory")],
+    [
+        (InputError("It needs 90 GB.", "Solve a region."), "90 GB. Solve"),
+        (MemoryError(), "not enough memory"),
+    ],
 )
 def test_a_run_that_fails_says_why_beside_the_button(user, window, bench, monkeypatch, error, words):
     def fail(*_, **__):
@@ -210,6 +217,27 @@ def test_a_recording_is_one_timeline(user, window, bench):
     user.choose(window.system.order, "alternating")
     np.testing.assert_array_equal(window.stage.drawing.main.values, cube[6])
     assert len(window.session.runs) == 2
+
+
+def test_a_bad_file_in_a_recording_loses_nothing_that_was_solved(user, window, bench):
+    (bench.folder / "shots").mkdir()
+    for number, snapshot in enumerate(bench.snapshots(5)):
+        np.save(bench.folder / "shots" / f"shot{number}.npy", snapshot)
+    (bench.folder / "shots" / "shot3.npy").write_bytes(b"\x93NUMPY cut off")
+    user.drop(bench.folder / "shots", bench.save("mask.mat", mask=bench.masks))
+    assert len(user.reconstruct().result.parts) == 3
+    assert window.start.notice.text().startswith("shot3.npy: ")
+
+
+def test_a_batch_s_folder_opens_as_one_timeline(user, window, bench):
+    source, out = bench.video(count=2), bench.folder / "out"
+    assert main(["batch", str(source), "-o", str(out), "--method", "gap-tv", "--iterations", "3"]) == 0
+    user.drop(out)
+    user.press("End")
+    user.settle()
+    np.testing.assert_array_equal(
+        window.stage.drawing.main.values, tifffile.imread(max(out.glob("*.tif")))[-1]
+    )
 
 
 def test_finished_runs_keep_no_cube_in_memory(user, window, bench):

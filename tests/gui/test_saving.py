@@ -120,7 +120,9 @@ def test_closing_with_an_unsaved_run_asks(user, window, run, out, answers, monke
     assert (out / "work.desci").is_file()
 
 
-def test_a_project_brings_everything_back_elsewhere(user, window, bench, run, out, monkeypatch, open_window, user_of):
+def test_a_project_brings_everything_back_elsewhere(
+    user, window, bench, run, out, monkeypatch, open_window, user_of
+):
     user.click_pixel(12, 30)
     user.type(window.display.gamma, "0.7")
     user.press("2")

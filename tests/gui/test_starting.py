@@ -53,7 +53,9 @@ def test_a_run_waits_for_the_first_compile_and_says_so(user, window, bench, monk
     gate = tmp_path / "compiled"
     monkeypatch.setattr(engine, "kernels_cached", lambda: False)
     monkeypatch.setattr(engine, "compile_kernels", lambda: None)
-    monkeypatch.setattr(engine, "_COMPILE", f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.01)")
+    monkeypatch.setattr(
+        engine, "_COMPILE", f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.01)"
+    )
     window.engine._started = False
     user.click(window.start.button)
     assert "only once" in window.status.solving.text.text()
@@ -72,7 +74,9 @@ def test_help_and_about(user, window):
 
 def test_a_slow_display_gets_only_the_newest_news(qtbot):
     owner, news = QObject(), []
-    task = start_task(owner, lambda task: [task.report(number) for number in range(100)], on_progress=news.append)
+    task = start_task(
+        owner, lambda task: [task.report(number) for number in range(100)], on_progress=news.append
+    )
     task.wait()
     qtbot.waitUntil(lambda: not tasks_running())
     assert news == [99]

@@ -62,7 +62,9 @@ def test_a_probe_is_dragged_widened_and_removed(user, window, video):
 
 
 def test_a_spectrometer_file_is_drawn_dashed(user, window, spectra, tmp_path):
-    rows = (f"{nm};{100 * value}" for nm, value in zip(spectra.wavelengths, spectra.cube[:, 9, 40], strict=True))
+    rows = (
+        f"{nm};{100 * value}" for nm, value in zip(spectra.wavelengths, spectra.cube[:, 9, 40], strict=True)
+    )
     (tmp_path / "leaf.csv").write_text("nm;<b>leaf</b>\n" + "\n".join(rows))
     user.drop(tmp_path / "leaf.csv")
     assert "Click where <b>leaf</b> was measured" in window.probes.notice.text()
@@ -186,6 +188,27 @@ def test_compare_side_by_side_wipe_and_difference(user, window, bench, video):
     user.click(toolbar.comparison.buttons["difference"])
     user.settle()
     np.testing.assert_allclose(stage.drawing.main.values, rough.cube[0] - bench.scene(4)[0], atol=1e-6)
+
+
+def test_the_difference_of_spectra_shows_the_worst_band(user, window, spectra):
+    window.viewpoint.change(tab="compare", comparison="difference")
+    user.settle()
+    errors = np.abs(spectra.cube - window.session.capture.truth(0))
+    np.testing.assert_allclose(np.abs(window.stage.drawing.main.values), errors.max(axis=0))
+    assert "worst band" in window.stage.main.caption.text()
+
+
+def test_a_probe_shows_on_both_sides_of_a_turned_wipe(user, window, video):
+    window.viewpoint.change(tab="compare", comparison="wipe")
+    user.type(window.display.rotation, "90")
+    view = window.stage.main
+    for row in (5, 40):
+        user.click_pixel(row, 20)
+        badge = view.point_of(row, 20) + QPoint(-18, -12)
+        assert np.ptp(user.sees(view.viewport())[badge.y(), badge.x()]) > 100
+    seen, drawing = user.sees_picture(video.shape[1:]), window.stage.drawing
+    np.testing.assert_array_equal(seen[:20, 40:], drawing.main.picture[:20, 40:])
+    np.testing.assert_array_equal(seen[28:, 40:], drawing.other.picture[28:, 40:])
 
 
 @pytest.mark.parametrize("system", ["cacti", "bayer", "cassi"])
