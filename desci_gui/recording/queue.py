@@ -162,13 +162,22 @@ class QueueDialog(QDialog):
         self.entries.set_entries(status.report.entries, status.solving if self.busy else None)
         self.bar.setValue(round(_BAR_STEPS * status.report.fraction))
         self.progress.setText(self.describe(status))
-        if (inferred := "\n".join(status.inferred)) != self.notice.text():
-            self.notice.say(inferred, "info")
+        self._tell(status)
         if status.exhibit is not self._newest and status.exhibit is not None:
             self._newest = status.exhibit
             if not self.entries.selectionModel().hasSelection():
                 self._display(status.exhibit)
         self.refresh()
+
+    def _tell(self, status: Status) -> None:
+        """Why the latest file was skipped, and what was inferred."""
+        lines = list(status.inferred)
+        skipped = [entry for entry in status.report.entries if entry.status == "failed"]
+        if skipped:
+            more = " Click another skipped row for its reason." * (len(skipped) > 1)
+            lines.insert(0, f"Skipped {skipped[-1].label}: {skipped[-1].error}{more}")
+        if (text := "\n".join(lines)) != self.notice.text():
+            self.notice.say(text, "warning" if skipped else "info")
 
     def _ended(self, status: Status | None) -> None:
         self._task = None
@@ -177,10 +186,6 @@ class QueueDialog(QDialog):
         solved = [entry for entry in self.entries.entries if entry.solved]
         if solved and self._newest is None:
             self._pick(solved[-1])
-        skipped = [entry for entry in self.entries.entries if entry.status == "failed"]
-        if skipped:
-            more = f" Click the {len(skipped) - 1} other skipped ones for their reasons." * (len(skipped) > 1)
-            self.notice.say(f"Skipped {skipped[0].label}: {skipped[0].error}{more}", "warning")
         self.refresh()
 
     def _failed(self, error: Exception) -> None:

@@ -1,3 +1,5 @@
+import json
+
 import av
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from PySide6.QtTest import QTest
 
 from desci_core.batch.tasks import solve_here
 from desci_core.capture import RawLayout, Setup, Source, open_capture, save_profile
+from desci_core.cli import main
 from desci_core.pipeline import reconstruct
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
@@ -126,7 +129,7 @@ def test_spectra_need_nothing_in_the_main_window_and_are_shown_in_colour(user, b
     assert batch.viewer.bands.value() == "one" and "476 nm" in batch.viewer.player.position.text()
 
 
-def test_a_profile_brings_its_masks_and_settings(user, bench, shoot):
+def test_a_profile_brings_its_settings_and_lets_the_command_line_go_on(user, bench, shoot, capsys):
     settings = Settings(method="gap-tv", iterations=3)
     save_profile("Bench 2", Setup(mask=bench.save("masks.mat", mask=bench.masks)), settings)
     batch = opened(user)
@@ -134,6 +137,9 @@ def test_a_profile_brings_its_masks_and_settings(user, bench, shoot):
     user.choose(batch.bench, batch.bench.value())
     user.drop(shoot(1), on=batch)
     assert run(user, batch) == ["done"] and batch.method.value() == settings
+    shoot(2)
+    assert main(["batch", str(shoot.folder), "-o", str(batch.results), "--profile", "Bench 2", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["solved_now"] == 1
 
 
 def test_raw_files_are_read_as_the_one_in_the_main_window(user, bench, shoot):

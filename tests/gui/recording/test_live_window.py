@@ -46,3 +46,17 @@ def test_a_folder_that_is_not_there_is_a_line_in_the_window(user, live, shoot):
     user.settle()
     assert live.notice.text().startswith("absent: There is no such folder") and not live.busy
     assert not (shoot.folder / "absent").exists()
+
+
+def test_spectra_are_shown_in_colour_and_a_bad_file_is_told_at_once(user, bench, shoot, monkeypatch):
+    monkeypatch.setattr("desci_core.batch.live.PATIENCE", 0.1)
+    user.drop(bench.simulated("cassi"))
+    np.save(shoot.folder / "good.npy", user.window.session.capture.snapshot(0))
+    (shoot.folder / "bad.npy").write_bytes(b"cut")
+    user.window.tools.live()
+    live = user.window.tools.open[-1]
+    user.drop(shoot.folder, on=live)
+    user.click(live.start_button)
+    user.until(lambda: live.viewer.view.caption.text() == "good.npy  ·  done  ·  sRGB")
+    user.until(lambda: live.notice.text().startswith("Skipped bad.npy"))
+    assert live.busy
