@@ -27,7 +27,7 @@ from desci_gui.window import MainWindow
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SHOTS: dict[str, tuple[str, Sequence[Region]]] = {
-    "demo": ("cacti", [Region(38, 210, 1, 1), Region(170, 185, 1, 1)]),
+    "demo": ("cacti", [Region(70, 110, 1, 1), Region(168, 158, 1, 1)]),
     "spectra": ("cassi", [Region(40, 66, 14, 14), Region(40, 166, 14, 14)]),
 }
 

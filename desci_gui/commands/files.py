@@ -1,4 +1,4 @@
-"""Opens whatever is dropped or chosen: inputs, a project, a bench profile, a result or a reference spectrum."""
+"""Opens whatever is dropped or chosen: inputs, a project, a bench profile, a result or spectra."""
 
 from __future__ import annotations
 

@@ -63,7 +63,7 @@ class CalibrationPanel(QWidget):
         )
         self._add("mask_count", "Count", Number(0, 4096, unset="all"), "How many frames one snapshot holds.")
         self._add("mask_step", "Travel, px", Text("down right"),
-                  "For one mask on a moving stage: how far it goes from frame to frame. Set Count too.")  # fmt: skip
+                  "For one mask on a moving stage: how far it goes each frame. Set Count too.")  # fmt: skip
         self._add(
             "mask_shift", "Shift, px", Text("down right"), "Move the masks by this much; fractions are fine."
         )

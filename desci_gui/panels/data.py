@@ -104,7 +104,8 @@ class DataPanel(QWidget):
         slots, notices = self.slots, self.notices
         self.setLayout(
             column(
-                label("DATA", "heading"), slots["snapshot"], notices["snapshot"], slots["mask"], notices["mask"],
+                label("DATA", "heading"), slots["snapshot"], notices["snapshot"],
+                slots["mask"], notices["mask"],
                 row(slots["dark"], slots["flat"], slots["truth"], spacing=5), notices["dark"],
                 self.fit, self.remarks, spacing=5,
             )

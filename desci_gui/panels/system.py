@@ -65,16 +65,16 @@ class SystemPanel(QWidget):
         self._systems: dict[QWidget, tuple[str, ...]] = {}
         video = ("cacti", "bayer")
         for name, field, systems, help in (
-            ("Pattern", self.bayer, ("bayer",), "The colours of the sensor's top-left 2×2 pixels, row by row."),
+            ("Pattern", self.bayer, ("bayer",), "The sensor's top-left 2×2 pixels, row by row."),
             ("Bands", self.bands, ("cassi",), "How many wavelengths to separate."),
             ("Step, px", self.step, ("cassi",), "How far the prism moves each band beyond the one before; "
              "fractions are fine. For uneven dispersion, list every band's offset."),
             ("Dispersion", self.direction, ("cassi",), "Which way later bands move on the sensor."),
-            ("Mask stack", self.stack, ("cassi",), "Whether the measured masks already include the prism's shift."),
-            ("Shots", self.shots, ("cassi",), "Snapshots of one scene through different masks, solved together."),
+            ("Mask stack", self.stack, ("cassi",), "Whether the masks already include the prism's shift."),
+            ("Shots", self.shots, ("cassi",), "Snapshots of one scene, each through its own mask."),
             ("λ, nm", boxed(row(self.wavelengths, browse, spacing=2)), ("cassi",),
              "The wavelengths: first:last for even steps, one number a band, or a file."),
-            ("Exposure", self.exposure, video, "How long one snapshot lasts. It gives the frames their times."),
+            ("Exposure", self.exposure, video, "How long one snapshot lasts. It gives frames their times."),
             ("Frame order", self.order, video, "A swept mask runs backwards on every other snapshot. "
              "Changing this needs no new run."),
         ):  # fmt: skip

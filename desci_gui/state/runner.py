@@ -47,7 +47,8 @@ def _solve(
             task.report(
                 Preview(
                     update.index, cube, tuple(steps), progress.iterations, progress.noise, progress.white,
-                    update.position, update.total, update.fraction, update.seconds_left, next(iter(kept), None),
+                    update.position, update.total, update.fraction, update.seconds_left,
+                    next(iter(kept), None),
                 )
             )  # fmt: skip
             pause = _EARLY_PAUSE if progress.seconds < _EARLY_SECONDS else _LATER_PAUSE

@@ -39,7 +39,7 @@ _PSNR = _Measure(
 )  # fmt: skip
 _FIT = _Measure(
     "Fit to the snapshot (% off)", lambda step: 100 * step.fit, "{:.3g} %", "There is no truth to score by.",
-    "How much of the snapshot the result leaves unexplained. It is no score of the picture: that needs a truth.",
+    "How much of the snapshot the result leaves unexplained. Only a truth can score the picture.",
 )  # fmt: skip
 
 

@@ -10,11 +10,13 @@ from desci_gui.widgets.player import Player
 
 
 class Timeline(Player):
+    _steps_bands = False
+    """All bands are shown as one colour picture, until the slider picks one."""
+
     def __init__(self, viewpoint: Viewpoint) -> None:
         super().__init__()
         self._viewpoint = viewpoint
         self._snapshots, self._depth = 1, 1
-        self._steps_bands = False
         self.moved.connect(self._follow_slider)
 
     def lay_out(self, reel: Reel, snapshots: int, *, whole_stacks: bool) -> None:
@@ -37,6 +39,9 @@ class Timeline(Player):
 
     def step_snapshot(self, by: int) -> None:
         self.step(by * self._depth)
+
+    def _text(self, index: int) -> str:
+        return f"all {self.count} bands" if self._steps_bands else super()._text(index)
 
     def _follow_slider(self, step: int) -> None:
         viewpoint = self._viewpoint

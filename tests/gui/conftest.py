@@ -19,7 +19,7 @@ from desci_gui.tasks import finish_tasks, tasks_running
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 # Long enough for the kernels' first compile on a busy machine.
-PATIENCE = 300_000
+PATIENCE = 120_000
 QUICK = Settings(method="gap-tv", iterations=12)
 
 
