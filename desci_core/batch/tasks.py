@@ -137,5 +137,5 @@ def bare_optics(optics: Optics) -> tuple[str, Optics]:
     bare = copy(optics)
     for name in vars(optics):
         if isinstance(getattr(type(optics), name, None), cached_property):
-            delattr(bare, name)
+            vars(bare).pop(name, None)
     return hashlib.sha256(pickle.dumps(bare)).hexdigest(), bare
