@@ -49,6 +49,18 @@ def test_a_video_is_filmed_piece_by_piece(pictures, tmp_path, monkeypatch):
         simulate(Recipe(scene=path, frames=12))
 
 
+def test_a_phones_video_is_turned_upright(pictures, tmp_path):
+    with av.open(str(tmp_path / "phone.mp4"), "w") as video:
+        stream = video.add_stream("libx264", 10, width=26, height=18, options={"crf": "1"})
+        if not hasattr(stream, "set_display_rotation"):
+            pytest.skip("this PyAV cannot write a rotation")
+        stream.set_display_rotation(90)
+        for frame in [*(av.VideoFrame.from_ndarray(each, "rgb24") for each in pictures[1]), None]:
+            video.mux(stream.encode(frame))
+    truth = simulate(Recipe(scene=tmp_path / "phone.mp4", system="bayer")).truth
+    assert np.abs(truth - np.rot90(pictures[1][:8], 1, (1, 2)) / 255).mean() < 0.01
+
+
 def test_a_gif_is_filmed(pictures, tmp_path):
     first, *others = map(Image.fromarray, pictures[1])
     first.save(tmp_path / "clip.gif", save_all=True, append_images=others, duration=100)
