@@ -62,8 +62,8 @@ class Optics(ABC):
         """The snapshot of a cube of ones."""
         return self.forward(np.ones(self.cube_shape, np.float32))
 
-    def gram_inverse(self, gamma: float, valid: Flags) -> GramInverse:
-        """The map `r → (ΦΦᵀ + γ)⁻¹ r` on the valid pixels. Closed and invalid pixels give 0."""
+    def gram_inverse(self, gamma: float | Floats, valid: Flags) -> GramInverse:
+        """The map `r → (ΦΦᵀ + γ)⁻¹ r` on the valid pixels, with one γ or a map. Other pixels give 0."""
         usable = valid & (self.psi > CLOSED_SHARE * self.psi.mean())
         gain = np.divide(1, self.psi + np.float32(gamma), out=np.zeros_like(self.psi), where=usable)
         return lambda residual: residual * gain

@@ -124,13 +124,13 @@ class Cassi(Optics):
     def psi(self) -> Floats:
         return np.einsum("ssij->sij", self._blocks(2)).reshape(self.snapshot_shape).copy()
 
-    def gram_inverse(self, gamma: float, valid: Flags) -> GramInverse:
+    def gram_inverse(self, gamma: float | Floats, valid: Flags) -> GramInverse:
         """Exact for whole offsets, where ΦΦᵀ has one shots×shots block a pixel.
 
         Fractional offsets couple neighbouring pixels. The blocks with unsquared shares bound that ΦΦᵀ from
         above, so a step with them falls a little short of the projection and never overshoots.
         """
-        return self.inverse_of(self.gram_blocks(), np.float32(gamma), valid)
+        return self.inverse_of(self.gram_blocks(), gamma, valid)
 
     def gram_blocks(self, emphasis: Floats | None = None) -> Floats:
         """The blocks of `Φ · emphasis · Φᵀ`, as (shots, shots, rows, columns)."""
@@ -140,12 +140,12 @@ class Cassi(Optics):
     def _plain_blocks(self) -> Floats:
         return self._blocks(1)
 
-    def inverse_of(self, blocks: Floats, gamma: Floats | np.float32, valid: Flags) -> GramInverse:
+    def inverse_of(self, blocks: Floats, gamma: float | Floats, valid: Flags) -> GramInverse:
         """The map `r → (blocks + γ)⁻¹ r`, where γ may differ from pixel to pixel."""
         usable = (valid & (self.psi > CLOSED_SHARE * self.psi.mean())).reshape(self._shots_shape)
         pairs = usable[:, None] & usable[None]
         if self.shots == 1:
-            inverse = np.divide(1, blocks + gamma, out=np.zeros_like(blocks), where=pairs)
+            inverse = np.divide(1, blocks + np.float32(gamma), out=np.zeros_like(blocks), where=pairs)
         else:
             # Shots whose masks agree at a pixel make its block singular.
             ridge = np.maximum(gamma, 1e-4 * self.psi.mean())[..., None, None] * np.eye(self.shots)

@@ -9,6 +9,25 @@ import numpy as np
 from desci_core.arrays import Floats
 
 _SMOOTH_SHARE = 0.005
+_LEAST_FLICKER = 1.1
+_SAMPLES_A_SIDE = 64
+
+
+def frame_gains(cube: Floats) -> Floats:
+    """How much brighter each frame of a video is than usual; all 1 unless they differ by over 10 %.
+
+    A swept mask dwells where it turns, so a real bench exposes its first and last frames differently. The
+    median over the pixels is blind to objects that come and go.
+    """
+    samples = cube[:, :: -(-cube.shape[1] // _SAMPLES_A_SIDE), :: -(-cube.shape[2] // _SAMPLES_A_SIDE)]
+    samples = samples.reshape(len(cube), -1)
+    usual = np.median(samples, axis=0)
+    lit = usual > max(0.5 * usual.mean(), 0)
+    if lit.any():
+        gains = np.median(samples[:, lit] / usual[lit], axis=1).clip(1 / 3, 3)
+        if gains.max() > _LEAST_FLICKER * gains.min():
+            return gains.astype(np.float32)
+    return np.ones(len(cube), np.float32)
 
 
 class Channels(Protocol):
@@ -29,19 +48,22 @@ class Channels(Protocol):
 
 
 class Grey:
+    """The frames as they are, or after `learn` with their flicker evened out, so that their patches match."""
+
     count = compared = 1
 
     def __init__(self, cube_shape: tuple[int, ...]) -> None:
         self.shape = (cube_shape[0], cube_shape[1], cube_shape[2])
+        self._gains = np.ones((cube_shape[0], 1, 1), np.float32)
 
     def learn(self, cube: Floats) -> None:
-        pass
+        self._gains = frame_gains(cube)[:, None, None]
 
     def split(self, cube: Floats, out: Floats) -> None:
-        out[0] = cube
+        np.divide(cube, self._gains, out=out[0])
 
     def join(self, channels: Floats, out: Floats) -> None:
-        out[:] = channels[0]
+        np.multiply(channels[0], self._gains, out=out)
 
 
 class Opponent(Grey):
@@ -56,10 +78,10 @@ class Opponent(Grey):
         self._forth, self._back = forth.astype(np.float32), np.linalg.inv(forth).astype(np.float32)
 
     def split(self, cube: Floats, out: Floats) -> None:
-        out[:] = (self._forth[: len(out)] @ cube.reshape(-1, 3).T).reshape(out.shape)
+        np.divide((self._forth[: len(out)] @ cube.reshape(-1, 3).T).reshape(out.shape), self._gains, out=out)
 
     def join(self, channels: Floats, out: Floats) -> None:
-        out[:] = (channels.reshape(3, -1).T @ self._back.T).reshape(out.shape)
+        out[:] = ((channels * self._gains).reshape(3, -1).T @ self._back.T).reshape(out.shape)
 
 
 class Spectral:

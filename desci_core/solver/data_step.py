@@ -10,6 +10,9 @@ from desci_core.arrays import Flags, Floats
 from desci_core.optics.base import GramInverse, Optics
 from desci_core.solver.problem import Problem
 
+Slack = float | Floats
+"""γ: one value, or one for each pixel."""
+
 
 class DataTerm:
     """A problem's snapshot on the scale where white is 1."""
@@ -18,28 +21,25 @@ class DataTerm:
         self.optics, self.valid = problem.optics, problem.valid
         self.snapshot: Floats = problem.snapshot / np.float32(problem.white)
         self._norm = float(np.sqrt(np.square(self.snapshot, dtype=np.float64).sum()))
-        self._inverse: tuple[float, GramInverse] | None = None
 
     def without(self, hidden: Flags) -> DataTerm:
         """The same snapshot with more pixels left out of the fit."""
         fewer = copy(self)
-        fewer.valid, fewer._inverse = self.valid & ~hidden, None
+        fewer.valid = self.valid & ~hidden
         return fewer
 
     def corrected(self, optics: Optics, snapshot: Floats) -> DataTerm:
         """The same pixels, with a better model of the camera."""
         better = copy(self)
-        better.optics, better.snapshot, better._inverse = optics, snapshot * self.valid, None
+        better.optics, better.snapshot = optics, snapshot * self.valid
         return better
 
     @property
     def typical_psi(self) -> float:
         return float(self.optics.psi[self.valid].mean())
 
-    def gram_inverse(self, gamma: float) -> GramInverse:
-        if self._inverse is None or self._inverse[0] != gamma:
-            self._inverse = gamma, self.optics.gram_inverse(gamma, self.valid)
-        return self._inverse[1]
+    def gram_inverse(self, gamma: Slack) -> GramInverse:
+        return self.optics.gram_inverse(gamma, self.valid)
 
     def residual(self, cube: Floats) -> Floats:
         return (self.snapshot - self.optics.forward(cube)) * self.valid
@@ -48,7 +48,7 @@ class DataTerm:
         """‖y − Φx‖ / ‖y‖"""
         return float(np.sqrt(np.square(self.residual(cube), dtype=np.float64).sum())) / (self._norm or 1.0)
 
-    def projected(self, cube: Floats, gamma: float = 0.0) -> Floats:
+    def projected(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
         """`x + Φᵀ(ΦΦᵀ + γ)⁻¹(y − Φx)`: with γ = 0, the nearest cube that gives the snapshot exactly."""
         step = self.optics.adjoint(self.gram_inverse(gamma)(self.residual(cube)))
         step += cube
@@ -68,7 +68,7 @@ class DataStep:
         self._surplus = np.zeros_like(data.snapshot)
         self._previous: tuple[Floats, Floats] | None = None
 
-    def __call__(self, cube: Floats, gamma: float = 0.0) -> Floats:
+    def __call__(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
         """q, as a new array. `cube` is kept, and must not be changed."""
         data, seen = self.data, self.data.optics.forward(cube)
         if self._memory:
@@ -82,12 +82,12 @@ class DataStep:
         if self._momentum:
             self._previous = cube, seen
         step, slack = self._push(self._surplus + data.snapshot - seen_ahead, gamma, cube)
-        if self._memory and gamma:
+        if self._memory:
             self._surplus -= slack
         step += ahead
         return step
 
-    def _push(self, residual: Floats, gamma: float, cube: Floats) -> tuple[Floats, Floats]:
+    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> tuple[Floats, Floats]:
         """Φᵀu and γu."""
         push = self.data.gram_inverse(gamma)(residual)
         return self.data.optics.adjoint(push), np.float32(gamma) * push

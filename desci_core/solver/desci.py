@@ -13,7 +13,7 @@ from desci_core.priors.planes import total_variation
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataStep, DataTerm
 from desci_core.solver.holdout import Holdout
-from desci_core.solver.noise import estimate_noise
+from desci_core.solver.noise import Noise, estimate_noise
 from desci_core.solver.prior import Prior
 from desci_core.solver.recipes import Recipe
 from desci_core.solver.schedule import Schedule
@@ -40,8 +40,11 @@ def desci(
     spectral = isinstance(data.optics, Cassi) and not recipe.published
     chosen: dict[str, str | float] = {}
     if spectral:
-        data, cube, chosen = yield from spectral_start(data, recipe, settings.self_calibration != "off", workers)
-    schedule = Schedule(recipe, settings, data.typical_psi, estimate_noise(data) if noise is None else noise)
+        data, cube, chosen = yield from spectral_start(
+            data, recipe, settings.self_calibration != "off", workers
+        )
+    first_noise = estimate_noise(data) if noise is None else Noise(noise)
+    schedule = Schedule(recipe, settings, data.typical_psi, first_noise)
     holdout = None if recipe.published else Holdout(data)
     seen = data if holdout is None else data.without(holdout.hidden)
     if not spectral:
@@ -57,7 +60,7 @@ def desci(
         cube = prior(noisy, cube, sigma, index) if isinstance(prior, Prior) else prior(noisy.copy(), sigma)
         if holdout is not None and index == int(_REVIEW_AT * last):
             data_step.data = data
-            if errors := holdout.errors(data, cube):
+            if errors := holdout.errors(data, cube, first_noise.profile):
                 schedule.revise(index, min(schedule.noise, errors[1]) if noise is None else noise, errors[0])
         if (count := index - last + averaged) <= 1:
             shown = cube

@@ -22,7 +22,7 @@ class Holdout:
         if self.hidden.sum() < _LEAST_HIDDEN:
             self.hidden[:] = False
 
-    def errors(self, data: DataTerm, cube: Floats) -> tuple[float, float] | None:
+    def errors(self, data: DataTerm, cube: Floats, profile: Floats | float) -> tuple[float, float] | None:
         """The RMS error on all hidden pixels, and on those where the scene is calm; None if there are too few.
 
         A calm scene is easy to predict, so the second is little more than the sensor's noise.
@@ -31,6 +31,7 @@ class Holdout:
             return None
         optics = data.optics
         squares = np.square(data.residual(cube)[self.hidden], dtype=np.float64)
+        profile = np.broadcast_to(profile, self.hidden.shape)[self.hidden]
         # A few hot pixels must not pass for noise.
         squares = squares.clip(max=np.quantile(squares, 0.99))
         edges = np.zeros_like(cube)
@@ -38,5 +39,5 @@ class Holdout:
             energy[1:] += np.square(frame[1:] - frame[:-1])
             energy[:, 1:] += np.square(frame[:, 1:] - frame[:, :-1])
         unrest = uniform_filter(optics.forward(edges), 7, axes=(-2, -1)) * optics.psi
-        calm = np.argsort(unrest[self.hidden], kind="stable")[: int(len(squares) * _CALM_SHARE)]
-        return float(np.sqrt(squares.mean())), float(np.sqrt(squares[calm].mean()))
+        calm = np.argsort(unrest[self.hidden] / profile, kind="stable")[: int(len(squares) * _CALM_SHARE)]
+        return float(np.sqrt(squares.mean())), float(np.sqrt((squares / profile)[calm].mean()))

@@ -8,8 +8,11 @@ leaves is noise plus texture, and the calmest blocks have no texture.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter
+from scipy.optimize import nnls
 
 from desci_core.arrays import Floats
 from desci_core.solver.data_step import DataTerm
@@ -19,14 +22,23 @@ _MOST_BLOCKS = 4096
 _CALM_SHARE = 0.1
 # The standard normal's quantile at the calm share.
 _CALM_SCORE = -1.2816
-_BRIGHTNESS_CLASSES = 5
+_BRIGHTNESS_CLASSES = 8
+_LEAST_VARIANCE = 0.1
 _COSINES = {"cacti": 5, "bayer": 3, "cassi": 10}
 
 
-def estimate_noise(data: DataTerm) -> float:
-    """The standard deviation of a typical pixel, on the scale where white is 1; 0 if too small to tell."""
+@dataclass(frozen=True, eq=False)
+class Noise:
+    level: float
+    """The RMS over the pixels, on the scale where white is 1."""
+    profile: Floats | float = 1.0
+    """Each pixel's variance over the mean. Shot noise and errors of the masks grow with the light."""
+
+
+def estimate_noise(data: DataTerm) -> Noise:
+    """An upper bound, which is tight unless texture fills the scene; 0 if the snapshot is too small to tell."""
     if min(data.snapshot.shape[-2:]) < _SIDE:
-        return 0.0
+        return Noise(0.0)
     usable = _blocks(data.valid.astype(np.float32))
     values = _blocks(data.snapshot)
     patterns = np.stack([_blocks(picture) for picture in _slow_changes(data)], axis=-1)
@@ -42,16 +54,30 @@ def estimate_noise(data: DataTerm) -> float:
     freedom = usable.sum(axis=1) - design.shape[-1]
     enough = freedom >= _SIDE**2 / 2
     if not enough.any():
-        return 0.0
+        return Noise(0.0)
     variances = squares[enough] / freedom[enough]
 
-    # Shot noise grows with brightness, so the dark blocks must not speak for all.
-    by_brightness = variances[np.argsort(values[enough].mean(axis=1), kind="stable")]
-    classes = np.array_split(by_brightness, max(min(_BRIGHTNESS_CLASSES, len(variances) // 20), 1))
-    calm = np.median([np.quantile(members, _CALM_SHARE) for members in classes])
-    # The same quantile of χ²/freedom, by Wilson and Hilferty's approximation.
+    light = (values[enough].sum(axis=1) / usable[enough].sum(axis=1)).clip(min=0)
+    count = max(min(_BRIGHTNESS_CLASSES, len(variances) // 20), 1)
+    classes = np.array_split(np.argsort(light, kind="stable"), count)
+    # The calm share's quantile of χ²/freedom, by Wilson and Hilferty's approximation.
     spread = 2 / (9 * np.median(freedom[enough]))
-    return float(np.sqrt(calm / (1 - spread + _CALM_SCORE * np.sqrt(spread)) ** 3))
+    calm = np.array([np.quantile(variances[members], _CALM_SHARE) for members in classes])
+    calm /= (1 - spread + _CALM_SCORE * np.sqrt(spread)) ** 3
+    return _by_brightness(data, np.array([np.median(light[members]) for members in classes]), calm)
+
+
+def _by_brightness(data: DataTerm, light: np.ndarray, variances: np.ndarray) -> Noise:
+    """Fits `variance = a + b·light + c·light²` to relative errors, which favours the calmer classes."""
+    if len(light) < 3 or variances.max() <= 0:
+        return Noise(float(np.sqrt(np.median(variances))))
+    scale = variances + 1e-3 * variances.mean()
+    a, b, c = nnls(np.vander(light, 3, increasing=True) / scale[:, None], variances / scale)[0].tolist()
+    shots = data.snapshot.reshape(-1, *data.snapshot.shape[-2:])
+    local = uniform_filter(shots.mean(axis=0), 3).clip(0, 4 * light.max())
+    variance = a + b * local + c * np.square(local)
+    mean = float(variance.mean())
+    return Noise(mean**0.5, np.maximum(variance / mean, _LEAST_VARIANCE)) if mean > 1e-20 else Noise(0.0)
 
 
 def _slow_changes(data: DataTerm) -> Iterator[Floats]:

@@ -18,7 +18,7 @@ class Recipe:
     iterations: int
     shapes: tuple[GroupShape, ...]
     """Each matching takes the next of these."""
-    sigma_start: float = 90.0
+    sigma_start: float = 70.0
     sigma_floor: float = 4.0
     """The final σ is never lower; noise and unexplained detail raise it."""
     sigmas: tuple[float, ...] | None = None
@@ -28,9 +28,9 @@ class Recipe:
     start_steps: int = 40
     """GAP-TV steps before the first iteration."""
     start_weight: float = 0.08
-    shading: float = 0.35
+    shading: float = 0.5
     """The share of the removed broad shading that is given back."""
-    smoothing: float = 0.0
+    smoothing: float = 0.03
     """The weight of a TV step after the low-rank one, in units of σ."""
     averaging: float = 0.0
     """The share of the last iterations whose mean is the result."""
@@ -39,7 +39,9 @@ class Recipe:
     rule: Rule = Rule()  # noqa: RUF009
     published: bool = False
     error_share: float = 0.8
-    noise_share: float = 1.0
+    noise_share: float = 4.0
+    noise_power: float = 0.6
+    closing: float = 1.0
     slack: float = 0.5
     damping: float = 0.0
     """The least γ, relative to ψ. Without it, broad errors of colour swing for hundreds of iterations."""
@@ -54,9 +56,12 @@ class Recipe:
 _PAIRS = GroupShape(size=8, depth=2, patches=32, radius=7, frames=7, step=14)
 _LARGE = GroupShape(size=12, depth=1, patches=48, radius=15, frames=7, step=14)
 _SMALL = GroupShape(size=8, depth=1, patches=64, radius=15, frames=7, step=14)
-_VIDEO = (_PAIRS, _LARGE, _SMALL)
+_FINE = GroupShape(size=6, depth=2, patches=64, radius=15, frames=7, step=10, coarse=False)
+_VIDEO = (_PAIRS, _LARGE, _SMALL, _FINE)
 _SPECTRAL = (GroupShape(size=4, depth=1, patches=32, radius=15, frames=0, step=5, coarse=False),)
-_SPECTRAL_TUNING = dict(sigma_start=150, sigma_floor=8, shading=0.7, smoothing=0.5, damping=0.02, start_weight=0.3)
+_SPECTRAL_TUNING = dict(
+    sigma_start=150, sigma_floor=8, shading=0.7, smoothing=0.5, damping=0.02, start_weight=0.3
+)
 
 _PAPER = Recipe(
     iterations=300,
@@ -69,6 +74,7 @@ _PAPER = Recipe(
     momentum=0.0,
     start_steps=0,
     shading=0.0,
+    smoothing=0.0,
     rule=Rule(WNNM, patience=4, notice=0.8, preference=0.0),
     published=True,
 )

@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from desci_core.solver.data_step import Slack
+from desci_core.solver.noise import Noise
 from desci_core.solver.recipes import Recipe
 from desci_core.solver.settings import Settings
 
@@ -17,15 +19,15 @@ _NEGLIGIBLE_SLACK = 1e-3
 class Schedule:
     """σ and noise are on the scale where white is 1."""
 
-    def __init__(self, recipe: Recipe, settings: Settings, psi: float, noise: float) -> None:
+    def __init__(self, recipe: Recipe, settings: Settings, psi: float, noise: Noise) -> None:
         self._recipe, self._settings, self._psi = recipe, settings, psi
-        self.noise = noise
+        self.noise, self._profile = noise.level, noise.profile
         self._error = 0.0
         count = recipe.iterations
         if recipe.sigmas is not None:
             self.sigmas = np.array(recipe.sigmas)[np.arange(count) * len(recipe.sigmas) // count] / WHITE
         else:
-            self.sigmas = np.geomspace(max(self._final_sigma(), 0), recipe.sigma_start / WHITE, count)[::-1]
+            self.sigmas = np.geomspace(self._final_sigma(), recipe.sigma_start / WHITE, count)[::-1]
 
     def revise(self, index: int, noise: float, error: float) -> None:
         """Plan the iterations after `index` anew. `error` is that of predicting a hidden pixel."""
@@ -40,30 +42,35 @@ class Schedule:
             return self._settings.sigma_end / WHITE
         recipe = self._recipe
         voxel_noise = WHITE * self.noise / math.sqrt(self._psi)
-        for_noise = recipe.noise_share * 5.0 * math.sqrt(voxel_noise)
+        for_noise = recipe.noise_share * voxel_noise**recipe.noise_power
         sigma = max(recipe.sigma_floor, for_noise, recipe.error_share * WHITE * self._error)
         return min(sigma, recipe.sigma_start) / WHITE
 
-    def gamma(self, index: int) -> float:
-        """The slack that weighs the snapshot's noise against the denoiser's σ."""
-        settings = self._settings
+    def gamma(self, index: int) -> Slack:
+        """The slack that weighs each pixel's noise against the denoiser's σ."""
+        settings, recipe = self._settings, self._recipe
         if settings.gamma is not None or settings.data_step not in (None, "admm"):
             return settings.gamma or 0.0
-        if self._recipe.published and settings.data_step is None:
+        if recipe.published and settings.data_step is None:
             return 0.0
-        gamma = max(self._recipe.slack * (self.noise / self.sigmas[index]) ** 2, self._recipe.damping * self._psi)
-        return float(gamma) if gamma > _NEGLIGIBLE_SLACK * self._psi else 0.0
+        gamma = recipe.slack * (self.noise / float(self.sigmas[index])) ** 2
+        if gamma < _NEGLIGIBLE_SLACK * self._psi:
+            return recipe.damping * self._psi
+        return gamma * self._profile + recipe.damping * self._psi
 
-    def closing_gamma(self) -> float | None:
-        """The slack of the one projection that ends a run; None if the data are too noisy for one."""
-        if self._settings.gamma or self._recipe.published:
+    def closing_gamma(self) -> Slack | None:
+        """The slack of the one projection that ends a run; None if it would add more noise than detail."""
+        settings = self._settings
+        if settings.gamma or self._recipe.published:
             return None
-        if self._settings.data_step in ("gap", "accelerated-gap") or self.noise == 0:
+        if settings.data_step in ("gap", "accelerated-gap") or settings.gamma == 0 or self.noise == 0:
             return 0.0
-        return self.noise**2 / self._error**2 if self._error else None
+        if self.noise**2 > self._recipe.closing * self._psi * self._error**2:
+            return None
+        return self.noise**2 / self._error**2 * self._profile
 
     def chosen(self) -> dict[str, str | float]:
-        gamma = self.gamma(len(self.sigmas) - 1)
+        gamma = float(np.mean(self.gamma(len(self.sigmas) - 1)))
         return {
             "iterations": len(self.sigmas),
             "sigma_start": round(float(self.sigmas[0]) * WHITE, 2),

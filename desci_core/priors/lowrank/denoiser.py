@@ -53,7 +53,8 @@ class LowRank:
 
     def match(self, estimate: Floats, sigma: float, shapes: Sequence[GroupShape]) -> None:
         """Find new groups of each of `shapes`. The last shape covers what the others leave out."""
-        self._channels.learn(estimate)
+        if not self._published:
+            self._channels.learn(estimate)
         for grouping in self._active:
             grouping.groups = []
         self._active = [self.grouping(shape) for shape in shapes]

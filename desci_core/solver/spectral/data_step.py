@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter
 
 from desci_core.arrays import Floats
 from desci_core.optics import Cassi
-from desci_core.solver.data_step import DataStep
+from desci_core.solver.data_step import DataStep, Slack
 
 _RENEW_EVERY = 8
 _FLOOR = 0.2
@@ -24,7 +24,7 @@ class SpectralStep(DataStep):
 
     _calls = 0
 
-    def _push(self, residual: Floats, gamma: float, cube: Floats) -> tuple[Floats, Floats]:
+    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> tuple[Floats, Floats]:
         optics = cast(Cassi, self.data.optics)
         if self._calls % _RENEW_EVERY == 0:
             self._emphasis = _emphasis(cube)

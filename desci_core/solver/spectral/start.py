@@ -30,7 +30,9 @@ def mean_spectrum(data: DataTerm) -> Floats:
     """The scene's mean spectrum, with a mean of 1: how strongly each band's copy of the mask shows."""
     optics = cast(Cassi, data.optics)
     bands = optics.cube_shape[0]
-    patterns = np.stack([pattern_of(optics.band_response(k) * data.valid, optics).ravel() for k in range(bands)])
+    patterns = np.stack(
+        [pattern_of(optics.band_response(k) * data.valid, optics).ravel() for k in range(bands)]
+    )
     normal = (patterns @ patterns.T).astype(np.float64)
     if not normal.any():
         return np.ones(bands, np.float32)
