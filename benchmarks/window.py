@@ -147,8 +147,11 @@ def preview_cost(window: MainWindow, path: Path, rounds: int) -> None:
         began = time.perf_counter()
         pipeline.reconstruct(capture, settings)
         alone.append(time.perf_counter() - began)
-        began = time.perf_counter()
-        act(window.start.button.click, lambda: not window.runner.busy)
+        began, loop = time.perf_counter(), QEventLoop()
+        # Not `wait`, whose own ticks would be counted as the previews' cost.
+        window.runner.finished.connect(loop.quit)
+        window.start.button.click()
+        loop.exec()
         watched.append(time.perf_counter() - began)
         window.stage.timeline.set_playing(False)
         wait(idle)

@@ -32,7 +32,9 @@ class _Collector(QObject):
         self._ticks = 0
         self._modules = 0
         gc.disable()
-        QTimer(self, interval=500, timeout=self._collect).start()
+        timer = QTimer(self, interval=500)
+        timer.timeout.connect(self._collect)
+        timer.start()
 
     def _collect(self) -> None:
         if len(sys.modules) != self._modules:

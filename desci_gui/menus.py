@@ -87,10 +87,10 @@ class Menus:
         add("Automatic contrast", window.display.auto_contrast, "A")
         add("Remove the last probe", window.session.remove_last_probe, "Del", "Backspace")
         menu.addSeparator()
-        beside = add(
+        beside: QAction = add(
             "Snapshot beside the result", lambda: viewpoint.change(snapshot_beside=beside.isChecked()), "S"
         )
-        panels = add("Side panels", lambda: window.show_panels(panels.isChecked()), "P")
+        panels: QAction = add("Side panels", lambda: window.show_panels(panels.isChecked()), "P")
         for action in (beside, panels):
             action.setCheckable(True)
             action.setChecked(True)

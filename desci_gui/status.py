@@ -90,7 +90,7 @@ class StatusLine(QStatusBar):
 
     def _show_solving(self) -> None:
         runner = self._runner
-        preview = runner.run and runner.run.preview
+        preview = runner.run.preview if runner.run else None
         if self._engine.compiling:
             waiting = " The run starts right after." if runner.busy else ""
             self.solving.show(f"Preparing the solver for this computer. This happens only once.{waiting}")

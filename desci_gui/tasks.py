@@ -18,7 +18,7 @@ from desci_core.errors import InputError
 
 # The 512 KB that macOS gives a QThread is too little for OpenBLAS and for compiling.
 _STACK_BYTES = 16 * 2**20
-_NICENESS = 5
+_NICENESS = 3
 _NOTHING = object()
 _FLAGS = re.compile(r" \(--[a-z][^)]*\)|, as FILE:\S+?(?=[.,]( |$))| with `desci [^`]*`")
 

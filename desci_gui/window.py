@@ -175,7 +175,7 @@ class MainWindow(QMainWindow):
     def _follow_loader(self) -> None:
         failure = self.loader.failure
         if self.session.capture is None and not self.loader.busy:
-            picture = failure and failure.picture
+            picture = failure.picture if failure else None
             self.viewpoint.change(
                 waiting=None if picture is None else reels.picture_reel("Snapshot", picture)
             )

@@ -159,7 +159,7 @@ class Projects(QObject):
     def _project(self, runs: list[Run]) -> Project:
         session = self._window.session
         return Project(
-            setup=session.capture.resolved if session.capture else None,
+            setup=session.resolved,
             settings=session.settings,
             runs=tuple(SavedRun(run.name, run.setup, run.result) for run in runs if run.result),
             shown=runs.index(session.shown) if session.shown in runs else None,

@@ -217,7 +217,7 @@ class ExportDialog(QDialog):
         )
 
     def _refresh(self) -> None:
-        result = self._run and self._run.result
+        result = self._run.result if self._run else None
         if result is None:
             return
         format, presentation = self.format.value(), self._presentation()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import get_args
 
+import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from desci_core.errors import InputError
@@ -140,7 +141,7 @@ class SystemPanel(QWidget):
         self.setEnabled(setup.snapshot is not None)
         for field, systems in self._systems.items():
             self._form.setRowVisible(field, system in systems)
-        one_mask = capture is not None and settled and getattr(capture.optics, "masks", ()).ndim == 2
+        one_mask = capture is not None and settled and np.ndim(getattr(capture.optics, "masks", ())) == 2
         for field in (self.stack, self.shots):
             self._form.setRowVisible(field, system == "cassi" and not one_mask)
         self.bayer.set_value(setup.bayer)

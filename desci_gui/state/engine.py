@@ -3,13 +3,24 @@
 from __future__ import annotations
 
 import sys
+from importlib import import_module
 
 from PySide6.QtCore import QObject, QProcess, Signal
 
 from desci_core.solver.warmup import compile_kernels, kernels_cached
-from desci_gui.tasks import start_task
+from desci_gui.tasks import Task, start_task
 
 _COMPILE = "from desci_core.solver.warmup import compile_kernels; compile_kernels()"
+
+# Loading a native library holds the interpreter, which is best done while nobody is waiting.
+_WANTED_SOON = ("scipy.io", "scipy.fft", "scipy.ndimage", "skimage.metrics", "PIL.Image", "av", "tifffile")
+
+
+def _warm_up(task: Task) -> None:
+    compile_kernels()
+    for name in _WANTED_SOON:
+        if not task.stop.is_set():
+            import_module(name)
 
 
 class Engine(QObject):
@@ -55,4 +66,4 @@ class Engine(QObject):
             self.changed.emit()
 
     def _load(self) -> None:
-        start_task(self, lambda _: compile_kernels())
+        start_task(self, _warm_up)

@@ -158,7 +158,7 @@ def run_reel(run: Run) -> Reel | None:
         read=lambda index: np.asarray(owners[index].cube)[:: stride(index)],
         key=lambda index: (weakref.ref(owners[index]), "cube", stride(index)),
         known_levels=result.levels if result else None,
-        origin=_origin(run.setup and run.setup.crop),
+        origin=_origin(run.setup.crop if run.setup else None),
         spectral=labels.system == "cassi",
         wavelengths=labels.wavelengths,
         exposure=labels.exposure,

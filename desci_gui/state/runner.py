@@ -120,8 +120,7 @@ class Runner(QObject):
             self._task.abandon()
 
     def _stop_if_replaced(self) -> None:
-        capture = self._session.capture
-        if self._wanted or (self.run and not self.run.shows(capture and capture.resolved)):
+        if self._wanted or (self.run and not self.run.shows(self._session.resolved)):
             self.stop()
 
     def _begin(self) -> None:

@@ -11,7 +11,7 @@ from PySide6.QtCore import QObject, Signal
 from desci_core.analysis.look import Look
 from desci_core.analysis.probes import Probe
 from desci_core.arrays import Region
-from desci_core.capture import Capture
+from desci_core.capture import Capture, Setup
 from desci_core.pipeline import Reconstruction
 from desci_core.project import Reference
 from desci_core.solver.settings import Settings
@@ -48,6 +48,10 @@ class Session(QObject):
         self._labeller = Latest(self)
 
     @property
+    def resolved(self) -> Setup | None:
+        return self.capture.resolved if self.capture else None
+
+    @property
     def unsaved(self) -> list[Run]:
         return [run for run in self.runs if not run.saved and (run.result or run.preview)]
 
@@ -61,7 +65,7 @@ class Session(QObject):
             same_bench = before and capture and before.optics.cube_shape == capture.optics.cube_shape
             self.probes = self.probes if same_bench else []
             self.look = replace(self.look, levels=None)
-        if not (self.shown and self.shown.shows(capture and capture.resolved)):
+        if not (self.shown and self.shown.shows(self.resolved)):
             self.shown = self._latest_run()
         self.relabel_runs()
         self.capture_changed.emit()
@@ -123,8 +127,7 @@ class Session(QObject):
 
     def _latest_run(self) -> Run | None:
         """Of the snapshot that is open."""
-        setup = self.capture and self.capture.resolved
-        return next((run for run in reversed(self.runs) if run.shows(setup)), None)
+        return next((run for run in reversed(self.runs) if run.shows(self.resolved)), None)
 
     def add_probe(self, region: Region) -> None:
         taken = {probe.number for probe in self.probes}

@@ -53,7 +53,7 @@ def _steps(run: Run, index: int) -> Sequence[Step]:
 
 def _curve(run: Run, steps: Sequence[Step], value: Callable[[Step], float | None], series: int) -> list[Line]:
     points = [(step.iteration, y) for step in steps if step.iteration > 0 and (y := value(step)) is not None]
-    return [Line(*zip(*points, strict=True), series=series, name=run.name)] if points else []
+    return [Line([x for x, _ in points], [y for _, y in points], series, name=run.name)] if points else []
 
 
 def _by_frame(result: Reconstruction, score: str, series: int, name: str) -> Line:

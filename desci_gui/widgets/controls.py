@@ -278,7 +278,7 @@ class Fold(QWidget):
         self.header.setCheckable(True)
         self.header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.header.toggled.connect(self._refresh)
-        self.header.toggled.connect(lambda is_open: is_open and bring_into_view(self))
+        self.header.toggled.connect(lambda is_open: bring_into_view(self) if is_open else None)
         self.header.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.summary = ElidedLabel(role="muted")
         self.summary.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)

@@ -89,7 +89,7 @@ class Number(QDoubleSpinBox):
         return f"{value:.10g}"
 
     def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
-        return super().validate(text.replace(",", "."), position)  # type: ignore[return-value]
+        return super().validate(text.replace(",", "."), position)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         if self.hasFocus():
