@@ -28,6 +28,8 @@ class Look:
     """Degrees clockwise, after the flips."""
     flip_horizontal: bool = False
     flip_vertical: bool = False
+    even_flicker: bool | None = None
+    """Bring the frames of a video to one brightness. None does so for a real bench's captures."""
 
     def __post_init__(self) -> None:
         if self.colour_map not in COLOUR_MAPS:
@@ -42,6 +44,9 @@ class Look:
         self._keep("white_balance", gains)
         self._keep("gamma", _numbers("gamma", [self.gamma], 1, "a number above 0", above=0)[0])
         self._keep("rotation", _numbers("rotation", [self.rotation], 1, "an angle in degrees")[0] % 360)
+
+    def evens(self, system: str, *, by_default: bool) -> bool:
+        return system != "cassi" and (by_default if self.even_flicker is None else bool(self.even_flicker))
 
     def _keep(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

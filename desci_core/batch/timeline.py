@@ -90,6 +90,7 @@ def open_batch(folder: PathName) -> Reconstruction:
         origin={
             "setup": record.terms.setup,
             "inputs": [{"path": name, "sha256": sha} for name, sha in inputs],
+            "grey_masks": first.get("grey_masks", False),
         },
         files=(
             *(str(path / name) for name in (RECORD_NAME, *(entry.file for entry in entries))),

@@ -206,7 +206,11 @@ class Capture:
     def masks_text(self) -> str:
         """Their number and kind, in a few words."""
         *counts, rows, columns = self.masks.shape
-        return f"{math.prod(counts)} of {rows}×{columns}, {'binary' if is_binary(self.masks) else 'grey'}"
+        return f"{math.prod(counts)} of {rows}×{columns}, {'grey' if self.grey_masks else 'binary'}"
+
+    @cached_property
+    def grey_masks(self) -> bool:
+        return not is_binary(self.masks)
 
     def provenance(self) -> dict[str, Any]:
         """The inputs with their hashes, and the calibration, ready for JSON."""
@@ -214,7 +218,7 @@ class Capture:
         inputs = {role: calibration.pop(role) | self._hashes[role] for role in self.resolved.sources}
         if self.aligned_by is not None:
             calibration["aligned_by"] = list(self.aligned_by)
-        return {"inputs": inputs, "calibration": calibration}
+        return {"inputs": inputs, "calibration": calibration, "grey_masks": self.grey_masks}
 
     @cached_property
     def _hashes(self) -> dict[str, dict[str, Any]]:

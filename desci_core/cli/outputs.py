@@ -29,6 +29,11 @@ look_options = together(
     _look("colour-map", "For grey frames.", default="grey", **one_of(*COLOUR_MAPS)),
     _look("white-balance", "Gains for colour.", type=Numbers("RED,GREEN,BLUE", counts=(3,)), default="1,1,1"),
     _look("tint/--no-tint", "Colour each band by its wavelength. On by default.", default=True),
+    _look(
+        "even-flicker/--no-even-flicker",
+        "Bring the frames of a video to one brightness. On for grey masks with no truth.",
+        default=None,
+    ),
     _look("rotate", "Turn the picture clockwise.", type=float, metavar="DEGREES", default=0.0),
     _look("flip", "Mirror the picture.", **one_of("horizontal", "vertical", "both")),
     _look("alongside", "Show the snapshot, or a saved result, to the left.", metavar="snapshot|FILE"),
@@ -74,6 +79,7 @@ class Outputs:
             rotation=options["rotate"],
             flip_horizontal=options["flip"] in ("horizontal", "both"),
             flip_vertical=options["flip"] in ("vertical", "both"),
+            even_flicker=options["even_flicker"],
         )
         style = {name: options[name] for name in ("fps", "enlarge", "stamps", "tint", "alongside")}
         if style["alongside"] not in (None, "snapshot"):

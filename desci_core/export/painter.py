@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from desci_core.analysis.display import Orientation, Picture, auto_levels, render
+from desci_core.analysis.flicker import evened, evened_levels, sample_places, widest
 from desci_core.analysis.montage import stamp
-from desci_core.arrays import size_text
+from desci_core.arrays import Floats, size_text
 from desci_core.errors import InputError
 from desci_core.export.presentation import Presentation
 from desci_core.pipeline import Reconstruction
@@ -25,8 +26,15 @@ class Painter:
 
     def __init__(self, result: Reconstruction, presentation: Presentation) -> None:
         self._result = result
+        self._evened: dict[Reconstruction, tuple[int, Floats]] = {}
+        look, levels = presentation.look, presentation.look.levels
+        even = look.evens(result.system, by_default=result.may_flicker)
+        if even and levels is None:
+            levels = widest(
+                evened_levels(result.cube_of(place)) for place in sample_places(len(result.parts))
+            )
         self.style = replace(
-            presentation, look=replace(presentation.look, levels=presentation.look.levels or result.levels)
+            presentation, look=replace(look, levels=levels or result.levels, even_flicker=even)
         )
         if presentation.alongside == "snapshot":
             if any(part.snapshot is None for part in result.parts):
@@ -61,7 +69,15 @@ class Painter:
         look, wavelength = self.style.look, None
         if self.style.tint and look.colour_map == "grey" and source.wavelengths is not None:
             wavelength = source.wavelengths[index % source.frames_per_snapshot]
-        return self.enlarged(render(source.frame(index), look, wavelength=wavelength))
+        return self.enlarged(render(self._frame(source, index), look, wavelength=wavelength))
+
+    def _frame(self, source: Reconstruction, index: int) -> Floats:
+        if not self.style.look.even_flicker:
+            return source.frame(index)
+        position, within = divmod(index, source.frames_per_snapshot)
+        if source not in self._evened or self._evened[source][0] != position:
+            self._evened[source] = position, evened(source.cube_of(position))
+        return self._evened[source][1][within]
 
     def enlarged(self, picture: Picture) -> Picture:
         times = self.style.enlarge

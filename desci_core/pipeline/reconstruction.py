@@ -134,6 +134,11 @@ class Reconstruction:
         return float(black), float(white)
 
     @property
+    def may_flicker(self) -> bool:
+        """Whether uneven frames are likely the bench's doing: it has measured masks and no truth."""
+        return bool(self.origin.get("grey_masks")) and self.psnr is None
+
+    @property
     def frame_interval(self) -> float | None:
         """The seconds from one frame of a video to the next."""
         if self.exposure is None or self.system == "cassi":

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QWidget
 
 from desci_core.analysis.display import COLOUR_MAPS, Look, auto_white_balance, histogram
 from desci_gui.state.reels import Key, Kind
@@ -18,6 +19,14 @@ from desci_gui.views.pictures import Drawing
 from desci_gui.widgets.controls import STRETCH, Form, IconButton, boxed, button, column, label, row, tip
 from desci_gui.widgets.fields import Choice, Number, Text
 from desci_gui.widgets.histogram import Histogram
+
+
+def _summary(drawing: Drawing | None) -> object:
+    """All that the controls take from a drawing."""
+    if drawing is None:
+        return None
+    reel = drawing.request.main
+    return drawing.levels, drawing.main.in_colour, reel.kind, reel.spectral, reel.even
 
 
 class DisplayPanel(QWidget):
@@ -73,6 +82,13 @@ class DisplayPanel(QWidget):
         )
         self._form.add("Rotate", boxed(turning), "Clockwise, by any angle: DMD benches often stand at 45°.")
         self._form.add("Balance", self._balance_row, "White balance.")
+        self.even = QCheckBox("Even out flicker")
+        self.even.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.even.setToolTip(
+            tip("Show all frames equally bright, as a swept mask does not. Turn it off to see a flash.")
+        )
+        self.even.clicked.connect(lambda on: session.change_look(even_flicker=on))
+        self._form.addRow(self.even)
         reset = button("Reset", self._reset, "link", "Back to the plain picture.")
         top = row(label("DISPLAY", "heading"), STRETCH, reset)
         self.setLayout(
@@ -98,13 +114,12 @@ class DisplayPanel(QWidget):
             self._counted = None
             self._counter.discard()
             self.histogram.set_counts(np.zeros(0, np.intp), (0, 1))
-        elif (key := drawing.request.main.key(drawing.request.index)) != self._counted:
+        elif (
+            key := (*drawing.request.main.key(drawing.request.index), drawing.request.main.even)
+        ) != self._counted:
             self._counted, request = key, drawing.request
-            self._counter.submit(lambda: histogram(request.main.stack(request.index), 96), self._show_counts)
-        if not (before and drawing) or (before.levels, before.main.in_colour) != (
-            drawing.levels,
-            drawing.main.in_colour,
-        ):
+            self._counter.submit(lambda: histogram(request.main.shown(request.index), 96), self._show_counts)
+        if drawing is None or _summary(before) != _summary(drawing):
             self._refresh()
 
     def _kind(self) -> Kind:
@@ -154,3 +169,6 @@ class DisplayPanel(QWidget):
         in_colour = drawing is not None and drawing.main.in_colour
         self._form.setRowVisible(self._balance_row, in_colour)
         self.colour_map.setVisible(not in_colour)
+        reel = drawing.request.main if drawing else None
+        self._form.setRowVisible(self.even, reel is not None and reel.kind == "scene" and not reel.spectral)
+        self.even.setChecked(reel is not None and reel.even)

@@ -9,7 +9,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QWidget
 
 from desci_core.analysis.colour import colour_mix
-from desci_core.analysis.display import Look, Picture, render, render_spectral
+from desci_core.analysis.display import Look, Picture, render_spectral
+from desci_core.export import Presentation
+from desci_core.export.painter import Painter
 from desci_core.pipeline import Reconstruction
 from desci_gui.tasks import Latest
 from desci_gui.widgets.controls import Segments, column, label, row
@@ -27,12 +29,9 @@ class Exhibit:
 
 def _picture(result: Reconstruction, frame: int | None) -> Picture:
     """Without a frame: all bands, in colour."""
-    look = Look(levels=result.levels)
     if frame is None:
-        return render_spectral(result.cube, result.wavelengths, look)
-    return render(
-        result.frame(frame), look, wavelength=result.wavelengths[frame] if result.wavelengths else None
-    )
+        return render_spectral(result.cube, result.wavelengths, Look(levels=result.levels))
+    return Painter(result, Presentation()).paint(frame)
 
 
 class Viewer(QWidget):

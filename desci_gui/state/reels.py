@@ -16,6 +16,7 @@ import numpy as np
 
 from desci_core.analysis.colour import colour_mix
 from desci_core.analysis.display import auto_levels
+from desci_core.analysis.flicker import evened, evened_levels, sample_places, widest
 from desci_core.analysis.probes import moved_inside
 from desci_core.arrays import Floats, Region
 from desci_core.capture import Capture
@@ -27,10 +28,9 @@ Kind = Literal["scene", "snapshot", "masks"]
 Levels = tuple[float, float]
 Key = tuple[Any, ...]
 
-_KEPT_STACKS = 6
+_KEPT_STACKS = 10
 _KEPT_BYTES = 300 * 2**20
 _KEPT_LEVELS = 64
-_LEVEL_SAMPLES = 5
 
 
 class _Recent:
@@ -80,9 +80,25 @@ class Reel:
     wavelengths: Sequence[float] | None = None
     exposure: float | None = None
     known_levels: Levels | None = None
+    even: bool = False
+    """Its flicker is evened out for showing."""
 
     def stack(self, index: int) -> Floats:
         return _stacks.get(self.key(index), lambda: self.read(index))
+
+    def shown(self, index: int) -> Floats:
+        """The stack as it is drawn."""
+        even = self.without_flicker(index)
+        return self.stack(index) if even is None else even
+
+    def without_flicker(self, index: int) -> Floats | None:
+        """None where there is none, or it is to be seen."""
+
+        def make() -> Floats | None:
+            even = evened(stack := self.stack(index))
+            return None if even is stack else even
+
+        return _stacks.get((*self.key(index), "even"), make) if self.even else None
 
     def colours(self, index: int) -> Floats:
         """A colour or spectral stack as RGB."""
@@ -91,15 +107,17 @@ class Reel:
 
     def levels(self) -> Levels:
         """One contrast for the whole timeline, from a few snapshots along it."""
-        if self.known_levels is not None:
-            return self.known_levels
-        last = len(self.indices) - 1
-        places = {round(last * step / (_LEVEL_SAMPLES - 1)) for step in range(_LEVEL_SAMPLES)}
-        lows, highs = zip(*(self._levels_of(self.indices[place]) for place in places), strict=True)
-        return min(lows), max(highs)
+        sampled = [self.indices[place] for place in sample_places(len(self.indices))]
 
-    def _levels_of(self, index: int) -> Levels:
-        return _levels.get(self.key(index), lambda: auto_levels(self.stack(index)))
+        def over(measure: Callable[[Floats], Levels | None]) -> Levels | None:
+            def one(index: int) -> Levels | None:
+                return _levels.get((*self.key(index), measure), lambda: measure(self.stack(index)))
+
+            return widest(map(one, sampled))
+
+        return (
+            (over(evened_levels) if self.even else None) or self.known_levels or over(auto_levels) or (0, 1)
+        )
 
     def holds(self, region: Region, index: int) -> bool:
         """Whether a region of the scene lies inside it."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from desci_core.analysis.look import Look
 from desci_core.arrays import Floats
 from desci_core.capture import Setup
 from desci_core.pipeline import Part, Reconstruction, Step
@@ -41,6 +42,14 @@ class Run:
     result: Reconstruction | None = None
     preview: Preview | None = None
     saved: bool = False
+    may_flicker: bool = False
+    """As its result will say, for the previews before it."""
+
+    def evens(self, look: Look) -> bool:
+        """Whether `look` evens out its flicker."""
+        if self.result is not None:
+            return look.evens(self.result.system, by_default=self.result.may_flicker)
+        return self.setup is not None and look.evens(str(self.setup.system), by_default=self.may_flicker)
 
     def part(self, index: int) -> Part | None:
         """The solved snapshot nearest to `index`."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 from PySide6.QtCore import QObject, Signal
@@ -103,7 +104,8 @@ class Viewpoint(QObject):
     def reel_of(self, side: Side | None) -> Reel | None:
         capture, run = self._session.capture, self._session.shown
         if isinstance(side, Run):
-            return reels.run_reel(side)
+            reel = reels.run_reel(side)
+            return replace(reel, even=side.evens(self._session.look)) if reel else None
         if side == "truth" and capture and self.on_capture:
             return reels.truth_reel(capture)
         if side == "snapshot" and capture and self.on_capture:

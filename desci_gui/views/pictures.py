@@ -95,8 +95,7 @@ def _upright(look: Look, levels: Levels) -> Look:
     return replace(look, levels=levels, rotation=0, flip_horizontal=False, flip_vertical=False)
 
 
-def _cut(reel: Reel, index: int, region: Region | None) -> tuple[Floats, Reel]:
-    stack = reel.stack(index)
+def _cut(reel: Reel, stack: Floats, region: Region | None) -> tuple[Floats, Reel]:
     if region is None:
         return stack, reel
     local = reel.local(region)
@@ -111,7 +110,8 @@ def _overlap(first: Reel, second: Reel, index: int) -> Region | None:
 
 
 def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = None) -> Pane:
-    stack, reel = _cut(reel, request.index, region)
+    shown, _ = _cut(reel, reel.shown(request.index), region)
+    stack, reel = _cut(reel, reel.stack(request.index), region)
     frame = min(request.frame, len(stack) - 1) if reel.kind == request.main.kind else 0
     look = _upright(request.look, levels)
     details = [reel.name, request.note if reel.read is request.main.read else ""]
@@ -119,7 +119,8 @@ def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = 
         picture = render_spectral(stack, reel.wavelengths, look)
         details.append(colour_mix(len(stack), reel.wavelengths).label)
     else:
-        picture = render(stack[frame], look)
+        picture = render(shown[frame], look)
+        details.append("" if reel.without_flicker(request.index) is None else "flicker evened out")
         details.append(band_in_view(request, reel))
     marked = request.marks_from if reel.kind == "snapshot" else None
     marks = _bad_pixel_marks(marked, request.index, frame) if marked else None
@@ -135,7 +136,8 @@ def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = 
 
 def _difference(request: Request, other: Reel, region: Region, gain: float) -> Pane:
     """`gain` brings a snapshot, which sums many frames, to the brightness of one."""
-    (first, reel), (second, _) = _cut(request.main, request.index, region), _cut(other, request.index, region)
+    first, reel = _cut(request.main, request.main.stack(request.index), region)
+    second, _ = _cut(other, other.stack(request.index), region)
 
     all_bands = reel.spectral and request.spectral == "colour"
 
@@ -174,7 +176,7 @@ def band_in_view(request: Request, reel: Reel) -> str:
 def _montage(request: Request, levels: Levels) -> Drawing:
     reel, index = request.main, request.index
     sheet, grid = montage(
-        reel.stack(index),
+        reel.shown(index),
         replace(request.look, levels=levels),
         wavelengths=reel.wavelengths,
         aspect=request.aspect,

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtTest import QTest
@@ -129,6 +130,33 @@ def test_contrast_gamma_and_colour_map(user, window, bench, video):
     assert np.ptp(user.sees_picture(bench.shape), axis=-1).min() > 10
     user.press("A")
     assert window.session.look.levels is None
+
+
+def test_flicker_is_evened_out_in_the_view_and_its_export_but_not_in_the_data(user, window, bench, tmp_path):
+    cube = bench.scene(4) * np.float32([2, 1, 1, 0.6])[:, None, None]
+    window.files.view(bench.save("dwell.mat", recon=cube))
+    user.settle()
+
+    def brightness():
+        seen = []
+        for _ in range(4):
+            seen.append(user.sees_picture(bench.shape)[..., 0])
+            user.press("Right")
+            user.settle()
+        return np.array(seen)
+
+    first, *_, last = brightness()[:, 36, 60]
+    assert first > 3 * last
+    user.click(window.display.even, QPoint(8, 8))
+    user.settle()
+    even = brightness()
+    assert np.ptp(even[:, 36, 60]) <= 1
+    assert even.max() == 255
+    assert "flicker" in window.stage.main.caption.text()
+    np.testing.assert_array_equal(window.stage.drawing.main.values, cube[0])
+    user.export("frames", tmp_path / "frames")
+    exported = np.array([np.array(Image.open(path)) for path in sorted((tmp_path / "frames").iterdir())])
+    np.testing.assert_array_equal(exported[:, ::8, ::8], even)
 
 
 def test_a_quarter_turn_puts_the_first_row_on_the_right(user, window, video):
