@@ -91,7 +91,6 @@ def load(window: MainWindow, path: Path) -> float:
 
 def export(window: MainWindow, path: Path, format: str) -> float:
     def order() -> None:
-        assert window.exports and window.exports.dialog
         dialog = window.exports.dialog
         dialog.format.set_value(format)
         dialog.path.setText(str(path))
@@ -213,7 +212,8 @@ def main() -> None:
         app = application()
         window = MainWindow()
         window.show()
-        window.engine.start()
+        window.warm_up()
+        wait(lambda: False, 0.5)
         wait(idle)
         print(f"Window of {window.width()}×{window.height()} on {app.platformName()}")
         window.session.set_settings(Settings(preset="fast" if short else "balanced"))

@@ -74,7 +74,7 @@ def run_window(files: Sequence[str], demo: str | None, run: bool) -> int:
     for request in (signal.SIGINT, signal.SIGTERM):
         signal.signal(request, lambda *_: app.exit(1))
     window.show()
-    QTimer.singleShot(0, window.engine.start)
+    window.warm_up()
     if demo:
         window.loader.open_demo(demo, run=run)
     elif files:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent, QShowEvent
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget
 
+from desci_gui.commands.exports import Exports
 from desci_gui.commands.files import Files
 from desci_gui.commands.profiles import Profiles
 from desci_gui.commands.projects import Projects
@@ -40,12 +40,10 @@ from desci_gui.views.welcome import Welcome
 from desci_gui.widgets.controls import Action, Notice, Tone, boxed, column
 from desci_gui.widgets.sidebar import Sidebar, splitter
 
-if TYPE_CHECKING:
-    from desci_gui.commands.exports import Exports
-
 _LARGEST_FIRST_SIZE = (1600, 960)
 _SIDE_WIDTHS = (276, 264)
 _CHARTS_HEIGHT = 132
+_WARM_UP_MILLISECONDS = 40
 
 
 class MainWindow(QMainWindow):
@@ -61,7 +59,7 @@ class MainWindow(QMainWindow):
         self.writer = Writer(self)
         self.files, self.profiles = Files(self), Profiles(self)
         self.projects, self.tools = Projects(self), Tools(self)
-        self.exports: Exports | None = None
+        self.exports = Exports(self)
         self._played: Run | None = None
         self._close_when_written = self._was_shown = False
         self._panels_wanted = True
@@ -118,10 +116,13 @@ class MainWindow(QMainWindow):
         self.banner.say(text, tone, [*mends, ("Dismiss", self.banner.clear)])
 
     def export(self) -> None:
-        from desci_gui.commands.exports import Exports
-
-        self.exports = self.exports or Exports(self)
         self.exports.offer()
+
+    def warm_up(self) -> None:
+        """Get the solver ready, and draw once what is still hidden, so that no first use pauses the window."""
+        steps = (self.engine.start, self.stage.grab, self.charts.grab, self.right.grab, self.exports.prepare)
+        for place, step in enumerate(steps):
+            QTimer.singleShot(place * _WARM_UP_MILLISECONDS, self, step)
 
     def escape(self) -> None:
         """Esc ends the nearest thing: dragging a region, the run, or the full screen."""

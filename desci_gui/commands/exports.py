@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import threading
 from collections.abc import Callable
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, QUrl
@@ -28,7 +29,16 @@ class Exports(QObject):
     def __init__(self, window: MainWindow) -> None:
         super().__init__(window)
         self._window = window
-        self.dialog: ExportDialog | None = None
+
+    @cached_property
+    def dialog(self) -> ExportDialog:
+        window = self._window
+        dialog = ExportDialog(window, window.session, window.preferences)
+        dialog.ordered.connect(self._write)
+        return dialog
+
+    def prepare(self) -> None:
+        self.dialog.grab()
 
     def offer(self) -> None:
         window = self._window
@@ -37,9 +47,6 @@ class Exports(QObject):
             window.status.say(obstacle)
             return
         assert run is not None
-        if self.dialog is None:
-            self.dialog = ExportDialog(window, window.session, window.preferences)
-            self.dialog.ordered.connect(self._write)
         plots = (window.probes.plot, window.charts.first, window.charts.second)
         titles = {plot: plot.title.text() for plot in plots if plot.lines}
         self.dialog.offer(run, titles, window.stage.timeline.rate.value())
