@@ -119,8 +119,9 @@ class MainWindow(QMainWindow):
         self.exports.offer()
 
     def warm_up(self) -> None:
-        """Get the solver ready, and draw once what is still hidden, so that no first use pauses the window."""
-        steps = (self.engine.start, self.stage.grab, self.charts.grab, self.right.grab, self.exports.prepare)
+        """Get the solver ready, and draw once what is still hidden, so that its first use is quick."""
+        hidden = (self.stage, self.charts, self.right)
+        steps: list[Action] = [self.engine.start, *(each.grab for each in hidden), self.exports.prepare]
         for place, step in enumerate(steps):
             QTimer.singleShot(place * _WARM_UP_MILLISECONDS, self, step)
 

@@ -19,6 +19,8 @@ from desci_gui.theme import Colours, theme
 from desci_gui.widgets.controls import ElidedLabel, column, label, row
 
 _MOST_DOTS = 32
+# Qt draws a hairline many times faster than a wide one, which a long recording's trace needs.
+_MOST_WIDE_POINTS = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,8 @@ class Axes(pg.PlotWidget):
             x, y = np.asarray(line.x, float), np.asarray(line.y, float)
             colour = QColor(colours.series[line.series % len(colours.series)])
             style = Qt.PenStyle.DashLine if line.dashed else Qt.PenStyle.SolidLine
-            pen = pg.mkPen(colour, width=scale * (1.3 if line.dashed else 1.8), style=style)
+            width = 1 if len(x) > _MOST_WIDE_POINTS else scale * (1.3 if line.dashed else 1.8)
+            pen = pg.mkPen(colour, width=width, style=style)
             curve.setData(x, y, pen=pen, connect="finite", antialias=True)
             if len(x) == 1 or (line.dots and len(x) <= _MOST_DOTS):
                 self._extras.append(pg.ScatterPlotItem(x, y, size=5, pen=None, brush=colour))
