@@ -12,6 +12,7 @@ from desci_core.priors.workers import Workers
 
 _DUAL_STEPS = 5
 _BLOCK = 4
+_PIXELS_A_TASK = 1 << 18
 
 
 def total_variation(
@@ -44,34 +45,32 @@ def tie_colour_to_brightness(planes: Floats, window: int, workers: Workers) -> N
     workers.each(work, planes[1:])
 
 
-def block_sums(cube: Floats, workers: Workers) -> Floats:
-    """The sums over blocks of 4×4 pixels."""
-    frames, rows, columns, *colours = cube.shape
-    sums = np.zeros((frames, -(-rows // _BLOCK), -(-columns // _BLOCK), *colours), np.float32)
-
-    def work(k: int) -> None:
-        strips = cube[k, ::_BLOCK].copy()
-        for i in range(1, _BLOCK):
-            strips[: len(range(i, rows, _BLOCK))] += cube[k, i::_BLOCK]
-        for j in range(_BLOCK):
-            sums[k, :, : len(range(j, columns, _BLOCK))] += strips[:, j::_BLOCK]
-
-    workers.each(work, range(frames))
-    return sums
-
-
-def restore_shading(cube: Floats, sums_before: Floats, share: float, workers: Workers) -> None:
-    """Give `cube` back a share of the broad shading that a denoiser took from it.
+def restore_shading(cube: Floats, noisy: Floats, share: float, workers: Workers) -> None:
+    """Give `cube` back a share of the broad shading that a denoiser took from `noisy`, in place.
 
     Groups pull a patch's brightness towards its matches'. The errors that a mask leaves are fine-grained, so
     most of what a denoiser removes at low frequencies was signal.
     """
-    removed = (sums_before - block_sums(cube, workers)) * np.float32(share / _BLOCK**2)
+    batch = max(_PIXELS_A_TASK // cube[0].size, 1)
     rows, columns = cube.shape[1:3]
 
-    def work(k: int) -> None:
-        strips = gaussian_filter(removed[k], 1.0, axes=(0, 1)).repeat(_BLOCK, axis=1)[:, :columns]
+    def work(first: int) -> None:
+        frames = cube[first : first + batch]
+        removed = _block_sums(_block_sums(noisy[first : first + batch] - frames).swapaxes(1, 2)).swapaxes(
+            1, 2
+        )
+        removed = gaussian_filter(removed, 1.0, axes=(1, 2)) * np.float32(share / _BLOCK**2)
+        strips = removed.repeat(_BLOCK, axis=2)[:, :, :columns]
         for i in range(_BLOCK):
-            cube[k, i::_BLOCK] += strips[: len(range(i, rows, _BLOCK))]
+            frames[:, i::_BLOCK] += strips[:, : len(range(i, rows, _BLOCK))]
 
-    workers.each(work, range(len(cube)))
+    workers.each(work, range(0, len(cube), batch))
+
+
+def _block_sums(frames: Floats) -> Floats:
+    """The sums of each four rows."""
+    sums = frames[:, ::_BLOCK].copy()
+    for i in range(1, _BLOCK):
+        rows = frames[:, i::_BLOCK]
+        sums[:, : rows.shape[1]] += rows
+    return sums

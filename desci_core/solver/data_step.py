@@ -7,7 +7,8 @@ from copy import copy
 import numpy as np
 
 from desci_core.arrays import Flags, Floats
-from desci_core.optics.base import GramInverse, Optics
+from desci_core.optics.base import CLOSED_SHARE, GramInverse, Optics
+from desci_core.priors.channels import frame_gains
 from desci_core.solver.problem import Problem
 
 Slack = float | Floats
@@ -19,7 +20,8 @@ class DataTerm:
 
     def __init__(self, problem: Problem) -> None:
         self.optics, self.valid = problem.optics, problem.valid
-        self.snapshot: Floats = problem.snapshot / np.float32(problem.white)
+        # Divided in float64, counts that differ by a factor give the very same numbers.
+        self.snapshot: Floats = (problem.snapshot / np.float64(problem.white)).astype(np.float32)
         self._norm = float(np.sqrt(np.square(self.snapshot, dtype=np.float64).sum()))
 
     def without(self, hidden: Flags) -> DataTerm:
@@ -91,3 +93,22 @@ class DataStep:
         """Φᵀu and γu."""
         push = self.data.gram_inverse(gamma)(residual)
         return self.data.optics.adjoint(push), np.float32(gamma) * push
+
+
+class VideoStep(DataStep):
+    """Where frames differ in exposure, each takes a share of the residual in proportion to it.
+
+    The prior evens the frames out, so an even share would fill the dim ones with noise.
+    """
+
+    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> tuple[Floats, Floats]:
+        optics, gains = self.data.optics, frame_gains(cube)
+        if (gains == 1).all():
+            return super()._push(residual, gamma, cube)
+        emphasis = gains.reshape(-1, *(1,) * (cube.ndim - 1))
+        psi = optics.forward(emphasis * optics.adjoint(np.ones_like(residual)))
+        usable = self.data.valid & (psi > CLOSED_SHARE * psi.mean())
+        push = np.divide(residual, psi + gamma, out=np.zeros_like(psi), where=usable)
+        step = optics.adjoint(push)
+        step *= emphasis
+        return step, np.float32(gamma) * push

@@ -8,10 +8,10 @@ import numpy as np
 
 from desci_core.arrays import Floats
 from desci_core.optics import Cassi
-from desci_core.priors.channels import Opponent
+from desci_core.priors.channels import Opponent, frame_gains
 from desci_core.priors.planes import total_variation
 from desci_core.priors.workers import Workers
-from desci_core.solver.data_step import DataStep, DataTerm
+from desci_core.solver.data_step import DataStep, DataTerm, VideoStep
 from desci_core.solver.holdout import Holdout
 from desci_core.solver.noise import Noise, estimate_noise
 from desci_core.solver.prior import Prior
@@ -44,24 +44,34 @@ def desci(
             data, recipe, settings.self_calibration != "off", workers
         )
     first_noise = estimate_noise(data) if noise is None else Noise(noise)
-    schedule = Schedule(recipe, settings, data.typical_psi, first_noise)
+    schedule = Schedule(recipe, settings, data.typical_psi, first_noise, real_bench=bool(chosen))
     holdout = None if recipe.published else Holdout(data)
     seen = data if holdout is None else data.without(holdout.hidden)
     if not spectral:
         cube = yield from _smooth_start(seen, recipe, cube, schedule, workers)
+        if holdout is not None and _flickers(cube):
+            schedule.expect_mask_errors()
 
     prior = denoiser or Prior(data.optics.system, cube, recipe, workers)
-    kind = SpectralStep if spectral else DataStep
-    data_step = kind(seen, memory=settings.data_step != "gap", momentum=recipe.momentum)
+    kind = SpectralStep if spectral else DataStep if recipe.published else VideoStep
+    cubes = [cube] * (1 if denoiser else recipe.chains)
+    data_steps = [kind(seen, memory=settings.data_step != "gap", momentum=recipe.momentum) for _ in cubes]
     last, averaged = recipe.iterations - 1, max(round(recipe.averaging * recipe.iterations), 1)
     for index in range(recipe.iterations):
         sigma = float(schedule.sigmas[index])
-        noisy = data_step(cube, schedule.gamma(index))
-        cube = prior(noisy, cube, sigma, index) if isinstance(prior, Prior) else prior(noisy.copy(), sigma)
+        for chain, data_step in enumerate(data_steps):
+            noisy = data_step(cubes[chain], schedule.gamma(index))
+            if isinstance(prior, Prior):
+                cubes[chain] = prior(noisy, cubes[chain], sigma, index * len(cubes) + chain, schedule.caution)
+            else:
+                cubes[chain] = prior(noisy.copy(), sigma)
+        cube = cubes[0] if len(cubes) == 1 else sum(cubes[1:], cubes[0]) / np.float32(len(cubes))
         if holdout is not None and index == int(_REVIEW_AT * last):
-            data_step.data = data
+            for data_step in data_steps:
+                data_step.data = data
             if errors := holdout.errors(data, cube, first_noise.profile):
-                schedule.revise(index, min(schedule.noise, errors[1]) if noise is None else noise, errors[0])
+                level = min(schedule.noise, errors[1]) if noise is None else noise
+                schedule.revise(index, level, errors[0], not spectral and _flickers(cube))
         if (count := index - last + averaged) <= 1:
             shown = cube
         else:
@@ -69,6 +79,10 @@ def desci(
         if index == last and (gamma := schedule.closing_gamma()) is not None:
             shown = data.projected(shown, gamma)
         yield Step(shown, index + 1, schedule.chosen() | chosen, sigma, schedule.noise, noisy, data)
+
+
+def _flickers(video: Floats) -> bool:
+    return bool((frame_gains(video) != 1).any())
 
 
 def _smooth_start(

@@ -8,7 +8,7 @@ leaves is noise plus texture, and the calmest blocks have no texture.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -33,6 +33,8 @@ class Noise:
     """The RMS over the pixels, on the scale where white is 1."""
     profile: Floats | float = 1.0
     """Each pixel's variance over the mean. Shot noise and errors of the masks grow with the light."""
+    correlation: float = 0.0
+    """Between neighbouring pixels: 0 for a sensor's noise, more for texture and for errors of the masks."""
 
 
 def estimate_noise(data: DataTerm) -> Noise:
@@ -49,8 +51,9 @@ def estimate_noise(data: DataTerm) -> Noise:
     across = design.transpose(0, 2, 1)
     normal = across @ design
     ridge = 1e-9 * normal.max(axis=(1, 2), keepdims=True) + 1e-30
-    weights = np.linalg.solve(normal + ridge * np.eye(design.shape[-1]), across @ values[..., None])
-    squares = np.square(values - (design @ weights)[..., 0]).sum(axis=1)
+    solver = np.linalg.solve(normal + ridge * np.eye(design.shape[-1]), across)
+    left = values - (design @ (solver @ values[..., None]))[..., 0]
+    squares = np.square(left).sum(axis=1)
     freedom = usable.sum(axis=1) - design.shape[-1]
     enough = freedom >= _SIDE**2 / 2
     if not enough.any():
@@ -64,7 +67,19 @@ def estimate_noise(data: DataTerm) -> Noise:
     spread = 2 / (9 * np.median(freedom[enough]))
     calm = np.array([np.quantile(variances[members], _CALM_SHARE) for members in classes])
     calm /= (1 - spread + _CALM_SCORE * np.sqrt(spread)) ** 3
-    return _by_brightness(data, np.array([np.median(light[members]) for members in classes]), calm)
+    noise = _by_brightness(data, np.array([np.median(light[members]) for members in classes]), calm)
+    calmest = np.concatenate([each[np.argsort(variances[each])[: len(each) // 4 + 1]] for each in classes])
+    blocks = np.flatnonzero(enough)[calmest]
+    return replace(noise, correlation=_correlation(left[blocks], design[blocks], solver[blocks]))
+
+
+def _correlation(left: np.ndarray, design: np.ndarray, solver: np.ndarray) -> float:
+    """Of what the fit leaves at neighbouring pixels, less what the fit would make of white noise."""
+    pixels = np.arange(_SIDE**2).reshape(_SIDE, _SIDE)
+    one, other = np.r_[pixels[:-1].flat, pixels[:, :-1].flat], np.r_[pixels[1:].flat, pixels[:, 1:].flat]
+    found = (left[:, one] * left[:, other]).mean(axis=1) / (np.square(left).mean(axis=1) + 1e-30)
+    bias = np.einsum("bpk,bkp->b", design[:, one], solver[:, :, other]) / len(one)
+    return float(np.mean(found + bias / (1 - design.shape[-1] / _SIDE**2)))
 
 
 def _by_brightness(data: DataTerm, light: np.ndarray, variances: np.ndarray) -> Noise:

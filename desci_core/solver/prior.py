@@ -8,7 +8,7 @@ from desci_core.arrays import Floats
 from desci_core.optics import System
 from desci_core.priors.channels import Channels, Grey, Opponent, Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
-from desci_core.priors.planes import block_sums, restore_shading, total_variation
+from desci_core.priors.planes import restore_shading, total_variation
 from desci_core.priors.workers import Workers
 from desci_core.solver.recipes import Recipe
 from desci_core.solver.schedule import WHITE
@@ -31,16 +31,16 @@ class Prior:
         self._channels = None if type(channels) is Grey else channels
         self._low_rank = LowRank(channels, recipe.rule, workers, published=recipe.published)
 
-    def __call__(self, noisy: Floats, estimate: Floats, sigma: float, index: int) -> Floats:
+    def __call__(self, noisy: Floats, estimate: Floats, sigma: float, index: int, caution: float) -> Floats:
         """`noisy` denoised, as a new array. Patches are matched on `estimate`, which is cleaner."""
         recipe, workers = self._recipe, self._workers
         if index % recipe.rematch == 0:
-            self._low_rank.match(estimate, sigma, [recipe.shapes_at(index, sigma * WHITE)])
+            self._low_rank.match(estimate, sigma, recipe.shape_at(index, sigma * WHITE))
         cube = self._low_rank(noisy, sigma)
-        if recipe.smoothing:
-            cube = total_variation(cube, recipe.smoothing * sigma, workers, self._channels)
+        if smoothing := max(recipe.smoothing, caution * recipe.cautious_smoothing):
+            cube = total_variation(cube, smoothing * sigma, workers, self._channels)
         if recipe.shading:
-            restore_shading(cube, block_sums(noisy, workers), recipe.shading, workers)
+            restore_shading(cube, noisy, recipe.shading, workers)
         if isinstance(self._channels, Spectral):
             np.maximum(cube, 0, out=cube)
         return cube

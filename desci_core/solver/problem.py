@@ -72,7 +72,7 @@ class Problem:
         """The scene value that counts as 255 on the scale of σ. A few hot pixels cannot move it."""
         response = self.optics.response
         well_lit = self.valid & (response >= 0.5 * np.median(response[self.valid & (response > 0)]))
-        brightness = np.abs(self.snapshot[well_lit]) / response[well_lit]
+        brightness = np.abs(self.snapshot[well_lit], dtype=np.float64) / response[well_lit]
         for level in (np.quantile(brightness, 0.999, method="lower"), brightness.max()):
             if level > 0:
                 return float(level)

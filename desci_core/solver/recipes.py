@@ -13,54 +13,81 @@ BASELINE_ITERATIONS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """σ is on the 0–255 scale."""
+    """σ is on the 0–255 scale, and dampings are values of γ relative to ψ."""
 
     iterations: int
     shapes: tuple[GroupShape, ...]
     """Each matching takes the next of these."""
-    sigma_start: float = 70.0
-    sigma_floor: float = 4.0
-    """The final σ is never lower; noise and unexplained detail raise it."""
-    sigmas: tuple[float, ...] | None = None
+    chains: int = 1
+    """Estimates that run side by side and are averaged. They take the shapes in turn, so `rematch` must be 1."""
     rematch: int = 2
     """Iterations between matchings."""
+    sigma_start: float = 70.0
+    sigma_floor: float = 3.0
+    """The final σ is never lower; noise and unexplained detail raise it."""
+    sigmas: tuple[float, ...] | None = None
     momentum: float = 0.6
     start_steps: int = 40
-    """GAP-TV steps before the first iteration."""
+    """TV steps before the first iteration."""
     start_weight: float = 0.08
-    shading: float = 0.5
+    slack: float = 0.7
+    """γ over the ratio of the noise's variance to the estimate's."""
+    damping: float = 0.0
+    """Without it, broad errors in spectra swing for hundreds of iterations."""
+    cautious_damping: float = 0.2
+    shading: float = 0.65
     """The share of the removed broad shading that is given back."""
-    smoothing: float = 0.03
+    smoothing: float = 0.0
     """The weight of a TV step after the low-rank one, in units of σ."""
-    averaging: float = 0.0
+    cautious_smoothing: float = 0.3
+    averaging: float = 0.1
     """The share of the last iterations whose mean is the result."""
-    colour: float = 1.0
-    components: int = 8
+    colour: float = 0.5
+    """Colour video: the scale of the colour differences. Spectra: how fast the components' scales fall."""
+    components: int = 6
     rule: Rule = Rule()  # noqa: RUF009
     published: bool = False
-    error_share: float = 0.8
-    noise_share: float = 4.0
-    noise_power: float = 0.6
-    closing: float = 1.0
-    slack: float = 0.5
-    damping: float = 0.0
-    """The least γ, relative to ψ. Without it, broad errors of colour swing for hundreds of iterations."""
 
-    def shapes_at(self, index: int, sigma: float) -> GroupShape:
-        """The shape for the matching before iteration `index`, counted from 0."""
+    def shape_at(self, index: int, sigma: float) -> GroupShape:
+        """The shape for the matching before the denoising step `index`, counted from 0."""
         if self.published:
-            return self.shapes[sum(sigma <= level for level in (60, 40, 20))]
+            return self.shapes[sum(sigma <= level + 1e-6 for level in (60, 40, 20))]
         return self.shapes[index // self.rematch % len(self.shapes)]
 
 
-_PAIRS = GroupShape(size=8, depth=2, patches=32, radius=7, frames=7, step=14)
-_LARGE = GroupShape(size=12, depth=1, patches=48, radius=15, frames=7, step=14)
-_SMALL = GroupShape(size=8, depth=1, patches=64, radius=15, frames=7, step=14)
-_FINE = GroupShape(size=6, depth=2, patches=64, radius=15, frames=7, step=10, coarse=False)
-_VIDEO = (_PAIRS, _LARGE, _SMALL, _FINE)
-_SPECTRAL = (GroupShape(size=4, depth=1, patches=32, radius=15, frames=0, step=5, coarse=False),)
-_SPECTRAL_TUNING = dict(
-    sigma_start=150, sigma_floor=8, shading=0.7, smoothing=0.5, damping=0.02, start_weight=0.3
+# Size, depth, patches, radius, frames, step. Patches over two frames suit detail in steady motion; large
+# groups of flat ones suit smooth and deforming things.
+_VIDEO = (
+    GroupShape(8, 2, 32, 7, 7, 14),
+    GroupShape(12, 1, 48, 15, 7, 14),
+    GroupShape(8, 1, 64, 15, 7, 14),
+    GroupShape(6, 2, 64, 15, 7, 10, coarse=False),
+)
+_CROWDED = tuple(replace(shape, patches=shape.patches * 3 // 2) for shape in _VIDEO)
+_FINE = (
+    GroupShape(10, 2, 48, 15, 7, 14),
+    GroupShape(8, 1, 64, 15, 7, 12, coarse=False),
+    GroupShape(5, 3, 48, 7, 7, 8, coarse=False),
+    GroupShape(10, 1, 40, 15, 7, 12),
+)
+_THREE_WAYS = tuple(shape for turn in zip(_VIDEO, _CROWDED, _FINE, strict=True) for shape in turn)
+
+_SPECTRAL = Recipe(
+    iterations=120,
+    shapes=(GroupShape(3, 1, 32, 15, 0, 4, coarse=False), GroupShape(5, 1, 48, 15, 0, 6, coarse=False)),
+    sigma_start=200,
+    sigma_floor=8,
+    momentum=0.65,
+    start_steps=20,
+    start_weight=0.3,
+    slack=0.25,
+    damping=0.01,
+    cautious_damping=0.05,
+    shading=0.7,
+    smoothing=0.6,
+    cautious_smoothing=1.0,
+    averaging=0.05,
+    colour=0.8,
 )
 
 _PAPER = Recipe(
@@ -74,28 +101,25 @@ _PAPER = Recipe(
     momentum=0.0,
     start_steps=0,
     shading=0.0,
-    smoothing=0.0,
+    averaging=0.0,
+    colour=1.0,
     rule=Rule(WNNM, patience=4, notice=0.8, preference=0.0),
     published=True,
 )
 
+_GREY: dict[Preset, Recipe] = {
+    "fast": Recipe(iterations=32, shapes=_VIDEO, sigma_floor=4),
+    "balanced": Recipe(iterations=96, shapes=_VIDEO),
+    "best": Recipe(iterations=144, shapes=_THREE_WAYS, chains=3, rematch=1),
+    "paper": _PAPER,
+}
 _RECIPES: dict[System, dict[Preset, Recipe]] = {
-    "cacti": {
-        "fast": Recipe(iterations=36, shapes=_VIDEO),
-        "balanced": Recipe(iterations=90, shapes=_VIDEO),
-        "best": Recipe(iterations=240, shapes=_VIDEO, averaging=0.1),
-        "paper": _PAPER,
-    },
-    "bayer": {
-        "fast": Recipe(iterations=36, shapes=_VIDEO),
-        "balanced": Recipe(iterations=90, shapes=_VIDEO),
-        "best": Recipe(iterations=240, shapes=_VIDEO),
-        "paper": _PAPER,
-    },
+    "cacti": _GREY,
+    "bayer": _GREY,
     "cassi": {
-        "fast": Recipe(iterations=36, shapes=_SPECTRAL, **_SPECTRAL_TUNING),
-        "balanced": Recipe(iterations=120, shapes=_SPECTRAL, **_SPECTRAL_TUNING),
-        "best": Recipe(iterations=240, shapes=_SPECTRAL, **_SPECTRAL_TUNING),
+        "fast": replace(_SPECTRAL, iterations=40),
+        "balanced": _SPECTRAL,
+        "best": replace(_SPECTRAL, iterations=400),
         # The authors start spectral data from GAP-TV, and keep groups inside each band.
         "paper": replace(
             _PAPER,

@@ -14,24 +14,46 @@ from desci_core.solver.settings import Settings
 WHITE = 255.0
 # With less slack than this, relative to ψ, ADMM is accelerated GAP.
 _NEGLIGIBLE_SLACK = 1e-3
+_ERROR_SHARE = 0.8
+_DOUBT = 1.5
 
 
 class Schedule:
-    """σ and noise are on the scale where white is 1."""
+    """σ and noise are on the scale where white is 1.
 
-    def __init__(self, recipe: Recipe, settings: Settings, psi: float, noise: Noise) -> None:
+    Errors of the masks are not white, and a low σ would take them for detail. Where they outweigh what is
+    hard in the scene, the schedule turns cautious: a higher final σ, more slack, no closing projection.
+    """
+
+    def __init__(
+        self, recipe: Recipe, settings: Settings, psi: float, noise: Noise, real_bench: bool
+    ) -> None:
         self._recipe, self._settings, self._psi = recipe, settings, psi
         self.noise, self._profile = noise.level, noise.profile
+        self._coloured = float(np.interp(noise.correlation, (0.12, 0.2), (0, 1)))
         self._error = 0.0
+        """Of one voxel of the estimate."""
+        self.caution = self._least_caution = float(real_bench)
         count = recipe.iterations
         if recipe.sigmas is not None:
             self.sigmas = np.array(recipe.sigmas)[np.arange(count) * len(recipe.sigmas) // count] / WHITE
         else:
             self.sigmas = np.geomspace(self._final_sigma(), recipe.sigma_start / WHITE, count)[::-1]
 
-    def revise(self, index: int, noise: float, error: float) -> None:
+    def expect_mask_errors(self) -> None:
+        """Be cautious until `revise` knows better, if the noise looks as such errors do."""
+        self.caution = max(self.caution, self._coloured)
+
+    def revise(self, index: int, noise: float, error: float, flicker: bool) -> None:
         """Plan the iterations after `index` anew. `error` is that of predicting a hidden pixel."""
         self.noise, self._error = noise, math.sqrt(max(error**2 - noise**2, 0) / self._psi)
+        noise_share = (noise / error) ** 2 if error else 0.0
+        if flicker:  # The mark of a mask that is swept by a real stage.
+            caution = np.interp(noise_share, (0.3, 0.5), (0, 1))
+        else:
+            caution = np.interp(noise_share, (0.55, 0.7), (0, 1))
+            caution *= self._coloured
+        self.caution = max(self._least_caution, float(caution))
         if self._recipe.sigmas is None:
             self.sigmas[index:] = np.geomspace(
                 self.sigmas[index], self._final_sigma(), len(self.sigmas) - index
@@ -40,23 +62,21 @@ class Schedule:
     def _final_sigma(self) -> float:
         if self._settings.sigma_end is not None:
             return self._settings.sigma_end / WHITE
-        recipe = self._recipe
         voxel_noise = WHITE * self.noise / math.sqrt(self._psi)
-        for_noise = recipe.noise_share * voxel_noise**recipe.noise_power
-        sigma = max(recipe.sigma_floor, for_noise, recipe.error_share * WHITE * self._error)
-        return min(sigma, recipe.sigma_start) / WHITE
+        for_noise = np.interp(self.caution, (0, 1), (2.1 * voxel_noise**0.5, 7.5 * voxel_noise**0.5))
+        sigma = max(self._recipe.sigma_floor, float(for_noise), _ERROR_SHARE * WHITE * self._error)
+        return min(sigma, self._recipe.sigma_start) / WHITE
 
     def gamma(self, index: int) -> Slack:
-        """The slack that weighs each pixel's noise against the denoiser's σ."""
+        """The slack: each pixel's noise variance over the variance of the estimate's error."""
         settings, recipe = self._settings, self._recipe
         if settings.gamma is not None or settings.data_step not in (None, "admm"):
             return settings.gamma or 0.0
         if recipe.published and settings.data_step is None:
             return 0.0
-        gamma = recipe.slack * (self.noise / float(self.sigmas[index])) ** 2
-        if gamma < _NEGLIGIBLE_SLACK * self._psi:
-            return recipe.damping * self._psi
-        return gamma * self._profile + recipe.damping * self._psi
+        gamma = recipe.slack * self.noise**2 / (float(self.sigmas[index]) ** 2 + _DOUBT * self._error**2)
+        damping = max(recipe.damping, self.caution * recipe.cautious_damping) * self._psi
+        return damping if gamma < _NEGLIGIBLE_SLACK * self._psi else damping + gamma * self._profile
 
     def closing_gamma(self) -> Slack | None:
         """The slack of the one projection that ends a run; None if it would add more noise than detail."""
@@ -65,9 +85,10 @@ class Schedule:
             return None
         if settings.data_step in ("gap", "accelerated-gap") or settings.gamma == 0 or self.noise == 0:
             return 0.0
-        if self.noise**2 > self._recipe.closing * self._psi * self._error**2:
+        gamma = self.noise**2 / (self._error**2 + 1e-20)
+        if self.caution > 0.5 or gamma > 2 * self._psi:
             return None
-        return self.noise**2 / self._error**2 * self._profile
+        return gamma * self._profile
 
     def chosen(self) -> dict[str, str | float]:
         gamma = float(np.mean(self.gamma(len(self.sigmas) - 1)))

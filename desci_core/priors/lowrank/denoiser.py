@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from desci_core.arrays import Floats
@@ -26,7 +24,7 @@ class LowRank:
         self.layout = Layout(*channels.shape)
         self._channels, self._rule, self._workers, self._published = channels, rule, workers, published
         self._known: dict[GroupShape, Grouping] = {}
-        self._active: list[Grouping] = []
+        self._active: Grouping | None = None
         self._random = np.random.default_rng(0)
         self._volume, self._sums = self.layout.zeros(channels.count), self.layout.zeros(channels.count)
         self._weights = self.layout.zeros()
@@ -51,29 +49,25 @@ class LowRank:
             self._workers.each(_blur, (plane for channel in volume for plane in channel))
         return self._volume
 
-    def match(self, estimate: Floats, sigma: float, shapes: Sequence[GroupShape]) -> None:
-        """Find new groups of each of `shapes`. The last shape covers what the others leave out."""
+    def match(self, estimate: Floats, sigma: float, shape: GroupShape) -> None:
+        """Find new groups: those of a grid of keys, then more wherever these leave a hole."""
         if not self._published:
             self._channels.learn(estimate)
-        for grouping in self._active:
-            grouping.groups = []
-        self._active = [self.grouping(shape) for shape in shapes]
-        cover, loaded = self._weights, None
-        for grouping in self._active:
-            if loaded != grouping.shape.coarse:
-                guide, loaded = self.load(estimate, guide_for=grouping.shape), grouping.shape.coarse
-            steps = 1 if self._published else grouping.shape.step
-            phases = self._random.integers(steps, size=(self.layout.shape[0], 2), dtype=np.int64)
-            grouping.match(guide, sigma, phases, cover, self._workers)
+        if self._active is not None:
+            self._active.groups = []
+        self._active = grouping = self.grouping(shape)
+        guide, cover = self.load(estimate, guide_for=grouping.shape), self._weights
+        steps = 1 if self._published else grouping.shape.step
+        phases = self._random.integers(steps, size=(self.layout.shape[0], 2), dtype=np.int64)
+        grouping.match(guide, sigma, phases, cover, self._workers)
         grouping.fill_holes(guide, sigma, cover, self._workers)
         cover.fill(0)
 
     def __call__(self, noisy: Floats, sigma: float) -> Floats:
         """`noisy` denoised, as a new array."""
-        volume, clean = self.load(noisy), np.empty_like(noisy)
-        for grouping in self._active:
-            limit = self.threshold(grouping, sigma)
-            grouping.filter(volume, limit, self._rule, self._sums, self._weights, self._workers)
+        assert self._active is not None
+        volume, clean, limit = self.load(noisy), np.empty_like(noisy), self.threshold(self._active, sigma)
+        self._active.filter(volume, limit, self._rule, self._sums, self._weights, self._workers)
         sums, weights = self.layout.view(self._sums, self._channels.count), self.layout.view(self._weights)
 
         def average(rows: slice) -> None:
