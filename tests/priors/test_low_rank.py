@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
+
+from desci_core.priors.channels import Grey
+from desci_core.priors.lowrank.denoiser import LowRank
+from desci_core.priors.lowrank.shapes import FAST, NNM, WNNM, GroupShape, Rule
+from desci_core.priors.workers import Workers
+from tests.priors import oracle
+
+SIGMA = 0.05
+SHAPES = [
+    GroupShape(8, 2, 32, 7, 3, 14),
+    GroupShape(12, 1, 48, 15, 3, 14),
+    GroupShape(5, 1, 21, 6, 1, 7, coarse=False),
+]
+RULES = {"fast": FAST, "wnnm": WNNM, "nnm": NNM}
+
+
+def scene(shape=(4, 37, 50)):
+    """A clean cube and a noisy one."""
+    random = np.random.default_rng(0)
+    clean = gaussian_filter(random.standard_normal(shape), (2, 2.5, 2.5))
+    clean = (0.5 + 0.2 * clean / clean.std()).astype(np.float32)
+    return clean, clean + SIGMA * random.standard_normal(shape, np.float32)
+
+
+def matched(cube, shape, rule, sigma=SIGMA, threads=1, **options):
+    low_rank = LowRank(Grey(cube.shape), rule, Workers(threads), **options)
+    low_rank.match(cube, sigma, shape)
+    return low_rank, low_rank.layout.positions(np.concatenate(low_rank.grouping(shape).groups))
+
+
+def rms(array):
+    return np.sqrt(np.mean(np.square(array)))
+
+
+@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_kernel_run_to_full_rank_equals_a_true_svd(shape, name):
+    _, noisy = scene()
+    low_rank, groups = matched(noisy, shape, Rule(RULES[name], patience=1000, notice=1e-3), published=True)
+    threshold = low_rank.threshold(low_rank.grouping(shape), 2 * SIGMA)
+    expected = oracle.denoise(noisy, groups, shape, threshold, name, taper=0, preference=1)
+    assert rms(low_rank(noisy, 2 * SIGMA) - expected) < 0.005 * SIGMA
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_kernel_as_tuned_denoises_as_well_as_a_true_svd(shape):
+    clean, noisy = scene()
+    low_rank, groups = matched(clean, shape, Rule(), sigma=2 * SIGMA)
+    threshold = low_rank.threshold(low_rank.grouping(shape), 2 * SIGMA)
+    expected = oracle.denoise(noisy, groups, shape, threshold, "fast", taper=2, preference=1)
+    result = low_rank(noisy, 2 * SIGMA)
+    assert rms(result - expected) < 0.15 * SIGMA
+    assert rms(result - clean) < min(1.1 * rms(expected - clean), 0.7 * SIGMA)
+
+
+def test_matching_finds_the_nearest_patches():
+    _, noisy = scene((3, 20, 27))
+    shape = SHAPES[2]
+    for corners in matched(noisy, shape, Rule(), sigma=1e-3)[1][::5]:
+        distances = oracle.distances(noisy, tuple(corners[0]), shape)
+        assert len(set(map(tuple, corners))) == shape.patches
+        found = sorted(distances[tuple(corner)] for corner in corners)
+        assert_allclose(found, sorted(distances.values())[: shape.patches], rtol=1e-4)
+
+
+@given(st.integers(1, 5), st.integers(1, 40), st.integers(1, 40), st.sampled_from(SHAPES))
+def test_every_voxel_of_any_size_of_cube_is_covered(frames, rows, columns, shape):
+    flat = np.full((frames, rows, columns), 0.3, np.float32)
+    assert_allclose(matched(flat, shape, Rule())[0](flat, SIGMA), flat, rtol=1e-5)
+
+
+def test_threads_do_not_change_a_bit():
+    _, noisy = scene((4, 130, 170))
+    one, three = (matched(noisy, SHAPES[0], Rule(), threads=n)[0](noisy, SIGMA) for n in (1, 3))
+    assert_array_equal(one, three)
+
+
+def test_a_huge_voxel_gives_no_nan():
+    _, noisy = scene()
+    noisy[1, 10, 10] = 1e12
+    assert np.isfinite(matched(noisy, SHAPES[0], Rule())[0](noisy, 1e-4)).all()

@@ -1,0 +1,61 @@
+import threading
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from desci_core.priors.channels import Opponent, Spectral, frame_gains
+from desci_core.priors.planes import restore_shading, total_variation
+from desci_core.priors.workers import Stopped, Workers
+
+
+def noise(*shape):
+    return np.random.default_rng(0).random(shape, np.float32)
+
+
+def test_tv_is_the_papers():
+    noisy = noise(1, 9, 14)
+    down, across = np.zeros((8, 14)), np.zeros((9, 13))
+    for _ in range(5):
+        divergence = np.diff(down, axis=0, prepend=0, append=0) + np.diff(across, axis=1, prepend=0, append=0)
+        smooth = noisy[0] + divergence / 2
+        down = np.clip(down + np.diff(smooth, axis=0) / 5, -0.035, 0.035)
+        across = np.clip(across + np.diff(smooth, axis=1) / 5, -0.035, 0.035)
+    assert_allclose(total_variation(noisy, 0.07, Workers())[0], smooth, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(2, 41, 46), (2, 41, 46, 3)])
+def test_shading_gives_back_what_is_broad_and_not_what_is_fine(shape):
+    checks = np.indices(shape)[1:3].sum(axis=0) % 2 - 0.5
+    denoised = np.zeros(shape, np.float32)
+    restore_shading(denoised, (0.4 + checks).astype(np.float32), 0.5, Workers())
+    assert_allclose(denoised[:, :24, :24], 0.2, atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["colour", "spectra"])
+def test_channels_lead_back_to_the_cube(kind):
+    cube = noise(4, 6, 9, 3) if kind == "colour" else noise(4, 6, 9)
+    cube[0] *= 2
+    channels = Opponent(cube.shape, 0.5) if kind == "colour" else Spectral(cube.shape, 4, 1, noise(4))
+    channels.learn(cube)
+    volume, back = np.empty((channels.count, *channels.shape), np.float32), np.empty_like(cube)
+    channels.split(cube, volume)
+    channels.join(volume, back)
+    assert_allclose(back, cube, atol=1e-5)
+
+
+def test_flicker_is_measured_and_a_passing_object_is_not_flicker():
+    video = np.repeat(1 + noise(1, 30, 30), 5, axis=0)
+    video[2, :10] = 9
+    assert_array_equal(frame_gains(video), 1)
+    video[0] *= 2
+    assert_allclose(frame_gains(video), [2, 1, 1, 1, 1], rtol=1e-5)
+
+
+def test_workers_pass_on_a_failure_and_a_stop():
+    stop = threading.Event()
+    with Workers(3, stop) as workers:
+        with pytest.raises(ZeroDivisionError):
+            workers.in_order(lambda task: 1 / (task - 2), [[], [0], [1], [2], [3]])
+        with pytest.raises(Stopped):
+            workers.each(lambda _: stop.set(), range(50))

@@ -1,0 +1,46 @@
+"""Small scenes with a truth, for each camera."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from desci_core import BayerCacti, Cacti, Cassi, Dispersion, Problem, Settings, psnr
+from desci_core.solver.run import reconstruct
+
+SYSTEMS = ("cacti", "bayer", "cassi")
+
+
+def blobs(rows, columns, seed):
+    """Shaded shapes with sharp edges, on 0–1."""
+    random = np.random.default_rng(seed)
+    edges, shade = (gaussian_filter(random.standard_normal((rows, columns)), width) for width in (4, 9))
+    return np.clip(0.25 + 0.45 * (edges > 0) + 0.08 * shade / shade.std(), 0, 1).astype(np.float32)
+
+
+def video(frames, rows, columns, seed=0):
+    picture = blobs(rows, columns + frames, seed)
+    return np.stack([picture[:, k : k + columns] for k in range(frames)])
+
+
+def spectra(bands, rows, columns):
+    place = np.linspace(0, 1, bands, dtype=np.float32)[:, None, None]
+    return blobs(rows, columns, 0) * (0.3 + 0.3 * place) + blobs(rows, columns, 1) * 0.3 * (1 - place) ** 2
+
+
+def camera_and_truth(system, rows=45, columns=62, frames=6):
+    masks = np.random.default_rng(1).random((frames, rows, columns)) < 0.5
+    if system == "cassi":
+        return Cassi(masks[0], Dispersion.even(2 * frames, 1)), spectra(2 * frames, rows, columns)
+    truth = video(frames, rows, columns)
+    if system == "cacti":
+        return Cacti(masks), truth
+    return BayerCacti(masks, "GRBG"), np.stack([truth, 0.8 * truth + 0.1, 0.5 * truth], axis=-1)
+
+
+def problem_and_truth(system="cacti", noise=0.0, **size):
+    optics, truth = camera_and_truth(system, **size)
+    snapshot = optics.forward(truth) + np.random.default_rng(2).normal(0, noise, optics.snapshot_shape)
+    return Problem(optics, snapshot), truth
+
+
+def score(problem, truth, **settings):
+    return psnr(reconstruct(problem, Settings(**{"preset": "fast"} | settings)).cube, truth, 1)

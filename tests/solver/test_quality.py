@@ -1,0 +1,116 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter
+
+from desci_core import Cacti, Cassi, Dispersion, Problem, Settings, open_capture, psnr
+from desci_core import reconstruct as reconstruct_capture
+from desci_core.solver.data_step import DataTerm
+from desci_core.solver.run import reconstruct, solve
+from desci_core.solver.spectral.start import mean_spectrum
+from tests.solver.scenes import SYSTEMS, camera_and_truth, problem_and_truth, score, spectra, video
+
+FAST = Settings(preset="fast")
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_each_baseline_beats_the_first_picture_and_desci_beats_them(system):
+    problem, truth = problem_and_truth(system)
+    first = psnr(next(solve(problem)).estimate(), truth, 1)
+    baselines = [score(problem, truth, method=method) for method in ("gap-tv", "twist", "gap-wavelet")]
+    assert min(baselines) > first + 0.5
+    assert score(problem, truth) > max(baselines) + 2
+
+
+def test_the_papers_preset_beats_tv_and_weighting_beats_none():
+    problem, truth = problem_and_truth(rows=24, columns=30, frames=4)
+    short = {"preset": "paper", "iterations": 100, "group_size": 24, "search_radius": 8}
+    weighted = score(problem, truth, **short)
+    assert weighted > score(problem, truth, method="gap-tv")
+    assert weighted > score(problem, truth, shrinkage="nnm", **short)
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.3])
+def test_noise_is_estimated_and_allowed_for(noise):
+    problem, truth = problem_and_truth(noise=noise, rows=96, columns=110)
+    result = reconstruct(problem, FAST)
+    assert result.noise == pytest.approx(noise, rel=0.3)
+    assert result.chosen["data_step"] == "admm"
+    assert psnr(result.cube, truth, 1) > score(problem, truth, noise=0) + 1
+
+
+def test_momentum_is_stable_where_the_denoiser_changes_nothing():
+    problem, _ = problem_and_truth()
+    settings = Settings(iterations=80, noise=0, momentum=0.6)
+    fits = [record.fit for record in solve(problem, settings, denoiser=lambda cube, _: cube)]
+    assert max(fits[-20:]) < 1e-3
+
+
+def test_uneven_exposure_costs_little():
+    optics, steady = camera_and_truth("cacti", rows=64, columns=80)
+    gains = np.float32([2, 0.7, 1, 1, 1, 0.6])[:, None, None]
+    cube = reconstruct(Problem(optics, optics.forward(steady * gains)), FAST).cube
+    assert psnr(cube / gains, steady, 1) > score(Problem(optics, optics.forward(steady)), steady) - 3
+
+
+def test_a_second_shot_helps():
+    masks, dispersion = np.random.default_rng(0).random((2, 40, 50)) < 0.5, Dispersion.even(12, 1.5, "up")
+    truth = spectra(12, 40, 50)
+    cameras = Cassi(masks[0], dispersion), Cassi(masks, dispersion)
+    one, two = (score(Problem(optics, optics.forward(truth)), truth) for optics in cameras)
+    assert two > one + 2
+
+
+def red_lamp_bench():
+    """The mask as it was calibrated, the mask as the scene met it, and the scene."""
+    mask = (np.random.default_rng(0).random((48, 64)) < 0.5).repeat(2, 0).repeat(2, 1).astype(np.float32)
+    truth = spectra(14, *mask.shape) * np.geomspace(0.1, 1, 14, dtype=np.float32)[:, None, None]
+    cameras = (Cassi(each, Dispersion.even(14, 2)) for each in (mask, gaussian_filter(mask, (1.1, 0.5))))
+    return *cameras, truth
+
+
+def test_the_mean_spectrum_is_read_from_the_snapshot():
+    sharp, _, truth = red_lamp_bench()
+    spectrum = mean_spectrum(DataTerm(Problem(sharp, sharp.forward(truth))))
+    assert np.corrcoef(spectrum, truth.mean(axis=(1, 2)))[0, 1] > 0.98
+
+
+def test_self_calibration_mends_defocus_and_a_black_level_and_leaves_exact_data_alone():
+    sharp, blurred, truth = red_lamp_bench()
+    problem = Problem(sharp, blurred.forward(truth) + 0.1)
+    assert score(problem, truth) > score(problem, truth, self_calibration="off") + 3
+    exact = reconstruct(Problem(sharp, sharp.forward(truth)), Settings(iterations=1))
+    assert "self_calibration" not in exact.chosen
+
+
+@pytest.mark.parametrize("frames", [1, 2, 24])
+def test_any_number_of_frames_with_grey_masks(frames):
+    truth, optics = video(frames, 40, 33), Cacti(np.random.default_rng(0).random((frames, 40, 33)) ** 2)
+    problem = Problem(optics, optics.forward(truth))
+    assert score(problem, truth) > min(score(problem, truth, method="gap-tv"), 40)
+
+
+@pytest.mark.parametrize(
+    ("name", "snapshots", "paper"),
+    [("traffic48", None, 20.89), ("runner40", [0], 28.81), ("drop40", [0], 34.74)],
+)
+def test_gap_tv_gives_the_papers_row(data, name, snapshots, paper):
+    capture = open_capture(data / f"benchmark/{name}_cacti.mat")
+    result = reconstruct_capture(capture, Settings(method="gap-tv"), snapshots=snapshots)
+    assert result.psnr == pytest.approx(paper, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("file", "preset", "least"),
+    [
+        ("benchmark/runner40_cacti", "fast", 37.0),
+        ("benchmark/drop40_cacti", "balanced", 43.3),
+        ("simulated/runner_snr30", "balanced", 34.3),
+        ("simulated/runner_snr20", "balanced", 30.3),
+        ("simulated/tennis_bayer", "balanced", 26.5),
+        ("simulated/toys_cassi", "balanced", 28.7),
+        ("simulated/cloth_cassi", "balanced", 23.0),
+    ],
+)
+def test_quality_on_public_data(data, file, preset, least):
+    capture = open_capture(data / f"{file}.mat")
+    assert reconstruct_capture(capture, Settings(preset=preset), snapshots=[0]).psnr >= least
