@@ -1,0 +1,49 @@
+"""Install DeSCI Studio into .venv beside this file, then open the demo or run the tests.
+
+python3 bootstrap.py demo [desci-gui's arguments]
+python3 bootstrap.py test [pytest's arguments]
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def install(extra: str) -> None:
+    """Does nothing if these dependencies are installed already."""
+    wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()[:12]
+    stamp = ENVIRONMENT / f"installed-{extra or 'base'}-{wanted}"
+    if stamp.exists() and PYTHON.exists():
+        return
+    print(f"Installing into {ENVIRONMENT}. This takes a minute or two, once.", flush=True)
+    if subprocess.call([sys.executable, "-m", "venv", str(ENVIRONMENT)]):
+        sys.exit(
+            "Python could not make an environment. On Debian or Ubuntu: sudo apt-get install python3-venv"
+        )
+    target = f".[{extra}]" if extra else "."
+    if subprocess.call([str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", target], cwd=ROOT):
+        sys.exit("The installation failed; pip gives the cause above.")
+    stamp.touch()
+
+
+def main() -> int:
+    action, arguments = sys.argv[1:2], sys.argv[2:]
+    if action not in (["demo"], ["test"]):
+        sys.exit(__doc__)
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(f"DeSCI Studio needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
+    if action == ["demo"]:
+        install("")
+        return subprocess.call([str(PYTHON), "-m", "desci_gui", *(arguments or ["--demo", "cacti", "--run"])])
+    install("test")
+    return subprocess.call([str(PYTHON), "-m", "pytest", *arguments], cwd=ROOT)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
