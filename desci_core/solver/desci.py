@@ -24,6 +24,8 @@ from desci_core.solver.step import Step
 
 # The share of the iterations after which the hidden pixels are scored and given back.
 _REVIEW_AT = 0.5
+# Several chains keep them hidden for longer, because the chain that leads early need not end best.
+_BLEND_AT = 0.8
 _STEPS_A_PICTURE = 10
 
 
@@ -56,6 +58,7 @@ def desci(
     kind = SpectralStep if spectral else DataStep if recipe.published else VideoStep
     cubes = [cube] * (1 if denoiser else recipe.chains)
     data_steps = [kind(seen, memory=settings.data_step != "gap", momentum=recipe.momentum) for _ in cubes]
+    shares = [1 / len(cubes)] * len(cubes)
     last, averaged = recipe.iterations - 1, max(round(recipe.averaging * recipe.iterations), 1)
     for index in range(recipe.iterations):
         sigma = float(schedule.sigmas[index])
@@ -65,13 +68,15 @@ def desci(
                 cubes[chain] = prior(noisy, cubes[chain], sigma, index * len(cubes) + chain, schedule.caution)
             else:
                 cubes[chain] = prior(noisy.copy(), sigma)
-        cube = cubes[0] if len(cubes) == 1 else sum(cubes[1:], cubes[0]) / np.float32(len(cubes))
+        cube = _blend(cubes, shares)
         if holdout is not None and index == int(_REVIEW_AT * last):
-            for data_step in data_steps:
-                data_step.data = data
             if errors := holdout.errors(data, cube, first_noise.profile):
                 level = min(schedule.noise, errors[1]) if noise is None else noise
                 schedule.revise(index, level, errors[0], not spectral and _flickers(cube))
+        if holdout is not None and index == int((_REVIEW_AT if len(cubes) == 1 else _BLEND_AT) * last):
+            shares = holdout.shares(data, cubes)
+            for data_step in data_steps:
+                data_step.data = data
         if (count := index - last + averaged) <= 1:
             shown = cube
         else:
@@ -79,6 +84,15 @@ def desci(
         if index == last and (gamma := schedule.closing_gamma()) is not None:
             shown = data.projected(shown, gamma)
         yield Step(shown, index + 1, schedule.chosen() | chosen, sigma, schedule.noise, noisy, data)
+
+
+def _blend(cubes: list[Floats], shares: list[float]) -> Floats:
+    if len(cubes) == 1:
+        return cubes[0]
+    blend = cubes[0] * np.float32(shares[0])
+    for cube, share in zip(cubes[1:], shares[1:], strict=True):
+        blend += cube * np.float32(share)
+    return blend
 
 
 def _flickers(video: Floats) -> bool:

@@ -19,7 +19,7 @@ class Recipe:
     shapes: tuple[GroupShape, ...]
     """Each matching takes the next of these."""
     chains: int = 1
-    """Estimates that run side by side and are averaged. They take the shapes in turn, so `rematch` must be 1."""
+    """Estimates that run side by side and are blended. They take the shapes in turn, so `rematch` must be 1."""
     rematch: int = 2
     """Iterations between matchings."""
     sigma_start: float = 70.0
@@ -63,14 +63,15 @@ _VIDEO = (
     GroupShape(8, 1, 64, 15, 7, 14),
     GroupShape(6, 2, 64, 15, 7, 10, coarse=False),
 )
-_CROWDED = tuple(replace(shape, patches=shape.patches * 3 // 2) for shape in _VIDEO)
-_FINE = (
-    GroupShape(10, 2, 48, 15, 7, 14),
-    GroupShape(8, 1, 64, 15, 7, 12, coarse=False),
-    GroupShape(5, 3, 48, 7, 7, 8, coarse=False),
-    GroupShape(10, 1, 40, 15, 7, 12),
+_WIDE = tuple(replace(shape, radius=2 * shape.radius + 1) for shape in _VIDEO)
+_FLAT = (
+    GroupShape(12, 1, 48, 23, 7, 14),
+    GroupShape(8, 1, 64, 23, 7, 14),
+    GroupShape(6, 1, 48, 15, 7, 10, coarse=False),
+    GroupShape(16, 1, 32, 23, 7, 18),
 )
-_THREE_WAYS = tuple(shape for turn in zip(_VIDEO, _CROWDED, _FINE, strict=True) for shape in turn)
+_CROWDED = tuple(replace(shape, patches=shape.patches * 3 // 2, step=shape.step - 2) for shape in _VIDEO)
+_THREE_WAYS = tuple(shape for turn in zip(_FLAT, _WIDE, _CROWDED, strict=True) for shape in turn)
 
 _SPECTRAL = Recipe(
     iterations=120,
@@ -108,9 +109,17 @@ _PAPER = Recipe(
 )
 
 _GREY: dict[Preset, Recipe] = {
-    "fast": Recipe(iterations=32, shapes=_VIDEO, sigma_floor=4),
-    "balanced": Recipe(iterations=96, shapes=_VIDEO),
-    "best": Recipe(iterations=144, shapes=_THREE_WAYS, chains=3, rematch=1),
+    "fast": Recipe(iterations=30, shapes=_VIDEO[:3], sigma_floor=4),
+    "balanced": Recipe(iterations=104, shapes=_VIDEO, momentum=0.5, averaging=0.2),
+    "best": Recipe(
+        iterations=112,
+        shapes=_THREE_WAYS,
+        chains=3,
+        rematch=1,
+        momentum=0.5,
+        sigma_start=60,
+        rule=Rule(sharpenings=3),
+    ),
     "paper": _PAPER,
 }
 _RECIPES: dict[System, dict[Preset, Recipe]] = {

@@ -28,8 +28,8 @@ def scene(shape=(4, 37, 50)):
     return clean, clean + SIGMA * random.standard_normal(shape, np.float32)
 
 
-def matched(cube, shape, rule, sigma=SIGMA, threads=1, **options):
-    low_rank = LowRank(Grey(cube.shape), rule, Workers(threads), **options)
+def matched(cube, shape, rule, sigma=SIGMA, workers=None, **options):
+    low_rank = LowRank(Grey(cube.shape), rule, workers or Workers(), **options)
     low_rank.match(cube, sigma, shape)
     return low_rank, low_rank.layout.positions(np.concatenate(low_rank.grouping(shape).groups))
 
@@ -77,7 +77,8 @@ def test_every_voxel_of_any_size_of_cube_is_covered(frames, rows, columns, shape
 
 def test_threads_do_not_change_a_bit():
     _, noisy = scene((4, 130, 170))
-    one, three = (matched(noisy, SHAPES[0], Rule(), threads=n)[0](noisy, SIGMA) for n in (1, 3))
+    with Workers(3) as workers:
+        one, three = (matched(noisy, SHAPES[0], Rule(), workers=w)[0](noisy, SIGMA) for w in (None, workers))
     assert_array_equal(one, three)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from desci_core.arrays import Floats
 from desci_core.priors.jit import kernel_part
 from desci_core.priors.lowrank.dense import add_rows, add_scaled, dot, fill, product, row_dots
+from desci_core.priors.lowrank.layout import Offsets
 from desci_core.priors.lowrank.shapes import FAST, WNNM, Rule
 from desci_core.priors.simd import LANES, address, ahead, load, multiply, multiply_add, splat, store
 
@@ -37,13 +38,16 @@ class Scratch(NamedTuple):
     """T's diagonal, its off-diagonal, and a spare row"""
     seed: Floats
     """Fixed weights that mix the patches into the first direction"""
+    steps: Offsets
+    """How many Lanczos steps it has served, from which the benchmarks count operations"""
 
     @classmethod
     def sized(cls, patches: int, length: int) -> Scratch:
         side = min(patches, length) + LANES
         shapes = ((patches, length), (length,), (side, length), (side, patches), (side, length))
         arrays = [_aligned(shape) for shape in (*shapes, (3, side, side), (3, side + LANES))]
-        return cls(*arrays, np.random.default_rng(0).standard_normal(patches, np.float32))  # type: ignore[call-arg]
+        seed = np.random.default_rng(0).standard_normal(patches, np.float32)
+        return cls._make([*arrays, seed, np.zeros(1, np.int64)])
 
 
 def _aligned(shape: tuple[int, ...]) -> Floats:
@@ -106,6 +110,7 @@ def _lanczos(scratch: Scratch, energy: float, threshold: float, patience: int, n
         beside[steps - 1] = coupling
         if coupling < 1e-3 or (left < 0.1 * notice and coupling < 0.1):
             break
+    scratch.steps[0] += steps
     return steps if found else 0
 
 
