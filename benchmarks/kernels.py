@@ -46,7 +46,7 @@ def matching(groups: Any, search: Any) -> float:
 
 
 def filtering(_: None, volume: Any, groups: Any, *rest: Any) -> float:
-    """Three passes of multiply-adds over the group for each Lanczos step, and ten operations to cut and paste."""
+    """Three multiply-adds an element for each Lanczos step, and ten operations to cut and paste it."""
     length, scratch = rest[3], rest[6]
     steps, scratch.steps[0] = int(scratch.steps[0]), 0
     return float(groups.shape[1] * length * (6 * steps + 10 * len(groups)))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from desci_core.batch.record import RECORD_NAME, BatchConflict, Entry, Record, Terms, summary_rows
 from desci_core.batch.timeline import is_whole
-from desci_core.export import export
+from desci_core.export import export_result
 from desci_core.export.tables import write_table
 from desci_core.io.atomic import (
     OutputError,
@@ -66,7 +66,7 @@ class ResultFolder:
 
     def save(self, entry: Entry, result: Reconstruction) -> Entry:
         path, part = self.path / entry.file, result.parts[0]
-        export(result, path, overwrite=True)
+        export_result(result, path, overwrite=True)
         scores = part.mean_scores
         entry = replace(
             entry,

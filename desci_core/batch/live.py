@@ -26,7 +26,7 @@ from desci_core.batch.report import Report
 from desci_core.batch.tasks import READY, Collector, Failure, Task, solve_here
 from desci_core.capture import Setup, open_capture
 from desci_core.errors import InputError
-from desci_core.export import export
+from desci_core.export import export_result
 from desci_core.io.atomic import OutputError, PathName
 from desci_core.io.source import Source, SourceLike
 from desci_core.solver.records import Result
@@ -95,7 +95,7 @@ def _warm_up() -> None:
         tifffile.imwrite(snapshot, masks.sum(axis=0))
         np.save(mask, masks)
         task = Task.of(_entry(Source(str(snapshot)), 1), open_capture(snapshot, mask=mask), PREVIEW)
-        export(task.reconstruction(reconstruct(task.shot.problem, PREVIEW)), picture)
+        export_result(task.reconstruction(reconstruct(task.shot.problem, PREVIEW)), picture)
 
 
 def _entry(source: Source, number: int, snapshot: int = 1, count: int = 1, sha256: str = "") -> Entry:

@@ -105,12 +105,12 @@ class Outputs:
             check_content(path, kind, shape, snapshots, self.presentation, self.probes)
 
     def write(self, result: Reconstruction, overwrite: bool, bar: Bar) -> list[Path]:
-        from desci_core.export import export
+        from desci_core.export import export_result
 
         return [
             written
             for path, kind in self.formats.items()
-            for written in export(
+            for written in export_result(
                 result,
                 path,
                 format=kind,

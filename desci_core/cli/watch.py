@@ -80,12 +80,12 @@ def _handled(report: Report) -> int:
 
 
 def _show(report: Report, path: Path) -> None:
-    from desci_core.export import export
+    from desci_core.export import export_result
     from desci_core.io.atomic import OutputError
 
     assert report.reconstruction is not None
     # On Windows, a viewer that has the picture open forbids replacing it.
     with suppress(OutputError):
-        export(report.reconstruction, path, overwrite=True)
+        export_result(report.reconstruction, path, overwrite=True)
     if report.kind == "preview":
         say(f"{report.message} → {path.name}" + f", backlog {report.backlog}" * (report.backlog > 1))

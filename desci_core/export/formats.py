@@ -151,7 +151,7 @@ def _check_frames_folder(folder: Path, overwrite: bool, inputs: Sequence[PathNam
         check_output(path, overwrite=overwrite, inputs=inputs)
 
 
-def export(
+def export_result(
     result: Reconstruction,
     path: PathName,
     *,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -28,6 +29,8 @@ _REVIEW_AT = 0.5
 _BLEND_AT = 0.8
 _STEPS_A_PICTURE = 10
 
+_Denoising = Callable[[Floats, Floats, float, int, float], Floats]
+
 
 def desci(
     data: DataTerm,
@@ -39,60 +42,74 @@ def desci(
     denoiser: Callable[[Floats, float], Floats] | None = None,
 ) -> Iterator[Step]:
     """Without the user's `noise`, the run starts from an upper bound, which hidden pixels refine."""
-    spectral = isinstance(data.optics, Cassi) and not recipe.published
-    chosen: dict[str, str | float] = {}
+    spectral, calibrated = isinstance(data.optics, Cassi) and not recipe.published, False
     if spectral:
-        data, cube, chosen = yield from spectral_start(
-            data, recipe, settings.self_calibration != "off", workers
-        )
+        wanted = settings.self_calibration != "off"
+        data, cube, calibrated = yield from spectral_start(data, recipe, wanted, workers)
     first_noise = estimate_noise(data) if noise is None else Noise(noise)
-    schedule = Schedule(recipe, settings, data.typical_psi, first_noise, real_bench=bool(chosen))
-    holdout = None if recipe.published else Holdout(data)
-    seen = data if holdout is None else data.without(holdout.hidden)
+    schedule = Schedule(recipe, settings, data.typical_psi, first_noise, real_bench=calibrated)
+    holdout = Holdout(data, hide=not recipe.published)
+    seen = data.without(holdout.hidden)
     if not spectral:
         cube = yield from _smooth_start(seen, recipe, cube, schedule, workers)
-        if holdout is not None and _flickers(cube):
+        if not recipe.published and _flickers(cube):
             schedule.expect_mask_errors()
 
-    prior = denoiser or Prior(data.optics.system, cube, recipe, workers)
+    prior = Prior(data.optics.system, cube, recipe, workers) if denoiser is None else _as_prior(denoiser)
     kind = SpectralStep if spectral else DataStep if recipe.published else VideoStep
-    cubes = [cube] * (1 if denoiser else recipe.chains)
-    data_steps = [kind(seen, memory=settings.data_step != "gap", momentum=recipe.momentum) for _ in cubes]
-    shares = [1 / len(cubes)] * len(cubes)
+    new_step = partial(kind, seen, memory=settings.data_step != "gap", momentum=recipe.momentum)
+    chains = _Chains(cube, [new_step() for _ in range(1 if denoiser else recipe.chains)])
     last, averaged = recipe.iterations - 1, max(round(recipe.averaging * recipe.iterations), 1)
+    review, release = (
+        int(share * last) for share in (_REVIEW_AT, _REVIEW_AT if chains.single else _BLEND_AT)
+    )
     for index in range(recipe.iterations):
-        sigma = float(schedule.sigmas[index])
-        for chain, data_step in enumerate(data_steps):
-            noisy = data_step(cubes[chain], schedule.gamma(index))
-            if isinstance(prior, Prior):
-                cubes[chain] = prior(noisy, cubes[chain], sigma, index * len(cubes) + chain, schedule.caution)
-            else:
-                cubes[chain] = prior(noisy.copy(), sigma)
-        cube = _blend(cubes, shares)
-        if holdout is not None and index == int(_REVIEW_AT * last):
-            if errors := holdout.errors(data, cube, first_noise.profile):
-                level = min(schedule.noise, errors[1]) if noise is None else noise
-                schedule.revise(index, level, errors[0], not spectral and _flickers(cube))
-        if holdout is not None and index == int((_REVIEW_AT if len(cubes) == 1 else _BLEND_AT) * last):
-            shares = holdout.shares(data, cubes)
-            for data_step in data_steps:
-                data_step.data = data
+        cube, noisy = chains.advance(prior, schedule, index)
+        if index == review and (errors := holdout.errors(data, cube, first_noise.profile)):
+            level = min(schedule.noise, errors[1]) if noise is None else noise
+            schedule.revise(index, level, errors[0], flicker=not spectral and _flickers(cube))
+        if index == release:
+            chains.release(holdout, data)
         if (count := index - last + averaged) <= 1:
             shown = cube
         else:
             shown = shown + (cube - shown) / np.float32(count)
         if index == last and (gamma := schedule.closing_gamma()) is not None:
             shown = data.projected(shown, gamma)
-        yield Step(shown, index + 1, schedule.chosen() | chosen, sigma, schedule.noise, noisy, data)
+        chosen = schedule.chosen() | ({"self_calibration": "on"} if calibrated else {})
+        yield Step(shown, index + 1, chosen, float(schedule.sigmas[index]), schedule.noise, noisy, data)
 
 
-def _blend(cubes: list[Floats], shares: list[float]) -> Floats:
-    if len(cubes) == 1:
-        return cubes[0]
-    blend = cubes[0] * np.float32(shares[0])
-    for cube, share in zip(cubes[1:], shares[1:], strict=True):
-        blend += cube * np.float32(share)
-    return blend
+class _Chains:
+    """One estimate or several, each with a data step of its own."""
+
+    def __init__(self, start: Floats, data_steps: list[DataStep]) -> None:
+        self.single = len(data_steps) == 1
+        self._data_steps, self._cubes = data_steps, [start] * len(data_steps)
+        self._shares = [1 / len(data_steps)] * len(data_steps)
+
+    def advance(self, prior: _Denoising, schedule: Schedule, index: int) -> tuple[Floats, Floats]:
+        """The blended estimate after iteration `index`, and what the last chain's denoiser was given."""
+        cubes, sigma = self._cubes, float(schedule.sigmas[index])
+        for chain, data_step in enumerate(self._data_steps):
+            noisy = data_step(cubes[chain], schedule.gamma(index))
+            cubes[chain] = prior(noisy, cubes[chain], sigma, index * len(cubes) + chain, schedule.caution)
+        if self.single:
+            return cubes[0], noisy
+        blend = np.zeros_like(noisy)
+        for cube, share in zip(cubes, self._shares, strict=True):
+            blend += cube * np.float32(share)
+        return blend, noisy
+
+    def release(self, holdout: Holdout, data: DataTerm) -> None:
+        """Settle the blend by the hidden pixels, and fit them too from now on."""
+        self._shares = holdout.shares(data, self._cubes)
+        for data_step in self._data_steps:
+            data_step.data = data
+
+
+def _as_prior(denoiser: Callable[[Floats, float], Floats]) -> _Denoising:
+    return lambda noisy, _estimate, sigma, _index, _caution: denoiser(noisy.copy(), sigma)
 
 
 def _flickers(video: Floats) -> bool:

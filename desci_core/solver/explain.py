@@ -35,7 +35,8 @@ class PatchGroup:
 
 
 def explain_patch(
-    cube: Floats, system: System, white: float, sigma: float, settings: Settings, frame: int, row: int, column: int
+    cube: Floats, system: System, white: float, sigma: float, settings: Settings,
+    frame: int, row: int, column: int
 ) -> PatchGroup:  # fmt: skip
     """The group of the patch around a voxel of `cube`, shrunk at `sigma` on the 0–255 scale."""
     recipe = recipe_for(system, settings)

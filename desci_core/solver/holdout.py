@@ -17,11 +17,11 @@ _EVEN_PULL = 0.15
 
 
 class Holdout:
-    def __init__(self, data: DataTerm) -> None:
+    def __init__(self, data: DataTerm, *, hide: bool = True) -> None:
         share = min(_HIDDEN_SHARE, _MOST_HIDDEN / data.valid.sum())
         chosen = np.random.default_rng(0).random(data.valid.shape, np.float32) < share
         self.hidden = chosen & data.valid & (data.optics.psi > 0.1 * data.typical_psi)
-        if self.hidden.sum() < _LEAST_HIDDEN:
+        if not hide or self.hidden.sum() < _LEAST_HIDDEN:
             self.hidden[:] = False
 
     def shares(self, data: DataTerm, cubes: list[Floats]) -> list[float]:
@@ -39,7 +39,7 @@ class Holdout:
         return [float(_EVEN_PULL * even + (1 - _EVEN_PULL) * share) for share in best / best.sum()]
 
     def errors(self, data: DataTerm, cube: Floats, profile: Floats | float) -> tuple[float, float] | None:
-        """The RMS error on all hidden pixels, and on those where the scene is calm; None if there are too few.
+        """The RMS error on all hidden pixels, and on those where the scene is calm; None if none is hidden.
 
         A calm scene is easy to predict, so the second is little more than the sensor's noise.
         """

@@ -1,8 +1,8 @@
 """Estimating the sensor's noise from the snapshot and the masks alone.
 
-Where the scene is smooth, a small block of the snapshot is a mix of a few known pictures: what the camera sees
-of a slow change over the frames, and of a slow change across the block. What a least-squares fit of those
-leaves is noise plus texture, and the calmest blocks have no texture.
+Where the scene is smooth, a small block of the snapshot is a mix of a few known pictures: what the camera
+sees of a slow change over the frames, and of a slow change across the block. What a least-squares fit of
+those leaves is noise plus texture, and the calmest blocks have no texture.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ class Noise:
 
 
 def estimate_noise(data: DataTerm) -> Noise:
-    """An upper bound, which is tight unless texture fills the scene; 0 if the snapshot is too small to tell."""
+    """An upper bound, which is tight unless texture fills the scene; 0 if the snapshot is too small."""
     if min(data.snapshot.shape[-2:]) < _SIDE:
         return Noise(0.0)
     usable = _blocks(data.valid.astype(np.float32))

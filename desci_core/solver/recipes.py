@@ -19,7 +19,7 @@ class Recipe:
     shapes: tuple[GroupShape, ...]
     """Each matching takes the next of these."""
     chains: int = 1
-    """Estimates that run side by side and are blended. They take the shapes in turn, so `rematch` must be 1."""
+    """Estimates that run side by side. They take the shapes in turn, so `rematch` must be 1."""
     rematch: int = 2
     """Iterations between matchings."""
     sigma_start: float = 70.0

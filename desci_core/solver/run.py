@@ -52,7 +52,7 @@ def solve(
             field="method",
         )
     memory = estimate_cost(problem, settings, threads=threads).memory
-    require_memory(memory, f"Solving a cube of {size_text(problem.optics.cube_shape)}")
+    require_memory(memory, f"a cube of {size_text(problem.optics.cube_shape)}")
     return _run(problem, settings, Workers(threads or available_cores(), stop), denoiser)
 
 

@@ -12,7 +12,7 @@ from PySide6.QtCore import QObject, QUrl
 from PySide6.QtGui import QDesktopServices
 
 from desci_core.analysis.probes import Probe
-from desci_core.export import FORMATS, export
+from desci_core.export import FORMATS, export_result
 from desci_core.io.atomic import atomic_file
 from desci_gui.dialogs.export import ExportDialog, Order
 from desci_gui.state import reels
@@ -64,7 +64,7 @@ class Exports(QObject):
 
         def write(progress: Callable[[float], object], stop: threading.Event) -> None:
             if order.format in FORMATS:
-                export(
+                export_result(
                     result, path, format=order.format, presentation=order.presentation, probes=probes,
                     overwrite=order.overwrite, progress=progress, stop=stop,
                 )  # fmt: skip

@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QAbstractItemView, QCheckBox, QWidget
 from desci_core.batch import open_batch, run_batch
 from desci_core.batch.folder import note_joined, was_joined
 from desci_core.capture import Setup
-from desci_core.export import Cancelled, export
+from desci_core.export import Cancelled, export_result
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
 from desci_gui.recording.choices import read_like
@@ -34,7 +34,9 @@ def _join(folder: Path, status: Status, task: Task) -> Status:
 
     video = folder / VIDEO_NAME
     with suppress(Cancelled):
-        export(open_batch(folder), video, overwrite=was_joined(folder, video), progress=tell, stop=task.stop)
+        export_result(
+            open_batch(folder), video, overwrite=was_joined(folder, video), progress=tell, stop=task.stop
+        )
         note_joined(folder, [video])
         return replace(status, note=f"Joined as {VIDEO_NAME}.")
     return status

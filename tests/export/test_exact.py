@@ -12,7 +12,7 @@ from PIL import Image, ImageSequence
 from scipy.io import loadmat
 
 from desci_core.errors import InputError
-from desci_core.export import cubes, export, matlab
+from desci_core.export import cubes, export_result, matlab
 from desci_core.pipeline import open_result
 
 SYSTEMS = ["cacti", "bayer", "cassi"]
@@ -22,7 +22,7 @@ SAMPLES = Path(__file__).parent / "samples"
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_npy(make_result, tmp_path, system):
     result = make_result(system, snapshots=2)
-    written = export(result, tmp_path / "a.npy")
+    written = export_result(result, tmp_path / "a.npy")
     np.testing.assert_array_equal(np.load(written[0]), result.cube, strict=True)
     assert json.loads(written[1].read_text()) == result.provenance
 
@@ -30,7 +30,7 @@ def test_npy(make_result, tmp_path, system):
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_mat_has_matlabs_order(make_result, tmp_path, system):
     result = make_result(system, snapshots=2)
-    export(result, tmp_path / "a.mat")
+    export_result(result, tmp_path / "a.mat")
     found = loadmat(tmp_path / "a.mat")
     np.testing.assert_array_equal(found["recon"], np.moveaxis(result.cube, 0, -1), strict=True)
     assert json.loads(found["provenance"][0]) == result.provenance
@@ -42,7 +42,7 @@ def test_mat_has_matlabs_order(make_result, tmp_path, system):
 def test_a_large_mat_is_version_7_3(make_result, tmp_path, monkeypatch, system):
     monkeypatch.setattr(matlab, "V5_BYTES", 100)
     result, path = make_result(system), tmp_path / "a.mat"
-    export(result, path)
+    export_result(result, path)
     with pytest.raises(NotImplementedError, match=r"v7\.3"):
         loadmat(path)
     with h5py.File(path) as file:
@@ -59,7 +59,7 @@ def test_a_large_mat_is_version_7_3(make_result, tmp_path, monkeypatch, system):
 )
 def test_tiff_has_imagej_axes(make_result, tmp_path, system, axes):
     result = make_result(system, snapshots=2)
-    export(result, tmp_path / "a.tif")
+    export_result(result, tmp_path / "a.tif")
     with Image.open(tmp_path / "a.tif") as image:
         description = set(image.tag_v2[270].splitlines())
         pages = np.array([np.array(page) for page in ImageSequence.Iterator(image)])
@@ -76,7 +76,7 @@ def test_tiff_has_imagej_axes(make_result, tmp_path, system, axes):
 def test_a_tiff_past_4_gb_has_one_directory(make_result, tmp_path, monkeypatch):
     monkeypatch.setattr(cubes, "_CLASSIC_TIFF_BYTES", 100)
     result = make_result()
-    export(result, tmp_path / "a.tif")
+    export_result(result, tmp_path / "a.tif")
     with tifffile.TiffFile(tmp_path / "a.tif") as tiff:
         assert len(tiff.pages) == 1
         np.testing.assert_array_equal(tiff.asarray(), result.cube)
@@ -85,7 +85,7 @@ def test_a_tiff_past_4_gb_has_one_directory(make_result, tmp_path, monkeypatch):
 
 def test_envi(make_result, tmp_path):
     result = make_result("cassi")
-    export(result, tmp_path / "a.hdr")
+    export_result(result, tmp_path / "a.hdr")
     image = spectral.open_image(str(tmp_path / "a.hdr"))
     np.testing.assert_array_equal(image[:, :, :], np.moveaxis(result.cube, 0, -1))
     assert (tuple(image.bands.centers), image.bands.band_unit) == (result.wavelengths, "Nanometers")
@@ -98,7 +98,7 @@ def test_envi(make_result, tmp_path):
 @pytest.mark.parametrize(("snapshots", "size"), [(1, (33, 47)), (3, (5, 3))])
 def test_every_exact_export_opens_again(make_result, tmp_path, system, suffix, snapshots, size):
     result = make_result(system, snapshots, size)
-    export(result, tmp_path / f"näme{suffix}")
+    export_result(result, tmp_path / f"näme{suffix}")
     again = open_result(tmp_path / f"näme{suffix}")
     np.testing.assert_array_equal(again.cube, result.cube, strict=True)
     assert (again.system, again.wavelengths) == (system, result.wavelengths)
@@ -108,9 +108,11 @@ def test_every_exact_export_opens_again(make_result, tmp_path, system, suffix, s
 
 @pytest.mark.parametrize("name", ["a.npy", "a.mat", "a.tif", "a.hdr", "a.gif", "a.png"])
 def test_equal_results_give_equal_files(make_result, tmp_path, monkeypatch, name):
-    first = [path.read_bytes() for path in export(make_result(), tmp_path / name)]
+    first = [path.read_bytes() for path in export_result(make_result(), tmp_path / name)]
     monkeypatch.setattr("time.asctime", lambda: "another time")
-    assert [path.read_bytes() for path in export(make_result(), tmp_path / name, overwrite=True)] == first
+    assert [
+        path.read_bytes() for path in export_result(make_result(), tmp_path / name, overwrite=True)
+    ] == first
 
 
 def test_a_result_of_format_1_still_opens():
@@ -120,7 +122,7 @@ def test_a_result_of_format_1_still_opens():
 
 
 def test_a_result_from_a_newer_version_is_refused(make_result, tmp_path):
-    _, beside = export(make_result(), tmp_path / "a.npy")
+    _, beside = export_result(make_result(), tmp_path / "a.npy")
     beside.write_text(json.dumps(json.loads(beside.read_text()) | {"format_version": 2}))
     with pytest.raises(InputError, match="Update"):
         open_result(tmp_path / "a.npy")

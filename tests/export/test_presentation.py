@@ -12,7 +12,7 @@ from desci_core.analysis.look import Look
 from desci_core.analysis.probes import Probe
 from desci_core.arrays import Region
 from desci_core.errors import InputError
-from desci_core.export import Presentation, export
+from desci_core.export import Presentation, export_result
 from desci_core.export.tables import write_table
 from desci_core.pipeline import open_result
 
@@ -27,7 +27,7 @@ def as_rgb(cube):
 
 
 def first_frame(result, folder, **style):
-    paths = export(result, folder, format="frames", presentation=Presentation(**style), overwrite=True)
+    paths = export_result(result, folder, format="frames", presentation=Presentation(**style), overwrite=True)
     return np.array(Image.open(paths[0]), int)
 
 
@@ -38,7 +38,7 @@ def table(path):
 @pytest.mark.parametrize("system", ["cacti", "bayer"])
 def test_mp4_of_an_odd_size(make_result, tmp_path, system):
     result, path = make_result(system, snapshots=2), tmp_path / "a:b.mp4"
-    export(result, path, presentation=Presentation(fps=12.5))
+    export_result(result, path, presentation=Presentation(fps=12.5))
     with av.open(f"file:{path}") as video:
         stream = video.streams.video[0]
         assert (stream.codec.name, stream.format.name, stream.average_rate) == ("h264", "yuv420p", 12.5)
@@ -51,7 +51,7 @@ def test_mp4_of_an_odd_size(make_result, tmp_path, system):
 @pytest.mark.parametrize("system", ["cacti", "bayer"])
 def test_gif(make_result, tmp_path, system):
     result = make_result(system)
-    export(result, tmp_path / "a.gif", presentation=Presentation(fps=5))
+    export_result(result, tmp_path / "a.gif", presentation=Presentation(fps=5))
     with Image.open(tmp_path / "a.gif") as image:
         assert (image.info["duration"], image.info["loop"]) == (200, 0)
         assert json.loads(image.info["comment"])["presentation"]["fps"] == 5
@@ -63,12 +63,12 @@ def test_gif(make_result, tmp_path, system):
 @pytest.mark.parametrize("name", ["a.mp4", "a.gif", "frames/"])
 def test_videos_and_frames_open_again(make_result, tmp_path, system, name):
     result = make_result(system, size=(32, 48))
-    export(result, f"{tmp_path}/{name}")
+    export_result(result, f"{tmp_path}/{name}")
     assert np.abs(as_rgb(open_result(tmp_path / name).cube) - as_rgb(result.cube)).mean() < 2.5
 
 
 def test_a_spectral_video_sweeps_from_blue_to_red(make_result, tmp_path):
-    export(make_result("cassi"), tmp_path / "a.mp4")
+    export_result(make_result("cassi"), tmp_path / "a.mp4")
     assert decoded(tmp_path / "a.mp4").mean(axis=(1, 2)).argmax(axis=1).tolist() == [2, 1, 0, 0]
 
 
@@ -104,16 +104,16 @@ def test_a_colour_run_beside_a_grey_one_keeps_its_colours(make_result, tmp_path)
 
 
 def test_frames_replace_a_longer_export_and_nothing_else(make_result, tmp_path):
-    export(make_result(snapshots=2), tmp_path)
+    export_result(make_result(snapshots=2), tmp_path)
     (tmp_path / "frame_notes.png").write_text("mine")
-    export(make_result(), tmp_path, overwrite=True)
+    export_result(make_result(), tmp_path, overwrite=True)
     names = sorted(path.name for path in tmp_path.iterdir())
     assert names == [*(f"frame_000{number}.png" for number in range(1, 5)), "frame_notes.png"]
 
 
 def test_a_montage_holds_every_frame_in_reading_order(make_result, tmp_path):
     result = make_result()
-    export(result, tmp_path / "a.png")
+    export_result(result, tmp_path / "a.png")
     with Image.open(tmp_path / "a.png") as image:
         assert json.loads(image.text["desci"])["shape"] == [4, 33, 47]
         corners = np.array(image)[np.ix_((32, -1), (46, -1))]
@@ -121,16 +121,18 @@ def test_a_montage_holds_every_frame_in_reading_order(make_result, tmp_path):
 
 
 def test_only_one_spectral_cube_makes_a_colour_picture(make_result, tmp_path):
-    export(make_result("cassi"), tmp_path / "a.png", format="colour")
+    export_result(make_result("cassi"), tmp_path / "a.png", format="colour")
     assert np.array(Image.open(tmp_path / "a.png")).shape == (33, 47, 3)
     for result in (make_result(), make_result("cassi", snapshots=2)):
         with pytest.raises(InputError, match="colour picture"):
-            export(result, tmp_path / "b.png", format="colour")
+            export_result(result, tmp_path / "b.png", format="colour")
 
 
 def test_spectra_keep_their_positions(make_result, tmp_path):
     result = make_result("cassi")
-    export(result, tmp_path / "a.csv", probes=[Probe(1, Region(3, 9, 1, 1)), Probe(4, Region(1, 2, 3, 5))])
+    export_result(
+        result, tmp_path / "a.csv", probes=[Probe(1, Region(3, 9, 1, 1)), Probe(4, Region(1, 2, 3, 5))]
+    )
     header, *rows = table(tmp_path / "a.csv")
     wide = "(x=2 y=1 w=5 h=3)"
     assert header == ["wavelength (nm)", "probe 1 (x=9 y=3)", f"probe 4 {wide}", f"probe 4 spread {wide}"]
@@ -141,13 +143,13 @@ def test_spectra_keep_their_positions(make_result, tmp_path):
 
 def test_a_colour_time_trace(make_result, tmp_path):
     result = make_result("bayer", snapshots=2)
-    export(result, tmp_path / "a.csv", probes=[Probe(1, Region(3, 9, 1, 1))])
+    export_result(result, tmp_path / "a.csv", probes=[Probe(1, Region(3, 9, 1, 1))])
     last = np.array(table(tmp_path / "a.csv")[-1], float)
     np.testing.assert_allclose(last, [8, 0.0175, *result.cube[7, 3, 9]])
 
 
 def test_convergence(make_result, tmp_path):
-    export(make_result(), tmp_path / "a.csv", format="convergence")
+    export_result(make_result(), tmp_path / "a.csv", format="convergence")
     assert table(tmp_path / "a.csv")[1:] == [
         ["1", "1", "50.0", "0.25", "", "0.5"],
         ["1", "2", "", "0.125", "30.0", "1.0"],

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from desci_core.export import FORMATS, Cancelled, export, matlab
+from desci_core.export import FORMATS, Cancelled, export_result, matlab
 from desci_core.io.atomic import OutputError, OutputExists
 
 every_format = pytest.mark.parametrize("kind", FORMATS)
@@ -32,19 +32,19 @@ def files_limited_to(size):
 @every_format
 def test_progress_rises_to_one_and_nothing_is_replaced_unasked(make_result, tmp_path, kind):
     shares, path = [], name_for(kind, tmp_path)
-    written = export(make_result("cassi"), path, format=kind, progress=shares.append)
+    written = export_result(make_result("cassi"), path, format=kind, progress=shares.append)
     assert shares == sorted(shares)
     assert shares[-1] == 1
     assert {each for each in tmp_path.rglob("*") if each.is_file()} == set(written)
     with pytest.raises(OutputExists):
-        export(make_result("cassi"), path, format=kind)
+        export_result(make_result("cassi"), path, format=kind)
 
 
 @every_format
 def test_cancelling_leaves_nothing(make_result, tmp_path, kind):
     stop, path = threading.Event(), name_for(kind, tmp_path)
     with pytest.raises(Cancelled):
-        export(make_result("cassi"), path, format=kind, stop=stop, progress=lambda _: stop.set())
+        export_result(make_result("cassi"), path, format=kind, stop=stop, progress=lambda _: stop.set())
     assert not list(tmp_path.iterdir())
 
 
@@ -56,7 +56,7 @@ def test_a_failed_write_is_named_and_leaves_nothing(make_result, tmp_path, monke
         monkeypatch.setattr(matlab, "V5_BYTES", 100)
     result = make_result("cassi")
     with pytest.raises(OutputError, match="too large for this disk"), files_limited_to(300):
-        export(result, name_for(kind, tmp_path), format=kind)
+        export_result(result, name_for(kind, tmp_path), format=kind)
     assert not list(tmp_path.iterdir())
 
 
@@ -64,20 +64,20 @@ def test_a_failed_write_is_named_and_leaves_nothing(make_result, tmp_path, monke
 def test_an_input_is_never_replaced(make_result, tmp_path, name, taken):
     (tmp_path / taken).write_text("input")
     with pytest.raises(OutputError, match="never overwritten"):
-        export(make_result(files=(str(tmp_path / taken),)), tmp_path / name, overwrite=True)
+        export_result(make_result(files=(str(tmp_path / taken),)), tmp_path / name, overwrite=True)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["input"]
 
 
 def test_only_our_own_record_gives_way(make_result, tmp_path):
-    cube, beside = export(make_result(), tmp_path / "a.npy")
+    cube, beside = export_result(make_result(), tmp_path / "a.npy")
     cube.unlink()
-    export(make_result(), cube)
+    export_result(make_result(), cube)
     cube.unlink()
     beside.write_text("{}")
     with pytest.raises(OutputExists):
-        export(make_result(), cube)
+        export_result(make_result(), cube)
 
 
 def test_an_unknown_extension_lists_the_known_ones(make_result, tmp_path):
     with pytest.raises(OutputError, match=r"a\.avi: .*\.mp4"):
-        export(make_result(), tmp_path / "a.avi")
+        export_result(make_result(), tmp_path / "a.avi")

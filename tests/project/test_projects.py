@@ -10,7 +10,7 @@ import pytest
 
 from desci_core.capture import Setup, load_profile, open_capture, save_profile
 from desci_core.errors import InputError
-from desci_core.export import Cancelled, export
+from desci_core.export import Cancelled, export_result
 from desci_core.io.atomic import OutputError, OutputExists
 from desci_core.pipeline import reconstruct
 from desci_core.project import Project, SavedRun, open_project, save_project
@@ -92,7 +92,7 @@ def test_an_envi_truth_travels_with_its_data(project_of, path, tmp_path):
     project = project_of("cassi")
     setup = project.setup.changed(crop=None, truth=None)
     truth = reconstruct(open_capture(setup), project.settings, snapshots=[0])
-    export(truth, tmp_path / "lab" / "cube.hdr")
+    export_result(truth, tmp_path / "lab" / "cube.hdr")
     save_project(Project(setup=setup.changed(truth=tmp_path / "lab" / "cube.hdr")), path)
     shutil.rmtree(tmp_path / "lab")
     assert np.array_equal(open_capture(open_project(path).setup).truth(0), truth.cube)
@@ -112,7 +112,7 @@ def test_inputs_that_are_only_pointed_to_are_found_after_a_move(project, tmp_pat
     opened = open_project(moved / "saved.desci")
     assert not opened.warnings and Path(opened.setup.mask.path) == moved / "bench é" / "mask.tif"
     with pytest.raises(OutputError, match="never overwritten"):
-        export(opened.runs[0].result, opened.setup.mask.path, overwrite=True)
+        export_result(opened.runs[0].result, opened.setup.mask.path, overwrite=True)
 
 
 def test_lost_or_changed_inputs_are_named_and_the_runs_stay(project, path):

@@ -111,9 +111,9 @@ def test_a_users_denoiser_gets_cube_and_sigma_on_the_scale_of_white():
 
 
 CHANGES = {
-    "iterations": 5, "sigma_start": 40, "sigma_end": 30, "sigmas": (30, 20), "patch_size": 5, "patch_frames": 3,
+    "iterations": 5, "sigma_start": 40, "sigma_end": 30, "sigmas": (30, 20), "patch_size": 5,
     "group_size": 10, "search_radius": 3, "search_frames": 1, "shrinkage": "wnnm", "data_step": "gap",
-    "gamma": 2, "momentum": 0.1, "noise": 0.5,
+    "patch_frames": 3, "gamma": 2, "momentum": 0.1, "noise": 0.5,
 }  # fmt: skip
 
 
@@ -176,7 +176,7 @@ def test_a_region_is_solved_alone(system):
 def test_a_job_that_cannot_fit_is_refused_before_it_starts(monkeypatch):
     problem, _ = problem_and_truth()
     monkeypatch.setattr(cost, "_available_memory", lambda: 1000)
-    with pytest.raises(InputError, match=r"needs about .* Crop"):
+    with pytest.raises(InputError, match=r"is needed .* Crop"):
         solve(problem)
 
 

@@ -7,8 +7,8 @@ import threading
 import numpy as np
 
 from desci_core.arrays import Floats
-from desci_core.priors.lowrank.aggregation import filter_groups
 from desci_core.priors.channels import Channels
+from desci_core.priors.lowrank.aggregation import filter_groups
 from desci_core.priors.lowrank.layout import Layout, Offsets, Patch
 from desci_core.priors.lowrank.matching import Search, match_grid, match_holes
 from desci_core.priors.lowrank.shapes import GroupShape, Rule

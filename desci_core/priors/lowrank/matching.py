@@ -88,7 +88,7 @@ def _compare(
 
 
 @kernel_part
-def _count(values: Pointer, length: int, limit: float) -> int:
+def _count(values: Pointer, length: int, limit: np.float32) -> int:
     count = 0
     for j in range(0, length, LANES):
         count += bit_count(at_most(load(values, j), splat(limit)))
@@ -96,7 +96,7 @@ def _count(values: Pointer, length: int, limit: float) -> int:
 
 
 @kernel_part
-def _cutoff(values: Pointer, length: int, wanted: int, slack: int) -> tuple[float, float]:
+def _cutoff(values: Pointer, length: int, wanted: int, slack: int) -> tuple[np.float32, np.float32]:
     """Bounds such that fewer than `wanted` values are at most the first, and enough at most the second."""
     low, high = np.float32(0), np.float32(_FAR / 2)
     low_bits, high_bits = np.int32(0), np.float32(_FAR / 2).view(np.int32)

@@ -25,7 +25,7 @@ class Tiling:
 
     @classmethod
     def of(cls, cube_shape: tuple[int, int, int], shape: GroupShape) -> Tiling:
-        # A tile is as wide as its two neighbours reach into it. A key for a hole starts up to a patch before it.
+        # A tile is as wide as its two neighbours reach into it. A hole's key starts up to a patch early.
         side = max(2 * (shape.radius + shape.size), _LEAST_SIDE)
         least = (max(2 * (shape.frames + shape.depth), 8), side, side + LANES)
         spans = [_spans(length, each) for length, each in zip(cube_shape, least, strict=True)]

@@ -45,20 +45,20 @@ def mean_spectrum(data: DataTerm) -> Floats:
 
 def spectral_start(
     data: DataTerm, recipe: Recipe, self_calibrate: bool, workers: Workers
-) -> Generator[Step, None, tuple[DataTerm, Floats, dict[str, str | float]]]:
-    """Yields rough pictures; returns the model to go on with, the last picture, and what was chosen."""
-    given, chosen = cast(Cassi, data.optics), dict[str, str | float]()
+) -> Generator[Step, None, tuple[DataTerm, Floats, bool]]:
+    """Yields rough pictures; returns the model to go on with, the last picture, and whether it was corrected."""
+    given, as_given = cast(Cassi, data.optics), data
     if self_calibrate and (level := black_level(data)):
-        data, chosen = data.corrected(given, data.snapshot - np.float32(level)), {"self_calibration": "on"}
+        data = data.corrected(given, data.snapshot - np.float32(level))
     for last_try in (not self_calibrate, True):
         for step in _rough_steps(data, recipe, workers):
             yield step
         better = refined_optics(data, given, step.cube, workers) if self_calibrate else None
         if better is not None:
-            data, chosen = data.corrected(better, data.snapshot), {"self_calibration": "on"}
+            data = data.corrected(better, data.snapshot)
         if better is None or last_try:
             break
-    return data, step.cube, chosen
+    return data, step.cube, data is not as_given
 
 
 def _rough_steps(data: DataTerm, recipe: Recipe, workers: Workers) -> Iterator[Step]:
