@@ -42,7 +42,9 @@ def main() -> int:
         install("")
         return subprocess.call([str(PYTHON), "-m", "desci_gui", *(arguments or ["--demo", "cacti", "--run"])])
     install("test")
-    return subprocess.call([str(PYTHON), "-m", "pytest", *arguments], cwd=ROOT)
+    return subprocess.call(
+        [str(PYTHON), "-m", "pytest", *(arguments or ["-n", "2", "--dist", "loadfile"])], cwd=ROOT
+    )
 
 
 if __name__ == "__main__":

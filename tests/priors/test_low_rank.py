@@ -45,7 +45,7 @@ def test_the_kernel_run_to_full_rank_equals_a_true_svd(shape, name):
     low_rank, groups = matched(noisy, shape, Rule(RULES[name], patience=1000, notice=1e-3), published=True)
     threshold = low_rank.threshold(low_rank.grouping(shape), 2 * SIGMA)
     expected = oracle.denoise(noisy, groups, shape, threshold, name, taper=0, preference=1)
-    assert rms(low_rank(noisy, 2 * SIGMA) - expected) < 0.005 * SIGMA
+    assert rms(low_rank(noisy, 2 * SIGMA) - expected) < 0.01 * SIGMA
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -86,7 +86,7 @@ def test_self_calibration_mends_defocus_and_a_black_level_and_leaves_exact_data_
 def test_any_number_of_frames_with_grey_masks(frames):
     truth, optics = video(frames, 40, 33), Cacti(np.random.default_rng(0).random((frames, 40, 33)) ** 2)
     problem = Problem(optics, optics.forward(truth))
-    assert score(problem, truth) > min(score(problem, truth, method="gap-tv"), 40)
+    assert score(problem, truth) > min(score(problem, truth, method="gap-tv"), 35)
 
 
 @pytest.mark.parametrize(

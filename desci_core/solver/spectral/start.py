@@ -46,7 +46,7 @@ def mean_spectrum(data: DataTerm) -> Floats:
 def spectral_start(
     data: DataTerm, recipe: Recipe, self_calibrate: bool, workers: Workers
 ) -> Generator[Step, None, tuple[DataTerm, Floats, bool]]:
-    """Yields rough pictures; returns the model to go on with, the last picture, and whether it was corrected."""
+    """Yields rough pictures; returns the model, the last picture, and whether the model was corrected."""
     given, as_given = cast(Cassi, data.optics), data
     if self_calibrate and (level := black_level(data)):
         data = data.corrected(given, data.snapshot - np.float32(level))

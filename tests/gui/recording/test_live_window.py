@@ -30,7 +30,8 @@ def test_the_newest_is_previewed_while_the_backlog_waits_and_none_is_lost(
     assert live.progress.text() == "Not watching. 3 done"
     assert len(list((shoot.folder / "results").glob("*.tif"))) == 3
     seen = user.sees_picture(bench.shape, live.viewer.view)[..., 0]
-    assert np.corrcoef(seen.ravel(), bench.scene(12)[8 + live.viewer.player.index].ravel())[0, 1] > 0.8
+    likeness = [np.corrcoef(seen.ravel(), frame.ravel())[0, 1] for frame in bench.scene(12)]
+    assert np.argmax(likeness) == 8 + live.viewer.player.index
 
 
 def test_masks_that_do_not_fit_are_told_beside_the_picture(user, bench, live, shoot):
