@@ -30,8 +30,8 @@ def total_variation(
     return cube
 
 
-def tie_colour_to_brightness(planes: Floats, window: int, workers: Workers) -> None:
-    """Make each further plane a slowly varying multiple of the first, in place.
+def tie_colour_to_brightness(planes: Floats, window: int, share: float, workers: Workers) -> None:
+    """Move each further plane a `share` of the way to a slowly varying multiple of the first, in place.
 
     Bright pixels set the colour of their dark neighbours, so a rainbow cannot settle beside a bright object.
     """
@@ -40,7 +40,7 @@ def tie_colour_to_brightness(planes: Floats, window: int, workers: Workers) -> N
 
     def work(plane: Floats) -> None:
         ratio = uniform_filter(brightness * plane, window) / energy
-        np.multiply(uniform_filter(ratio, window), brightness, out=plane)
+        plane += np.float32(share) * (uniform_filter(ratio, window) * brightness - plane)
 
     workers.each(work, planes[1:])
 

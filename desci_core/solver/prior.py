@@ -8,10 +8,12 @@ from desci_core.arrays import Floats
 from desci_core.optics import System
 from desci_core.priors.channels import Channels, Grey, Opponent, Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
-from desci_core.priors.planes import restore_shading, total_variation
+from desci_core.priors.planes import restore_shading, tie_colour_to_brightness, total_variation
 from desci_core.priors.workers import Workers
 from desci_core.solver.recipes import Recipe
 from desci_core.solver.schedule import WHITE
+
+_TIE_WINDOW = 21
 
 
 def channels_for(system: System, estimate: Floats, recipe: Recipe) -> Channels:
@@ -42,5 +44,13 @@ class Prior:
         if recipe.shading:
             restore_shading(cube, noisy, recipe.shading, workers)
         if isinstance(self._channels, Spectral):
+            if caution:
+                self._tie(cube, self._channels, caution * recipe.cautious_tie)
             np.maximum(cube, 0, out=cube)
         return cube
+
+    def _tie(self, cube: Floats, channels: Spectral, share: float) -> None:
+        volume = np.empty((channels.count, *channels.shape), np.float32)
+        channels.split(cube, volume)
+        tie_colour_to_brightness(volume[:, 0], _TIE_WINDOW, share, self._workers)
+        channels.join(volume, cube)

@@ -13,7 +13,10 @@ BASELINE_ITERATIONS = 100
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """σ is on the 0–255 scale, and dampings are values of γ relative to ψ."""
+    """σ is on the 0–255 scale, and dampings are values of γ relative to ψ.
+
+    The `cautious_` values take over where the masks are in error: see `Schedule`.
+    """
 
     iterations: int
     shapes: tuple[GroupShape, ...]
@@ -32,6 +35,7 @@ class Recipe:
     start_weight: float = 0.08
     slack: float = 0.7
     """γ over the ratio of the noise's variance to the estimate's."""
+    cautious_slack: float = 0.7
     damping: float = 0.0
     """Without it, broad errors in spectra swing for hundreds of iterations."""
     cautious_damping: float = 0.2
@@ -40,6 +44,8 @@ class Recipe:
     smoothing: float = 0.0
     """The weight of a TV step after the low-rank one, in units of σ."""
     cautious_smoothing: float = 0.3
+    cautious_tie: float = 0.08
+    """Spectra: how far each iteration ties colour to brightness."""
     averaging: float = 0.1
     """The share of the last iterations whose mean is the result."""
     colour: float = 0.5
@@ -83,7 +89,8 @@ _SPECTRAL = Recipe(
     start_weight=0.3,
     slack=0.25,
     damping=0.01,
-    cautious_damping=0.05,
+    cautious_slack=1.2,
+    cautious_damping=0.08,
     shading=0.7,
     smoothing=0.6,
     cautious_smoothing=1.0,

@@ -43,6 +43,7 @@ class Schedule:
     def expect_mask_errors(self) -> None:
         """Be cautious until `revise` knows better, if the noise looks as such errors do."""
         self.caution = max(self.caution, self._coloured)
+        self._plan_from(0)
 
     def revise(self, index: int, noise: float, error: float, flicker: bool) -> None:
         """Plan the iterations after `index` anew. `error` is that of predicting a hidden pixel."""
@@ -54,10 +55,12 @@ class Schedule:
             caution = np.interp(noise_share, (0.55, 0.7), (0, 1))
             caution *= self._coloured
         self.caution = max(self._least_caution, float(caution))
-        if self._recipe.sigmas is None:
-            self.sigmas[index:] = np.geomspace(
-                self.sigmas[index], self._final_sigma(), len(self.sigmas) - index
-            )
+        self._plan_from(index)
+
+    def _plan_from(self, index: int) -> None:
+        if self._recipe.sigmas is None and self._settings.sigma_end is None:
+            now = self.sigmas[index]
+            self.sigmas[index:] = np.geomspace(now, min(self._final_sigma(), now), len(self.sigmas) - index)
 
     def _final_sigma(self) -> float:
         if self._settings.sigma_end is not None:
@@ -74,7 +77,8 @@ class Schedule:
             return settings.gamma or 0.0
         if recipe.published and settings.data_step is None:
             return 0.0
-        gamma = recipe.slack * self.noise**2 / (float(self.sigmas[index]) ** 2 + _DOUBT * self._error**2)
+        slack = max(recipe.slack, self.caution * recipe.cautious_slack)
+        gamma = slack * self.noise**2 / (float(self.sigmas[index]) ** 2 + _DOUBT * self._error**2)
         damping = max(recipe.damping, self.caution * recipe.cautious_damping) * self._psi
         return damping if gamma < _NEGLIGIBLE_SLACK * self._psi else damping + gamma * self._profile
 

@@ -34,7 +34,7 @@ class LowRank:
 
     def grouping(self, shape: GroupShape) -> Grouping:
         if shape not in self._known:
-            self._known[shape] = Grouping(shape, self.layout, self._channels, 0.0 if self._published else 2.0)
+            self._known[shape] = Grouping(shape, self.layout, self._channels, self._published)
         return self._known[shape]
 
     def threshold(self, grouping: Grouping, sigma: float) -> float:

@@ -19,6 +19,9 @@ from desci_core.priors.workers import Workers
 
 # The cost of one squared pixel of distance between two patches, for each compared sample, in units of σ².
 _PULL = 5e-4
+# The paper has no such cost; this much only breaks ties.
+_PUBLISHED_PULL = 1e-9
+_TAPER = 2.0
 _LEAST_COVER = 2.0
 
 
@@ -27,9 +30,10 @@ def _padded(length: int) -> int:
 
 
 class Grouping:
-    def __init__(self, shape: GroupShape, layout: Layout, channels: Channels, taper: float) -> None:
+    def __init__(self, shape: GroupShape, layout: Layout, channels: Channels, published: bool) -> None:
         self.shape = shape = shape.fitted(*layout.shape)
-        self.patch = Patch.of(shape, layout, channels.count, taper)
+        self.patch = Patch.of(shape, layout, channels.count, 0.0 if published else _TAPER)
+        self._pull = _PUBLISHED_PULL if published else _PULL
         self.groups: list[Offsets] = []
         """For each tile, the corners of its groups' patches."""
         self._layout = layout
@@ -54,7 +58,7 @@ class Grouping:
                 np.zeros(2 * candidates + LANES, np.int64),
             )
         last = (frames - shape.depth, rows - shape.size, columns - shape.size)
-        pull = _PULL * len(self._taps) * sigma**2
+        pull = self._pull * len(self._taps) * sigma**2
         strides = (layout.frame_stride, layout.row_stride)
         return Search(last, *strides, shape.size, shape.radius, shape.frames, self._taps, pull, *mine.lists)
 

@@ -79,7 +79,7 @@ def _rough_steps(data: DataTerm, recipe: Recipe, workers: Workers) -> Iterator[S
         cube = data_step(cube, gamma)
         channels.split(cube, volume)
         planes = total_variation(volume[:, 0], recipe.start_weight, workers)
-        tie_colour_to_brightness(planes, int(window), workers)
+        tie_colour_to_brightness(planes, int(window), 1.0, workers)
         channels.join(planes[:, None], cube)
         np.maximum(cube, 0, out=cube)
     yield Step(cube, 0, {}, data=data)
