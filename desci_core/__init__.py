@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from desci_core.arrays import Region as Region
     from desci_core.batch import open_batch as open_batch
     from desci_core.batch import run_batch as run_batch
+    from desci_core.batch import watch as watch
     from desci_core.capture import Capture as Capture
     from desci_core.capture import Setup as Setup
     from desci_core.capture import capture_of_arrays as capture_of_arrays
@@ -46,7 +47,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "analysis.metrics": ("psnr", "ssim"),
     "arrays": ("Region",),
-    "batch": ("open_batch", "run_batch"),
+    "batch": ("open_batch", "run_batch", "watch"),
     "capture": ("Capture", "Setup", "capture_of_arrays", "load_profile", "open_capture", "save_profile"),
     "errors": ("InputError",),
     "export": ("Presentation", "export_result"),

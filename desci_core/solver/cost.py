@@ -42,12 +42,12 @@ def estimate_cost(problem: Problem, settings: Settings | None = None, *, threads
     voxels, voxel_bytes = math.prod(optics.cube_shape), _VOXEL_BYTES[optics.system]
     if settings.method == "desci":
         recipe = recipe_for(optics.system, settings)
-        steps = recipe.iterations * recipe.chains
+        steps = recipe.iterations * len(recipe.chains)
         nanoseconds = steps * (voxels * _DESCI_VOXEL + _low_rank_step(optics, recipe))
         nanoseconds += voxels * recipe.start_steps * (2 * _DESCI_VOXEL if optics.system == "cassi" else 6)
-        voxel_bytes += _FURTHER_CHAIN_BYTES * (recipe.chains - 1)
+        voxel_bytes += _FURTHER_CHAIN_BYTES * (len(recipe.chains) - 1)
         if recipe.published:
-            voxel_bytes += max(8 * shape.patches // shape.step**2 for shape in recipe.shapes)
+            voxel_bytes += max(8 * shape.patches // shape.step**2 for shape in recipe.chains[0])
     else:
         nanoseconds = voxels * (settings.iterations or BASELINE_ITERATIONS) * _BASELINE_VOXEL[settings.method]
         voxel_bytes = voxel_bytes * 2 // 3
@@ -63,7 +63,7 @@ def _low_rank_step(optics: Optics, recipe: Recipe) -> float:
     if optics.system == "cassi" and not recipe.published:
         frames, channels, compared = 1, min(recipe.components, frames), 2
     times = []
-    for shape in (shape.fitted(frames, rows, columns) for shape in recipe.shapes):
+    for shape in (shape.fitted(frames, rows, columns) for chain in recipe.chains for shape in chain):
         length = shape.size**2 * shape.depth
         # Small groups leave holes, which take keys of their own.
         keys = frames * rows * columns * max(shape.step**-2, 8 / (shape.patches * length))

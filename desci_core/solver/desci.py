@@ -29,7 +29,7 @@ _REVIEW_AT = 0.5
 _BLEND_AT = 0.8
 _STEPS_A_PICTURE = 10
 
-_Denoising = Callable[[Floats, Floats, float, int, float], Floats]
+_Denoising = Callable[[Floats, Floats, float, int, int, float], Floats]
 
 
 def desci(
@@ -58,7 +58,7 @@ def desci(
     prior = Prior(data.optics.system, cube, recipe, workers) if denoiser is None else _as_prior(denoiser)
     kind = SpectralStep if spectral else DataStep if recipe.published else VideoStep
     new_step = partial(kind, seen, memory=settings.data_step != "gap", momentum=recipe.momentum)
-    chains = _Chains(cube, [new_step() for _ in range(1 if denoiser else recipe.chains)])
+    chains = _Chains(cube, [new_step() for _ in range(1 if denoiser else len(recipe.chains))])
     last, averaged = recipe.iterations - 1, max(round(recipe.averaging * recipe.iterations), 1)
     review, release = (
         int(share * last) for share in (_REVIEW_AT, _REVIEW_AT if chains.single else _BLEND_AT)
@@ -93,7 +93,7 @@ class _Chains:
         cubes, sigma = self._cubes, float(schedule.sigmas[index])
         for chain, data_step in enumerate(self._data_steps):
             noisy = data_step(cubes[chain], schedule.gamma(index))
-            cubes[chain] = prior(noisy, cubes[chain], sigma, index * len(cubes) + chain, schedule.caution)
+            cubes[chain] = prior(noisy, cubes[chain], sigma, index, chain, schedule.caution)
         if self.single:
             return cubes[0], noisy
         blend = np.zeros_like(noisy)
@@ -109,7 +109,7 @@ class _Chains:
 
 
 def _as_prior(denoiser: Callable[[Floats, float], Floats]) -> _Denoising:
-    return lambda noisy, _estimate, sigma, _index, _caution: denoiser(noisy.copy(), sigma)
+    return lambda noisy, _estimate, sigma, *_: denoiser(noisy.copy(), sigma)
 
 
 def _flickers(video: Floats) -> bool:

@@ -44,7 +44,7 @@ def explain_patch(
     channels = channels_for(system, unit, recipe)
     channels.learn(unit)
     low_rank = LowRank(channels, recipe.rule, Workers(), published=recipe.published)
-    flat = min(recipe.shapes, key=lambda shape: shape.depth)
+    flat = min(recipe.chains[0], key=lambda shape: shape.depth)
     grouping = low_rank.grouping(recipe.shape_at(0, sigma) if recipe.published else flat)
     shape, patch, layout = grouping.shape, grouping.patch, low_rank.layout
     search = grouping.search(sigma / WHITE)

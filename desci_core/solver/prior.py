@@ -33,13 +33,15 @@ class Prior:
         self._channels = None if type(channels) is Grey else channels
         self._low_rank = LowRank(channels, recipe.rule, workers, published=recipe.published)
 
-    def __call__(self, noisy: Floats, estimate: Floats, sigma: float, index: int, caution: float) -> Floats:
+    def __call__(
+        self, noisy: Floats, estimate: Floats, sigma: float, index: int, chain: int, caution: float
+    ) -> Floats:
         """`noisy` denoised, as a new array. Unlike the paper, match on `estimate`, which is cleaner."""
         recipe, workers = self._recipe, self._workers
         if index % recipe.rematch == 0:
             guide = noisy if recipe.published else estimate
-            self._low_rank.match(guide, sigma, recipe.shape_at(index, sigma * WHITE))
-        cube = self._low_rank(noisy, sigma)
+            self._low_rank.match(guide, sigma, recipe.shape_at(index, sigma * WHITE, chain), chain)
+        cube = self._low_rank(noisy, sigma, chain)
         if smoothing := max(recipe.smoothing, caution * recipe.cautious_smoothing):
             cube = total_variation(cube, smoothing * sigma, workers, self._channels)
         if recipe.shading:

@@ -19,10 +19,8 @@ class Recipe:
     """
 
     iterations: int
-    shapes: tuple[GroupShape, ...]
-    """Each matching takes the next of these."""
-    chains: int = 1
-    """Estimates that run side by side. They take the shapes in turn, so `rematch` must be 1."""
+    chains: tuple[tuple[GroupShape, ...], ...]
+    """For each of the estimates that run side by side and are blended, the shapes that it takes in turn."""
     rematch: int = 2
     """Iterations between matchings."""
     sigma_start: float = 70.0
@@ -54,11 +52,12 @@ class Recipe:
     rule: Rule = Rule()  # noqa: RUF009
     published: bool = False
 
-    def shape_at(self, index: int, sigma: float) -> GroupShape:
-        """The shape for the matching before the denoising step `index`, counted from 0."""
+    def shape_at(self, index: int, sigma: float, chain: int = 0) -> GroupShape:
+        """The shape for the matching before iteration `index`, counted from 0."""
+        shapes = self.chains[chain]
         if self.published:
-            return self.shapes[sum(sigma <= level + 1e-6 for level in (60, 40, 20))]
-        return self.shapes[index // self.rematch % len(self.shapes)]
+            return shapes[sum(sigma <= level + 1e-6 for level in (60, 40, 20))]
+        return shapes[index // self.rematch % len(shapes)]
 
 
 # Size, depth, patches, radius, frames, step. Patches over two frames suit detail in steady motion; large
@@ -69,19 +68,26 @@ _VIDEO = (
     GroupShape(8, 1, 64, 15, 7, 14),
     GroupShape(6, 2, 64, 15, 7, 10, coarse=False),
 )
-_WIDE = tuple(replace(shape, radius=2 * shape.radius + 1) for shape in _VIDEO)
 _FLAT = (
-    GroupShape(12, 1, 48, 23, 7, 14),
-    GroupShape(8, 1, 64, 23, 7, 14),
+    GroupShape(16, 1, 32, 15, 7, 18),
+    GroupShape(8, 1, 64, 15, 7, 14),
+    GroupShape(12, 1, 48, 15, 7, 14),
     GroupShape(6, 1, 48, 15, 7, 10, coarse=False),
-    GroupShape(16, 1, 32, 23, 7, 18),
 )
-_CROWDED = tuple(replace(shape, patches=shape.patches * 3 // 2, step=shape.step - 2) for shape in _VIDEO)
-_THREE_WAYS = tuple(shape for turn in zip(_FLAT, _WIDE, _CROWDED, strict=True) for shape in turn)
+_THOROUGH = (
+    tuple(replace(shape, radius=23) for shape in _FLAT),
+    tuple(replace(shape, radius=2 * shape.radius + 1) for shape in _VIDEO),
+    tuple(replace(shape, patches=shape.patches * 3 // 2, step=shape.step - 2) for shape in _VIDEO),
+)
+_SPECTRA = (GroupShape(3, 1, 32, 15, 0, 4, coarse=False), GroupShape(5, 1, 48, 15, 0, 6, coarse=False))
+_PUBLISHED = tuple(
+    GroupShape(size, 1, patches, 30, 1000, step=size // 2 - 1, coarse=False)
+    for size, patches in ((9, 140), (8, 120), (7, 90), (6, 70))
+)
 
 _SPECTRAL = Recipe(
     iterations=120,
-    shapes=(GroupShape(3, 1, 32, 15, 0, 4, coarse=False), GroupShape(5, 1, 48, 15, 0, 6, coarse=False)),
+    chains=(_SPECTRA,),
     sigma_start=200,
     sigma_floor=8,
     momentum=0.65,
@@ -100,10 +106,7 @@ _SPECTRAL = Recipe(
 
 _PAPER = Recipe(
     iterations=300,
-    shapes=tuple(
-        GroupShape(size, 1, patches, 30, 1000, step=size // 2 - 1, coarse=False)
-        for size, patches in ((9, 140), (8, 120), (7, 90), (6, 70))
-    ),
+    chains=(_PUBLISHED,),
     sigmas=(100, 50, 25, 12, 6),
     rematch=20,
     momentum=0.0,
@@ -116,12 +119,11 @@ _PAPER = Recipe(
 )
 
 _GREY: dict[Preset, Recipe] = {
-    "fast": Recipe(iterations=30, shapes=_VIDEO[:3], sigma_floor=4),
-    "balanced": Recipe(iterations=104, shapes=_VIDEO, momentum=0.5, averaging=0.2),
+    "fast": Recipe(iterations=30, chains=(_VIDEO[:3],), sigma_floor=4),
+    "balanced": Recipe(iterations=72, chains=(_FLAT, _VIDEO), averaging=0.15),
     "best": Recipe(
-        iterations=112,
-        shapes=_THREE_WAYS,
-        chains=3,
+        iterations=128,
+        chains=_THOROUGH,
         rematch=1,
         momentum=0.5,
         sigma_start=60,
@@ -142,7 +144,7 @@ _RECIPES: dict[System, dict[Preset, Recipe]] = {
             iterations=60,
             sigmas=(12,),
             start_steps=100,
-            shapes=tuple(replace(shape, frames=0) for shape in _PAPER.shapes),
+            chains=(tuple(replace(shape, frames=0) for shape in _PUBLISHED),),
         ),
     },
 }
@@ -159,7 +161,9 @@ def recipe_for(system: System, settings: Settings) -> Recipe:
         "frames": settings.search_frames,
     }
     changes = {name: value for name, value in given.items() if value is not None}
-    shapes = tuple(_changed(shape, changes, recipe.published) for shape in recipe.shapes)
+    chains = tuple(
+        tuple(_changed(shape, changes, recipe.published) for shape in chain) for chain in recipe.chains
+    )
     rule = recipe.rule
     if settings.shrinkage is not None:
         rule = rule._replace(shrinkage={"fast": FAST, "wnnm": WNNM, "nnm": NNM}[settings.shrinkage])
@@ -167,7 +171,7 @@ def recipe_for(system: System, settings: Settings) -> Recipe:
     return replace(
         recipe,
         iterations=settings.iterations or recipe.iterations,
-        shapes=shapes,
+        chains=chains,
         sigma_start=settings.sigma_start or max(recipe.sigma_start, settings.sigma_end or 0),
         sigmas=None if smooth_fall else settings.sigmas or recipe.sigmas,
         momentum=recipe.momentum if settings.momentum is None else settings.momentum,

@@ -31,7 +31,7 @@ def scene(shape=(4, 37, 50)):
 def matched(cube, shape, rule, sigma=SIGMA, workers=None, **options):
     low_rank = LowRank(Grey(cube.shape), rule, workers or Workers(), **options)
     low_rank.match(cube, sigma, shape)
-    return low_rank, low_rank.layout.positions(np.concatenate(low_rank.grouping(shape).groups))
+    return low_rank, low_rank.corners()
 
 
 def rms(array):

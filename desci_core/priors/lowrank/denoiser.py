@@ -6,8 +6,8 @@ import numpy as np
 
 from desci_core.arrays import Floats
 from desci_core.priors.channels import Channels
-from desci_core.priors.lowrank.grouping import Grouping
-from desci_core.priors.lowrank.layout import Layout
+from desci_core.priors.lowrank.grouping import Grouping, Groups
+from desci_core.priors.lowrank.layout import Layout, Offsets
 from desci_core.priors.lowrank.shapes import GroupShape, Rule, threshold
 from desci_core.priors.workers import Workers
 
@@ -15,7 +15,7 @@ _VOXELS_A_TASK = 1 << 17
 
 
 class LowRank:
-    """Denoises with the groups of the latest `match`.
+    """Denoises with the groups of the latest `match`. Several chains of estimates can share it.
 
     With `published`, keys lie on a fixed grid, patches are averaged plainly and the threshold is the paper's.
     """
@@ -24,7 +24,7 @@ class LowRank:
         self.layout = Layout(*channels.shape)
         self._channels, self._rule, self._workers, self._published = channels, rule, workers, published
         self._known: dict[GroupShape, Grouping] = {}
-        self._active: Grouping | None = None
+        self._matched: dict[int, tuple[Grouping, Groups]] = {}
         self._random = np.random.default_rng(0)
         self._volume, self._sums = self.layout.zeros(channels.count), self.layout.zeros(channels.count)
         self._weights = self.layout.zeros()
@@ -49,25 +49,27 @@ class LowRank:
             self._workers.each(_blur, (plane for channel in volume for plane in channel))
         return self._volume
 
-    def match(self, estimate: Floats, sigma: float, shape: GroupShape) -> None:
+    def match(self, estimate: Floats, sigma: float, shape: GroupShape, chain: int = 0) -> None:
         """Find new groups: those of a grid of keys, then more wherever these leave a hole."""
         if not self._published:
             self._channels.learn(estimate)
-        if self._active is not None:
-            self._active.groups = []
-        self._active = grouping = self.grouping(shape)
+        self._matched.pop(chain, None)
+        grouping = self.grouping(shape)
         guide, cover = self.load(estimate, guide_for=grouping.shape), self._weights
         steps = 1 if self._published else grouping.shape.step
         phases = self._random.integers(steps, size=(self.layout.shape[0], 2), dtype=np.int64)
-        grouping.match(guide, sigma, phases, cover, self._workers)
-        grouping.fill_holes(guide, sigma, cover, self._workers)
+        self._matched[chain] = grouping, grouping.match(guide, sigma, phases, cover, self._workers)
         cover.fill(0)
 
-    def __call__(self, noisy: Floats, sigma: float) -> Floats:
+    def corners(self, chain: int = 0) -> Offsets:
+        """The frame, row and column of each patch of each group."""
+        return self.layout.positions(np.concatenate(self._matched[chain][1]))
+
+    def __call__(self, noisy: Floats, sigma: float, chain: int = 0) -> Floats:
         """`noisy` denoised, as a new array."""
-        assert self._active is not None
-        volume, clean, limit = self.load(noisy), np.empty_like(noisy), self.threshold(self._active, sigma)
-        self._active.filter(volume, limit, self._rule, self._sums, self._weights, self._workers)
+        grouping, groups = self._matched[chain]
+        volume, clean, limit = self.load(noisy), np.empty_like(noisy), self.threshold(grouping, sigma)
+        grouping.filter(volume, groups, limit, self._rule, self._sums, self._weights, self._workers)
         sums, weights = self.layout.view(self._sums, self._channels.count), self.layout.view(self._weights)
 
         def average(rows: slice) -> None:

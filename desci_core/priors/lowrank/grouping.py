@@ -24,6 +24,9 @@ _PUBLISHED_PULL = 1e-9
 _TAPER = 2.0
 _LEAST_COVER = 2.0
 
+Groups = list[Offsets]
+"""For each tile, the corners of its groups' patches."""
+
 
 def _padded(length: int) -> int:
     return -(-length // LANES) * LANES
@@ -34,8 +37,6 @@ class Grouping:
         self.shape = shape = shape.fitted(*layout.shape)
         self.patch = Patch.of(shape, layout, channels.count, 0.0 if published else _TAPER)
         self._pull = _PUBLISHED_PULL if published else _PULL
-        self.groups: list[Offsets] = []
-        """For each tile, the corners of its groups' patches."""
         self._layout = layout
         self._tiling = Tiling.of(layout.shape, shape)
         samples = np.arange(shape.size)
@@ -67,37 +68,35 @@ class Grouping:
             self._per_thread.scratch = Scratch.sized(_padded(self.shape.patches), _padded(self.patch.length))
         return self._per_thread.scratch
 
-    def match(self, guide: Floats, sigma: float, phases: Offsets, cover: Floats, workers: Workers) -> None:
-        """Group the keys of a grid that starts at `phases` in each frame, and count them into `cover`."""
+    def match(self, guide: Floats, sigma: float, phases: Offsets, cover: Floats, workers: Workers) -> Groups:
+        """Group the keys of a grid that starts at `phases` in each frame, counting them into `cover`.
+
+        Then add groups until every voxel is in a key or in enough matches.
+        """
         boxes, shape = self._tiling.boxes, self.shape
         stamp = (self.patch.runs[: self.patch.channel_runs], self.patch.footprint, cover)
-        self.groups = [np.empty((0, shape.patches), np.int64)] * len(boxes)
+        groups = [np.empty((0, shape.patches), np.int64)] * len(boxes)
 
-        def work(tile: int) -> None:
-            grid = (boxes[tile], phases, shape.step, shape.patches)
-            self.groups[tile] = match_grid(guide, self.search(sigma), *grid, *stamp)
+        def grid(tile: int) -> None:
+            keys = (boxes[tile], phases, shape.step, shape.patches)
+            groups[tile] = match_grid(guide, self.search(sigma), *keys, *stamp)
 
-        workers.in_order(work, self._tiling.after)
+        def holes(tile: int) -> None:
+            known = groups[tile]
+            groups[tile] = match_holes(guide, self.search(sigma), boxes[tile], _LEAST_COVER, known, *stamp)
 
-    def fill_holes(self, guide: Floats, sigma: float, cover: Floats, workers: Workers) -> None:
-        """Add groups until every voxel is in a key or in enough matches."""
-        stamp = (self.patch.runs[: self.patch.channel_runs], self.patch.footprint, cover)
-
-        def work(tile: int) -> None:
-            box, known = self._tiling.boxes[tile], self.groups[tile]
-            self.groups[tile] = match_holes(guide, self.search(sigma), box, _LEAST_COVER, known, *stamp)
-
-        workers.in_order(work, self._tiling.after)
+        workers.in_order(grid, self._tiling.after)
+        workers.in_order(holes, self._tiling.after)
+        return groups
 
     def filter(
-        self, volume: Floats, threshold: float, rule: Rule, sums: Floats, weights: Floats, workers: Workers
-    ) -> None:
+        self, volume: Floats, groups: Groups, threshold: float, rule: Rule, sums: Floats, weights: Floats,
+        workers: Workers,
+    ) -> None:  # fmt: skip
         patch = self.patch
         geometry = (patch.runs, patch.channel_runs, patch.window, patch.length)
 
         def work(tile: int) -> None:
-            filter_groups(
-                volume, self.groups[tile], *geometry, threshold, rule, self.scratch(), sums, weights
-            )
+            filter_groups(volume, groups[tile], *geometry, threshold, rule, self.scratch(), sums, weights)
 
         workers.in_order(work, self._tiling.after)
