@@ -41,6 +41,8 @@ class Prior:
         if index % recipe.rematch == 0:
             guide = noisy if recipe.published else estimate
             self._low_rank.match(guide, sigma, recipe.shape_at(index, sigma * WHITE, chain), chain)
+        if sigma * WHITE < recipe.sharper_below:
+            self._low_rank.rule = recipe.rule._replace(sharpenings=recipe.rule.sharpenings + 1)
         cube = self._low_rank(noisy, sigma, chain)
         if smoothing := max(recipe.smoothing, caution * recipe.cautious_smoothing):
             cube = total_variation(cube, smoothing * sigma, workers, self._channels)

@@ -50,6 +50,8 @@ class Recipe:
     """Colour video: the scale of the colour differences. Spectra: how fast the components' scales fall."""
     components: int = 6
     rule: Rule = Rule()  # noqa: RUF009
+    sharper_below: float = 0.0
+    """Under this σ the shrinkage's step is steeper. Only scenes that are easy enough to gain get there."""
     published: bool = False
 
     def shape_at(self, index: int, sigma: float, chain: int = 0) -> GroupShape:
@@ -127,7 +129,7 @@ _GREY: dict[Preset, Recipe] = {
         rematch=1,
         momentum=0.5,
         sigma_start=60,
-        rule=Rule(sharpenings=3),
+        sharper_below=12,
     ),
     "paper": _PAPER,
 }

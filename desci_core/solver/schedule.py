@@ -16,6 +16,7 @@ WHITE = 255.0
 _NEGLIGIBLE_SLACK = 1e-3
 _ERROR_SHARE = 0.8
 _DOUBT = 1.5
+_HEAVY_NOISE = 30.0
 
 
 class Schedule:
@@ -30,7 +31,7 @@ class Schedule:
     ) -> None:
         self._recipe, self._settings, self._psi = recipe, settings, psi
         self.noise, self._profile = noise.level, noise.profile
-        self._coloured = float(np.interp(noise.correlation, (0.12, 0.2), (0, 1)))
+        self._correlation = noise.correlation
         self._error = 0.0
         """Of one voxel of the estimate."""
         self.caution = self._least_caution = float(real_bench)
@@ -42,7 +43,7 @@ class Schedule:
 
     def expect_mask_errors(self) -> None:
         """Be cautious until `revise` knows better, if the noise looks as such errors do."""
-        self.caution = max(self.caution, self._coloured)
+        self.caution = max(self.caution, float(np.interp(self._correlation, (0.12, 0.2), (0, 1))))
         self._plan_from(0)
 
     def revise(self, index: int, noise: float, error: float, flicker: bool) -> None:
@@ -53,7 +54,8 @@ class Schedule:
             caution = np.interp(noise_share, (0.3, 0.5), (0, 1))
         else:
             caution = np.interp(noise_share, (0.55, 0.7), (0, 1))
-            caution *= self._coloured
+            # The scene's own texture accounts for some of the correlation.
+            caution *= np.interp(self._correlation - 0.5 * (1 - noise_share), (0.05, 0.12), (0, 1))
         self.caution = max(self._least_caution, float(caution))
         self._plan_from(index)
 
@@ -62,11 +64,15 @@ class Schedule:
             now = self.sigmas[index]
             self.sigmas[index:] = np.geomspace(now, min(self._final_sigma(), now), len(self.sigmas) - index)
 
+    @property
+    def _voxel_noise(self) -> float:
+        """On the 0–255 scale."""
+        return WHITE * self.noise / math.sqrt(self._psi)
+
     def _final_sigma(self) -> float:
         if self._settings.sigma_end is not None:
             return self._settings.sigma_end / WHITE
-        voxel_noise = WHITE * self.noise / math.sqrt(self._psi)
-        for_noise = np.interp(self.caution, (0, 1), (2.1 * voxel_noise**0.5, 7.5 * voxel_noise**0.5))
+        for_noise = np.interp(self.caution, (0, 1), (2.1, 7.5)) * math.sqrt(self._voxel_noise)
         sigma = max(self._recipe.sigma_floor, float(for_noise), _ERROR_SHARE * WHITE * self._error)
         return min(sigma, self._recipe.sigma_start) / WHITE
 
@@ -78,6 +84,7 @@ class Schedule:
         if recipe.published and settings.data_step is None:
             return 0.0
         slack = max(recipe.slack, self.caution * recipe.cautious_slack)
+        slack *= max(self._voxel_noise / _HEAVY_NOISE, 1)
         gamma = slack * self.noise**2 / (float(self.sigmas[index]) ** 2 + _DOUBT * self._error**2)
         damping = max(recipe.damping, self.caution * recipe.cautious_damping) * self._psi
         return damping if gamma < _NEGLIGIBLE_SLACK * self._psi else damping + gamma * self._profile

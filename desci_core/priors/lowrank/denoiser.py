@@ -22,7 +22,7 @@ class LowRank:
 
     def __init__(self, channels: Channels, rule: Rule, workers: Workers, *, published: bool = False) -> None:
         self.layout = Layout(*channels.shape)
-        self._channels, self._rule, self._workers, self._published = channels, rule, workers, published
+        self._channels, self.rule, self._workers, self._published = channels, rule, workers, published
         self._known: dict[GroupShape, Grouping] = {}
         self._matched: dict[int, tuple[Grouping, Groups]] = {}
         self._random = np.random.default_rng(0)
@@ -69,7 +69,7 @@ class LowRank:
         """`noisy` denoised, as a new array."""
         grouping, groups = self._matched[chain]
         volume, clean, limit = self.load(noisy), np.empty_like(noisy), self.threshold(grouping, sigma)
-        grouping.filter(volume, groups, limit, self._rule, self._sums, self._weights, self._workers)
+        grouping.filter(volume, groups, limit, self.rule, self._sums, self._weights, self._workers)
         sums, weights = self.layout.view(self._sums, self._channels.count), self.layout.view(self._weights)
 
         def average(rows: slice) -> None:
