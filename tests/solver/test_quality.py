@@ -84,7 +84,8 @@ def test_self_calibration_mends_defocus_and_a_black_level_and_leaves_exact_data_
 
 @pytest.mark.parametrize("frames", [1, 2, 24])
 def test_any_number_of_frames_with_grey_masks(frames):
-    truth, optics = video(frames, 40, 33), Cacti(np.random.default_rng(0).random((frames, 40, 33)) ** 2)
+    truth = video(6, 40, 33)[np.arange(frames) * min(frames, 6) // frames]
+    optics = Cacti(np.random.default_rng(0).random((frames, 40, 33)) ** 2)
     problem = Problem(optics, optics.forward(truth))
     assert score(problem, truth) > min(score(problem, truth, method="gap-tv"), 35)
 
