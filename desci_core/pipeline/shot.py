@@ -19,6 +19,9 @@ from desci_core.solver.records import Result
 if TYPE_CHECKING:
     from desci_core.capture import Capture
 
+# SSIM of a larger cube would keep Stop waiting.
+_MOST_SCORED_ON_STOP = 2_000_000
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Shot:
@@ -50,7 +53,8 @@ class Shot:
 
     def part(self, result: Result, history: Sequence[Step] = ()) -> Part:
         """A solver's result, wherever it was computed, scored and put together with its snapshot."""
-        truth = None if self.truth is None else np.asarray(self.truth)
+        hurried = result.status == "stopped" and result.cube.size > _MOST_SCORED_ON_STOP
+        truth = None if self.truth is None or hurried else np.asarray(self.truth)
         return Part(
             index=self.place,
             cube=result.cube,

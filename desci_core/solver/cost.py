@@ -18,9 +18,9 @@ from desci_core.solver.settings import Settings
 
 # Nanoseconds on one core of a recent x86 processor; `benchmarks/scaling.py` sets them beside the clock.
 _BASELINE_VOXEL = {"gap-tv": 6, "twist": 17, "gap-wavelet": 36}
-_DESCI_VOXEL = 20
-_GROUP_ELEMENT = 2.4
-_COMPARED_SAMPLE = 0.06
+_DESCI_VOXEL = 25
+_GROUP_ELEMENT = 3.1
+_COMPARED_SAMPLE = 0.07
 _EXACT_SHRINKAGE_FACTOR = 1.4
 _SERIAL_SHARE = 0.25
 

@@ -113,3 +113,13 @@ def test_snapshots_are_counted_from_one(text, indices):
 def test_snapshots_that_do_not_exist_are_refused(text):
     with pytest.raises(InputError, match="from 1 to 6"):
         choose_snapshots(text, 6)
+
+
+def test_a_large_stopped_cube_is_kept_without_waiting_for_its_scores(capture_of, monkeypatch):
+    stop = threading.Event()
+    stop.set()
+    assert list(run(capture_of(1), QUICK, stop=stop))[-1].reconstruction.psnr is not None
+    monkeypatch.setattr("desci_core.pipeline.shot._MOST_SCORED_ON_STOP", 100)
+    stopped = list(run(capture_of(1), QUICK, stop=stop))[-1].reconstruction
+    assert (stopped.psnr, stopped.shape) == (None, (4, 24, 32))
+    assert reconstruct(capture_of(1), QUICK).psnr is not None
