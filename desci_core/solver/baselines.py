@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from desci_core.arrays import Floats
-from desci_core.priors.channels import Grey, Opponent
+from desci_core.priors.channels import Grey
 from desci_core.priors.planes import total_variation
 from desci_core.priors.wavelet import wavelet_shrinkage
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataStep, DataTerm
 from desci_core.solver.recipes import BASELINE_ITERATIONS
 from desci_core.solver.settings import Settings
+from desci_core.solver.start import colour_channels
 from desci_core.solver.step import Step
 
 # The paper's 0.07 is for a white of 255; the white level that the data give is a little lower.
@@ -24,10 +25,6 @@ _TWIST_WEIGHT = 0.02
 # TwIST's lower bound on the eigenvalues of the normalised ΦᵀΦ, which sets its two step lengths.
 _LEAST_EIGENVALUE = 1e-2
 _ADMM_GAMMA = 0.24
-
-
-def _colours(data: DataTerm) -> Opponent | None:
-    return Opponent(data.optics.cube_shape, 0.5) if data.optics.system == "bayer" else None
 
 
 def _gap(
@@ -46,7 +43,7 @@ def _gap(
 
 
 def gap_tv(data: DataTerm, settings: Settings, start: Floats, workers: Workers) -> Iterator[Step]:
-    weight, colours = settings.weight or _TV_WEIGHT, _colours(data)
+    weight, colours = settings.weight or _TV_WEIGHT, colour_channels(data)
     if data.optics.system == "cacti":
         # The paper's own start, so that its figures are reproduced.
         start = data.optics.adjoint(data.snapshot)
@@ -56,7 +53,10 @@ def gap_tv(data: DataTerm, settings: Settings, start: Floats, workers: Workers) 
 
 
 def gap_wavelet(data: DataTerm, settings: Settings, start: Floats, workers: Workers) -> Iterator[Step]:
-    weight, channels = settings.weight or _WAVELET_WEIGHT, _colours(data) or Grey(data.optics.cube_shape)
+    weight, channels = (
+        settings.weight or _WAVELET_WEIGHT,
+        colour_channels(data) or Grey(data.optics.cube_shape),
+    )
     thresholds = weight * np.geomspace(1, _FIRST_WAVELET_FACTOR, settings.iterations or BASELINE_ITERATIONS)
 
     def prior(cube: Floats, index: int) -> Floats:
@@ -72,7 +72,7 @@ def twist(data: DataTerm, settings: Settings, start: Floats, workers: Workers) -
     `x ← (1 − α)·x_previous + (α − β)·x + β·denoise(project(x))`. Where that would raise the objective, the
     plain step `denoise(project(x))` is taken.
     """
-    weight, colours = settings.weight or _TWIST_WEIGHT, _colours(data)
+    weight, colours = settings.weight or _TWIST_WEIGHT, colour_channels(data)
     iterations = settings.iterations or BASELINE_ITERATIONS
     ratio = (1 - _LEAST_EIGENVALUE) / (1 + _LEAST_EIGENVALUE)
     alpha = 2 / (1 + (1 - ratio**2) ** 0.5)

@@ -9,7 +9,7 @@ import numpy as np
 
 from desci_core.arrays import Floats
 from desci_core.optics import Cassi
-from desci_core.priors.channels import Opponent, frame_gains
+from desci_core.priors.channels import frame_gains
 from desci_core.priors.planes import total_variation
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataStep, DataTerm, VideoStep
@@ -21,6 +21,7 @@ from desci_core.solver.schedule import Schedule
 from desci_core.solver.settings import Settings
 from desci_core.solver.spectral.data_step import SpectralStep
 from desci_core.solver.spectral.start import spectral_start
+from desci_core.solver.start import colour_channels
 from desci_core.solver.step import Step
 
 # The share of the iterations after which the hidden pixels are scored and given back.
@@ -122,7 +123,7 @@ def _smooth_start(
     """GAP-TV, which gives the first matching something to go on. The paper's video runs start from Φᵀy."""
     if recipe.start_steps == 0:
         return data.optics.adjoint(data.snapshot)
-    colours = Opponent(cube.shape, 0.5) if data.optics.system == "bayer" else None
+    colours = colour_channels(data)
     data_step = DataStep(data, memory=True)
     for index in range(1, recipe.start_steps + 1):
         cube = total_variation(data_step(cube, schedule.gamma(0)), recipe.start_weight, workers, colours)

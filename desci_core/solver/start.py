@@ -1,4 +1,4 @@
-"""The first picture of a run."""
+"""What every method starts from."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from desci_core.arrays import Floats
+from desci_core.priors.channels import Opponent
 from desci_core.solver.data_step import DataTerm
 
 
@@ -21,3 +22,8 @@ def still_picture(data: DataTerm) -> Floats:
     lit = exposure > 1e-3 * exposure.mean()
     picture = np.divide(light, exposure, out=np.zeros_like(light), where=lit)
     return np.broadcast_to(picture, optics.cube_shape).copy()
+
+
+def colour_channels(data: DataTerm) -> Opponent | None:
+    """The channels in which TV and wavelets treat colour video; None for other cameras."""
+    return Opponent(data.optics.cube_shape, 0.5) if data.optics.system == "bayer" else None
