@@ -18,10 +18,10 @@ from PIL import Image, ImageOps
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 
 from desci_core.arrays import Region
+from desci_core.paths import RESOURCES
 from desci_core.simulation import DEMOS, demo_picture
 from desci_gui.application import application
 from desci_gui.tasks import finish_tasks, tasks_running
-from desci_gui.theme import RESOURCES
 from desci_gui.views.welcome import CARD_PICTURE
 from desci_gui.window import MainWindow
 

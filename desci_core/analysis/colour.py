@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 from numpy.typing import NDArray
 
 from desci_core.arrays import Floats
 from desci_core.errors import InputError
+from desci_core.paths import RESOURCES
 
 Wavelengths = Sequence[float] | NDArray[np.floating]
 """One a band, in nm, in any order."""
@@ -98,6 +98,6 @@ def _thirds(positions: NDArray[np.generic]) -> Floats:
 @cache
 def _cie_tables() -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
     """Wavelengths, the observer's x̄ ȳ z̄, and D65. Read from a table: colour-science takes seconds to load."""
-    text = files(__package__).joinpath("cie_1931.csv").read_text(encoding="utf-8")
+    text = (RESOURCES / "cie_1931.csv").read_text(encoding="utf-8")
     table = np.loadtxt(text.splitlines(), delimiter=",")
     return table[:, 0], table[:, 1:4], table[:, 4]

@@ -5,8 +5,9 @@ from __future__ import annotations
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QLabel, QTextBrowser, QWidget
 
+from desci_core.paths import RESOURCES
 from desci_core.version import __version__
-from desci_gui.theme import RESOURCES, app_icon
+from desci_gui.theme import app_icon
 from desci_gui.widgets.controls import STRETCH, button, column, label, row, rule
 
 CITATION = (

@@ -8,8 +8,9 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QPainter, QPainterPath, QPaintEvent, QPixmap
 from PySide6.QtWidgets import QFrame, QLabel, QPushButton, QWidget
 
+from desci_core.paths import RESOURCES
 from desci_gui.state.wording import DEMOS
-from desci_gui.theme import RESOURCES, app_icon
+from desci_gui.theme import app_icon
 from desci_gui.widgets.controls import STRETCH, Action, button, clear, column, label, restyle, row
 
 CARD_PICTURE = (216, 132)
