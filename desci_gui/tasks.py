@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-import re
 import sys
 import threading
 from collections.abc import Callable
@@ -20,7 +19,6 @@ from desci_core.errors import InputError
 _STACK_BYTES = 16 * 2**20
 _NICENESS = 3
 _NOTHING = object()
-_FLAGS = re.compile(r" \(--[a-z][^)]*\)|, as FILE:\S+?(?=[.,]( |$))| with `desci [^`]*`")
 
 Callback = Callable[[Any], object]
 
@@ -181,16 +179,11 @@ def finish_tasks() -> None:
         QCoreApplication.sendPostedEvents(task, QEvent.Type.MetaCall)
 
 
-def without_flags(message: str) -> str:
-    """The core's messages name the command line's flags in passing. The window has controls for them."""
-    return _FLAGS.sub("", message)
-
-
 def explain(error: Exception) -> str:
     """One line for the user about any failure."""
     if isinstance(error, InputError):
         name = (error.file or "").replace("\\", "/").rstrip("/").rpartition("/")[2]
-        return (f"{name}: " if name else "") + f"{error.cause} {without_flags(error.mend)}"
+        return (f"{name}: " if name else "") + f"{error.cause} {error.mend}"
     if isinstance(error, MemoryError):
         return "There is not enough memory. Close other programs, or work on a smaller region."
     return f"Something unexpected went wrong ({type(error).__name__}: {error}). Your data is unchanged."

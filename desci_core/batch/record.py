@@ -28,8 +28,8 @@ class BatchConflict(InputError):
     """The folder holds results that these would not match."""
 
     def __init__(self, cause: str, folder: PathName) -> None:
-        mend = "Choose another output folder, or start afresh (--force), which deletes these results."
-        super().__init__(cause, mend, file=folder, field="output")
+        mend = "Choose another output folder, or delete these results by starting afresh."
+        super().__init__(cause, mend, file=folder, field="output", options=("force",))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +116,7 @@ class Terms:
 
     def differences(self, earlier: Terms) -> Iterator[str]:
         if self.command != earlier.command:
-            yield f"they come from `desci {earlier.command}`"
+            yield f"they come from a {earlier.command}"
         if self.software != earlier.software:
             yield f"the version was {earlier.software} and is now {self.software}"
         before, now = earlier.setup | earlier.settings, self.setup | self.settings

@@ -188,7 +188,7 @@ class Capture:
                 bad.summary + (" Expose for less long." if bad.saturated.mean() > _WORRYING_SHARE else "")
             )
         if self.fit.alarming:
-            found.append(self.fit.message + (f" To mend it: {self.mend.flags}" if self.mend else ""))
+            found.append(self.mend.mending(self.fit.message) if self.mend else self.fit.message)
         return tuple(found)
 
     def _truth_warnings(self) -> list[str]:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import shlex
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from desci_core.capture.setup import Setup
-from desci_core.errors import InputError
+from desci_core.errors import InputError, Remark
 from desci_core.io.source import Source
 
 _MOST_LISTED = 12
@@ -20,29 +19,30 @@ class Choice:
 
     label: str
     setup: Setup
-    flags: str
-    """The same change on the command line."""
+    changes: Mapping[str, Any]
+    """The fields that it sets, and as None or False those that it takes away."""
     preview: Source | None = None
     """The array that it picks, for a thumbnail."""
 
+    def mending(self, cause: str) -> Remark:
+        """A warning that this choice answers."""
+        return Remark(
+            cause, mend=f"To mend it: {self.label[0].lower()}{self.label[1:]}.", changes=self.changes
+        )
+
 
 def choice(label: str, setup: Setup, preview: Source | None = None, **changes: Any) -> Choice:
-    flags = [
-        _flag(name, value) for name, value in changes.items() if value is not None and value is not False
-    ]
-    dropped = [name for name, value in changes.items() if getattr(setup, name) and value in (None, False)]
-    flags += [f"without {_flag(name, True)}" for name in dropped]
-    return Choice(label, setup.changed(**changes), " ".join(flags), preview)
+    telling = {
+        name: value
+        for name, value in changes.items()
+        if getattr(setup, name) or not (value is None or value is False)
+    }
+    return Choice(label, setup.changed(**changes), telling, preview)
 
 
-def _flag(name: str, value: object) -> str:
-    flag = "--" + name.replace("_", "-")
-    if value is True:
-        return flag
-    if isinstance(value, tuple):
-        return f"{flag}={','.join(f'{number:g}' for number in value)}"
-    text = shlex.quote(f"{value:.10g}" if isinstance(value, float) else str(value))
-    return text if name == "snapshot" else f"{flag} {text}"
+def _as_arguments(changes: Mapping[str, Any]) -> str:
+    shown = {name: str(value) if isinstance(value, Source) else value for name, value in changes.items()}
+    return ", ".join(f"{name}={value!r}" for name, value in shown.items())
 
 
 class ChoiceError(InputError):
@@ -55,7 +55,11 @@ class ChoiceError(InputError):
         self.choices = tuple(choices)
 
     def __str__(self) -> str:
-        lines = [f"  {option.flags}    {option.label}" for option in self.choices[:_MOST_LISTED]]
+        return self.listed(_as_arguments)
+
+    def listed(self, worded: Callable[[Mapping[str, Any]], str]) -> str:
+        """The message, and a line for each choice with its changes as `worded` puts them."""
+        lines = [f"  {worded(option.changes)}    {option.label}" for option in self.choices[:_MOST_LISTED]]
         if len(self.choices) > _MOST_LISTED:
             lines.append(f"  and {len(self.choices) - _MOST_LISTED} more")
         return "\n".join([super().__str__(), *lines])

@@ -11,7 +11,7 @@ import numpy as np
 from desci_core.arrays import Flags, Floats, size_text
 from desci_core.capture.choices import Choice, ChoiceError, choice
 from desci_core.capture.setup import MOST_FRAMES, SPECTRAL_FIELDS, Setup
-from desci_core.errors import InputError
+from desci_core.errors import InputError, Remark
 from desci_core.optics import BayerCacti, Cacti, Cassi, Dispersion
 
 Camera = Cacti | BayerCacti | Cassi
@@ -135,11 +135,13 @@ class _Inference:
                 raise self.wrong_size()
             return self.with_scene_masks()
         if count == 1 and system not in ("cacti", "bayer"):
-            raise self.refusal(
+            raise InputError(
                 f"{self.sizes}: one mask of the snapshot's own size can separate neither frames nor bands.",
-                "Give the whole stack of masks; or, for a mask that moves, its travel (--mask-step and "
-                "--mask-count); or, for CASSI, the dispersion (--bands, --step and --direction).",
-                "mask",
+                "Give the whole stack of masks. For a mask that moves, give its travel; "
+                "for CASSI, the dispersion.",
+                file=shapes.mask_file,
+                field="mask",
+                options=("mask_step", "mask_count", "bands", "step", "direction"),
             )
         margins = _margins(shapes.masks) if system in (None, "cassi") else None
         if system == "cassi" or margins:
@@ -263,10 +265,8 @@ class _Inference:
         if shapes.truth_frames and 1 < shapes.truth_frames <= extent + 1 and shapes.snapshots == 1:
             return shapes.truth_frames
         bands, step = fitting[0]
-        self.remarks.warnings.append(
-            f"{self.sizes}: that fits {bands} bands at {step:g} px, which is used. "
-            "Confirm it or choose another (--bands, --step)."
-        )
+        guess = f"{self.sizes}: that fits {bands} bands at {step:g} px, which is used."
+        self.remarks.warnings.append(Remark(guess, "bands", "step", mend="Confirm it or choose another."))
         self.remarks.suggestions += self.offers(fitting[:3])
         return bands
 

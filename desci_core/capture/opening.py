@@ -21,7 +21,7 @@ from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, make_opti
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.selection import Picked, options_for, pick, pick_pair, with_inner_folders
 from desci_core.capture.setup import MOST_FRAMES, Setup
-from desci_core.errors import InputError
+from desci_core.errors import InputError, Remark
 from desci_core.io import roles
 from desci_core.io.errors import blaming
 from desci_core.io.limits import check_at_once
@@ -144,8 +144,9 @@ def _prepared_masks(
     last = first + (1 if setup.mask_step else setup.mask_count or max(len(stack) - first, 1))
     if last > len(stack):
         cause = f"Masks {first + 1} to {last} are asked for, but it holds {len(stack)}."
-        mend = "Lower the first mask or the count; for one mask that moves, give its travel (--mask-step)."
-        raise InputError(cause, mend, field="first_mask" if first >= len(stack) else "mask_count")
+        mend = "Lower the first mask or the count; for one mask that moves, give its travel."
+        field = "first_mask" if first >= len(stack) else "mask_count"
+        raise InputError(cause, mend, field=field, options=("mask_step",))
     if last - first > MOST_FRAMES:
         raise InputError(
             f"{last - first} masks are beyond the limit of {MOST_FRAMES}.", "Set the mask count."
@@ -185,7 +186,9 @@ def _with_pattern(setup: Setup, given: Setup, greens: str | None, remarks: Remar
         )
         return setup.changed(bayer=pair[0])
     if greens and setup.bayer not in pair and (setup.bayer or given.system is None):
-        remarks.warnings.append(f"The snapshot looks like a colour mosaic, {' or '.join(pair)} (--bayer).")
+        remarks.warnings.append(
+            Remark(f"The snapshot looks like a colour mosaic, {' or '.join(pair)}.", "bayer")
+        )
         remarks.suggestions += offers
     return setup
 

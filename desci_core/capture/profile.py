@@ -83,7 +83,7 @@ def save_profile(
     elif setup.mask is not None:
         masks = pick("mask", options_for("mask", setup.mask), setup)
     else:
-        raise InputError("A profile needs masks.", "Give their file (--mask FILE).", field="mask")
+        raise InputError("A profile needs masks.", "Give their file.", field="mask", options=("mask",))
     with blaming("mask", masks.given.path):
         arrays = {"mask": masks.stack.read_grey()}
         as_transmissions(arrays["mask"], (3,), "(frames, rows, columns)")
@@ -143,9 +143,7 @@ def _record(path: Path) -> dict[str, Any]:
         except (zipfile.BadZipFile, KeyError):
             record = {}
         if record.get("format") != FORMAT:
-            raise InputError(
-                "This is no bench profile, or a damaged one.", "Save it again with `desci profile save`."
-            )
+            raise InputError("This is no bench profile, or a damaged one.", "Save the profile again.")
         if record["format_version"] > FORMAT_VERSION:
             cause = f"It was written by a newer release, in format version {record['format_version']}."
             raise InputError(cause, "Update DeSCI Studio.")

@@ -101,7 +101,7 @@ def setups_of(files: Sequence[str], flags: Setup) -> list[Setup | InputError]:
 
 def describe_capture(setup: Setup | InputError) -> dict[str, Any]:
     if isinstance(setup, InputError):
-        return {"problem": str(setup)}
+        return {"problem": setup}
     try:
         capture = open_capture(setup)
         bad, mend = capture.bad_pixels(0), capture.mend
@@ -115,9 +115,9 @@ def describe_capture(setup: Setup | InputError) -> dict[str, Any]:
             "masks": capture.masks_text,
             "setup": capture.resolved.to_dict(),
             "bad_pixels": bad.counts | {"summary": bad.summary},
-            "fit": asdict(capture.fit) | {"mend": mend and mend.flags},
+            "fit": asdict(capture.fit) | {"mend": mend and mend.changes},
             "notes": list(capture.notes),
             "warnings": list(capture.warnings),
         }
     except InputError as error:
-        return {"problem": str(error)}
+        return {"problem": error}

@@ -180,8 +180,8 @@ def pick_pair(setup: Setup) -> tuple[Picked, Picked, list[str]]:
     snapshots = options_for("snapshot", setup.snapshot, contents)
     if setup.snapshot.variable is None and all(_role(each) == "mask" for each in snapshots):
         cause = f"There are masks here, but no snapshot. {roles.holdings(contents)}"
-        mend = "Give the snapshot's file, and this one as the masks (--mask)."
-        raise InputError(cause, mend, file=setup.snapshot.path, field="snapshot")
+        mend = "Give the snapshot's file, and this one as the masks."
+        raise InputError(cause, mend, file=setup.snapshot.path, field="snapshot", options=("mask",))
     if setup.mask is None:
         arrays = roles.named(contents, "mask") or roles.unclaimed(contents)
         with blaming("mask"):
@@ -194,8 +194,8 @@ def pick_pair(setup: Setup) -> tuple[Picked, Picked, list[str]]:
     pairs = [(one, other) for one, other in product(snapshots, masks) if not _same_array(one, other)]
     if not pairs:
         cause = f"There are no masks with this snapshot. {roles.holdings(contents)}"
-        mend = "Give the file of the camera's calibrated masks too (--mask FILE)."
-        raise InputError(cause, mend, file=setup.snapshot.path, field="mask")
+        mend = "Give the file of the camera's calibrated masks too."
+        raise InputError(cause, mend, file=setup.snapshot.path, field="mask", options=("mask",))
     scores = [_kinship(one.stack, other.stack, setup) for one, other in pairs]
     top = max(scores)
     pairs = [pair for pair, score in zip(pairs, scores, strict=True) if score == top]
@@ -227,7 +227,7 @@ def _masks_of_each_file(joined: Picked) -> Picked:
         return best(options_for("mask", source), lambda item: item.stack.size == stack.size)[0]
     if each > 1:
         cause = f"Its masks differ from those of {files[0].name}, so the folder is not one recording."
-        mend = "Solve the files one by one, or with `desci batch`."
+        mend = "Solve the files one by one, or as a batch."
         raise InputError(cause, mend, file=files[same.index(False) + 1], field="mask")
     return joined
 

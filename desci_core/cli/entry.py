@@ -13,6 +13,7 @@ from importlib import import_module
 import click
 
 from desci_core.cli.terminal import BAD_INPUT, FAILURE, say
+from desci_core.cli.wording import worded
 from desci_core.errors import InputError
 from desci_core.version import __version__
 
@@ -81,7 +82,7 @@ def _run(arguments: Sequence[str]) -> int:
         error.show()
         return error.exit_code
     except InputError as error:
-        say(f"Error: {error}")
+        say(f"Error: {worded(error)}")
         return BAD_INPUT
     except (KeyboardInterrupt, click.Abort):
         say("Interrupted.")

@@ -10,6 +10,7 @@ import click
 from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
 from desci_core.cli.terminal import BAD_INPUT, plain, print_json, say
+from desci_core.cli.wording import flags_of, worded
 from desci_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,14 +40,16 @@ def command(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
             errors.append(error)
     captures = [] if errors and len(described) < 2 else setups_of([n for n in files if n in described], flags)
     report = {"files": list(described.values()), "captures": [describe_capture(each) for each in captures]}
+    for fit in (each["fit"] for each in report["captures"] if "fit" in each):
+        fit["mend"] = fit["mend"] and flags_of(fit["mend"])
     if as_json:
         warnings = [warning for each in report["captures"] for warning in each.get("warnings", ())]
-        print_json(report | {"warnings": warnings, "errors": list(map(str, errors))})
+        print_json(report | {"warnings": warnings, "errors": errors})
     else:
         blocks = [*map(_file_lines, report["files"]), *map(_capture_lines, report["captures"])]
         click.echo(plain("\n".join("\n".join(lines) + "\n" for lines in blocks)), nl=False)
     for each in errors:
-        say(f"Error: {each}")
+        say(f"Error: {worded(each)}")
     if errors:
         raise click.exceptions.Exit(BAD_INPUT)
 
@@ -74,7 +77,7 @@ def _fact_text(fact: str | tuple[float, ...]) -> str:
 
 def _capture_lines(capture: dict[str, Any]) -> Iterator[str]:
     if "problem" in capture:
-        yield f"Not ready to solve: {capture['problem']}"
+        yield f"Not ready to solve: {worded(capture['problem'])}"
         return
     frames, rows, columns = capture["shape"][:3]
     unit = "bands" if capture["system"] == "cassi" else "frames"
@@ -85,8 +88,8 @@ def _capture_lines(capture: dict[str, Any]) -> Iterator[str]:
     yield f"  {count} snapshot{'s, each' if count > 1 else ''} of {frames} {unit} of {rows}×{columns}."
     for line in (*capture["notes"], capture["bad_pixels"]["summary"]):
         if line:
-            yield f"  {line}"
+            yield f"  {worded(line)}"
     if not any(capture["fit"]["message"] in warning for warning in capture["warnings"]):
         yield f"  {capture['fit']['message']}"
     for warning in capture["warnings"]:
-        yield f"  Warning: {warning}"
+        yield f"  Warning: {worded(warning)}"

@@ -8,7 +8,7 @@ import click
 
 from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
-from desci_core.cli.terminal import plain, print_json, say
+from desci_core.cli.terminal import plain, print_json, say, warn
 
 
 @click.group("profile")
@@ -35,8 +35,10 @@ def save(name: str, snapshot: str | None, force: bool, **options: Any) -> None:
     setup, settings = shared.read_options(options, snapshot)
     if snapshot is not None:
         capture = open_capture(setup)
-        for line in (*capture.notes, *(f"Warning: {warning}" for warning in capture.warnings)):
-            say(line)
+        for note in capture.notes:
+            say(note)
+        for warning in capture.warnings:
+            warn(warning)
         setup = capture.resolved
     click.echo(plain(f"Wrote {save_profile(name, setup, settings, overwrite=force)}"))
 

@@ -11,7 +11,15 @@ import click
 from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
 from desci_core.cli.outputs import Outputs, look_options
-from desci_core.cli.terminal import announce_compiling, duration_text, plain, print_json, progress_bar, say
+from desci_core.cli.terminal import (
+    announce_compiling,
+    duration_text,
+    plain,
+    print_json,
+    progress_bar,
+    say,
+    warn,
+)
 from desci_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,7 +88,7 @@ def command(
 
     for warning in result.warnings:
         if warning not in capture.warnings:
-            say(f"Warning: {warning}")
+            warn(warning)
     if as_json:
         print_json(_outcome(result) | {"notes": list(capture.notes), "outputs": list(map(str, written))})
     else:
@@ -108,7 +116,7 @@ def _announce(capture: Capture, indices: list[int], settings: Settings, threads:
     for note in capture.notes:
         say(note)
     for warning in capture.warnings:
-        say(f"Warning: {warning}")
+        warn(warning)
     frames, *size = problem.shape[:3]
     kind = {"cacti": "frames", "bayer": "colour frames", "cassi": "bands"}[capture.system]
     say(

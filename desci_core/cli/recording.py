@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from desci_core.cli.terminal import Bar, duration_text, plain, print_json, say
+from desci_core.cli.terminal import Bar, duration_text, plain, print_json, say, warn
 
 if TYPE_CHECKING:
     from desci_core.batch import Entry, Report
@@ -49,7 +49,7 @@ class Narrator:
             say(f"[{report.done}/{report.total}] {report.message}")
             for warning in report.entry.warnings:
                 if self._is_news(warning):
-                    say(f"Warning: {report.entry.label}: {warning}")
+                    warn(warning, f"{report.entry.label}: ")
         elif report.kind != "preview":
             waiting = f", {report.backlog} to go" if report.backlog else ""
             bar.show(report.message + waiting, report.fraction, report.seconds_left if waiting else None)

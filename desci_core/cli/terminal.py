@@ -10,6 +10,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from desci_core.cli.wording import worded
+from desci_core.errors import InputError, Remark
+
 FAILURE = 1
 BAD_INPUT = 2
 
@@ -23,18 +26,24 @@ def plain(text: str) -> str:
 
 
 def say(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
+    print(plain(worded(text)), file=sys.stderr, flush=True)
+
+
+def warn(warning: str, about: str = "") -> None:
+    say(f"Warning: {about}{worded(warning)}")
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(_finite(value)), flush=True)
+    print(json.dumps(_printable(value)), flush=True)
 
 
-def _finite(value: object) -> object:
+def _printable(value: object) -> object:
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: _printable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
+        return [_printable(item) for item in value]
+    if isinstance(value, Remark | InputError):
+        return worded(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 

@@ -28,8 +28,9 @@ class OutputExists(OutputError):
     def __init__(self, path: PathName) -> None:
         super().__init__(
             "This file exists already.",
-            "Choose another name, or ask for it to be replaced (--force).",
+            "Choose another name, or ask for it to be replaced.",
             file=path,
+            options=("force",),
             field="output",
         )
 

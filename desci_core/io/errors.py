@@ -7,15 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from desci_core.errors import InputError
-from desci_core.io.source import RAW_EXAMPLE
 
 
 class RawLayoutNeeded(InputError):
     """The file has no header, and no layout (or one that does not fit its length) was given."""
 
     def __init__(self, cause: str, file: str | os.PathLike[str]) -> None:
-        mend = f"If it holds raw pixels, give their size and type, as FILE:{RAW_EXAMPLE}."
-        super().__init__(cause, mend, file=file)
+        mend = "If it holds raw pixels, give their size and type."
+        super().__init__(cause, mend, file=file, options=("raw",))
 
 
 def damaged(path: str | os.PathLike[str], detail: object) -> InputError:

@@ -75,7 +75,7 @@ def variable(contents: Contents, name: str) -> StoredArray:
         if len(matches) == 1:
             return matches[0]
     cause = f"It has no one array called {name!r}. {holdings(contents)}"
-    raise InputError(cause, "Name one of its arrays, as FILE:VARIABLE.", file=contents.path)
+    raise InputError(cause, "Name one of its arrays.", file=contents.path, options=("variable",))
 
 
 def holdings(contents: Contents) -> str:

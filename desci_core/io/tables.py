@@ -93,7 +93,7 @@ def _from_arrays(contents: Contents, variable: str | None) -> tuple[float, ...]:
     chosen = [fact for name, fact in lists.items() if variable is None or name == plain_name(variable)]
     if len(chosen) != 1:
         cause = f"It has no one list of wavelengths (lists in it: {', '.join(lists) or 'none'})."
-        raise InputError(cause, "Name one, as FILE:VARIABLE, or give a text file.")
+        raise InputError(cause, "Give a text file, or name one of these.", options=("variable",))
     return nanometres(chosen[0])
 
 

@@ -16,7 +16,6 @@ from desci_gui.panels.failures import FailureNotice
 from desci_gui.state.loader import Loader
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.session import Session
-from desci_gui.tasks import without_flags
 from desci_gui.widgets.controls import ElidedLabel, Notice, Tone, column, label, restyle, row, tip
 
 _SLOTS = {
@@ -151,10 +150,10 @@ class DataPanel(QWidget):
         else:
             tone, sign = _FIT_TONES.get(capture.fit.verdict, ("warning", ""))
             mends = [(mend.label, partial(self._loader.open, mend.setup)) for mend in [capture.mend] if mend]
-            self.fit.say(sign + without_flags(capture.fit.message), tone, mends)
+            self.fit.say(sign + capture.fit.message, tone, mends)
         if capture is None:
             self.remarks.clear()
             return
         warnings = [warning for warning in capture.warnings if capture.fit.message not in warning]
         offers = [(offer.label, partial(self._loader.open, offer.setup)) for offer in capture.suggestions]
-        self.remarks.say(without_flags("\n".join(warnings)), "warning", offers)
+        self.remarks.say("\n".join(warnings), "warning", offers)

@@ -17,7 +17,7 @@ from desci_gui.panels.failures import FailureNotice
 from desci_gui.state.loader import GEOMETRY, Loader
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.session import Session
-from desci_gui.tasks import Latest, without_flags
+from desci_gui.tasks import Latest
 from desci_gui.widgets.controls import Form, IconButton, Notice, Segments, boxed, column, label, row
 from desci_gui.widgets.fields import Choice, Number, Text
 
@@ -153,4 +153,4 @@ class SystemPanel(QWidget):
         self.wavelengths.set_value(_span_or_list(setup.wavelengths))
         self.exposure.set_value(setup.exposure and setup.exposure * 1000)
         self.order.set_value(setup.frame_order)
-        self.notes.say(without_flags(" ".join(capture.notes)) if capture and settled else "", "info")
+        self.notes.say(" ".join(capture.notes) if capture and settled else "", "info")

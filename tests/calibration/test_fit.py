@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import fourier_shift, rotate, shift
 
 from desci_core.capture import capture_of_arrays, open_capture
+from desci_core.cli.wording import flags_of, worded
 from tests.capture.benches import assert_explains, colour, masks, spectra, video
 
 BENCHES = {
@@ -54,14 +55,16 @@ def test_turned_masks_are_mended_with_one_choice(bench, earlier, turn):
     snapshot, mask, _, camera = BENCHES[bench]
     np.savez("c.npz", meas=snapshot, mask=np.vectorize(turn, signature="(a,b)->(b,a)")(mask))
     capture = open_capture("c.npz", **camera, **earlier)
-    assert capture.fit.verdict == "turned" and capture.mend.flags in capture.warnings[0]
+    assert capture.fit.verdict == "turned" and flags_of(capture.mend.changes) in worded(capture.warnings[0])
     mended = open_capture(capture.mend.setup)
     assert mended.fit.verdict == "fits"
     np.testing.assert_array_equal(mended.optics.masks[..., 3:-3, 3:-3], mask[..., 3:-3, 3:-3])
 
 
 def test_a_needless_flip_is_mended_by_dropping_it():
-    assert capture_of_arrays(SNAPSHOT, MASKS, flip_masks="rows").mend.flags == "without --flip-masks"
+    assert (
+        flags_of(capture_of_arrays(SNAPSHOT, MASKS, flip_masks="rows").mend.changes) == "without --flip-masks"
+    )
 
 
 def test_rotated_masks_raise_an_alarm():

@@ -38,7 +38,7 @@ def test_a_guessed_geometry_is_a_warning_with_the_alternatives():
 
 def test_a_contradiction_lists_values_that_fit():
     np.savez("c.npz", meas=SNAPSHOT, mask=MASK)
-    with pytest.raises(ChoiceError, match=r"(?s)spans 10 px.*span 14.*--bands 6 --step 2") as refused:
+    with pytest.raises(ChoiceError, match=r"(?s)spans 10 px.*span 14.*bands=6, step=2") as refused:
         open_capture("c.npz", bands=8, step=2)
     assert {open_capture(each.setup).frames for each in refused.value.choices} == {6, 8, 11}
     with pytest.raises(ChoiceError, match="cannot run up"):

@@ -47,7 +47,7 @@ def test_the_chopper_wheel_is_three_quarters_of_a_pixel_off(data):
 
 @pytest.mark.parametrize("name", ["meas_duomino_cr_10.mat", "windmill1.tiff"])
 def test_odd_files_without_masks_say_so(name, data):
-    with pytest.raises(InputError, match=f"{name}.*no masks.*--mask"):
+    with pytest.raises(InputError, match=f"{name}.*no masks.*Give the file"):
         open_capture(data / "odd_files" / name)
 
 

@@ -6,6 +6,7 @@ import tifffile
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLabel
 
+from desci_core.cli.wording import worded
 from desci_core.errors import InputError
 from desci_gui.dialogs import questions
 from desci_gui.dialogs.picker import Picker
@@ -74,16 +75,10 @@ def test_an_error_about_no_field_is_still_shown(window):
     assert shown_failure(window).text() == "It is odd. Mend it."
 
 
-@pytest.mark.parametrize(
-    ("mend", "shown"),
-    [
-        ("Give the masks too (--mask FILE).", "Give the masks too."),
-        ("Give their size and type, as FILE:raw=ROWSxCOLUMNS,TYPE[,big].", "Give their size and type."),
-        ("Name one, as FILE:VARIABLE, or give a text file.", "Name one, or give a text file."),
-    ],
-)
-def test_messages_name_no_flags(mend, shown):
-    assert explain(InputError("No.", mend, file="/a/b (--c).mat")) == f"b (--c).mat: No. {shown}"
+def test_only_the_command_line_names_flags():
+    error = InputError("No.", "Give the masks too.", file="b (--c).mat", options=("mask",))
+    assert explain(error) == "b (--c).mat: No. Give the masks too."
+    assert worded(error) == "b (--c).mat: No. Give the masks too (--mask FILE)."
 
 
 def test_an_ambiguous_file_gets_a_picker_with_thumbnails(user, window, bench):
