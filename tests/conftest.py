@@ -10,6 +10,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def user_folders_in(home, *kinds):
+    """The variables that move the user's folders of these kinds. Windows has one folder for all."""
+    folders = {f"XDG_{kind}_HOME": str(home / kind.lower()) for kind in kinds}
+    return folders | {"WIN_PD_OVERRIDE_LOCAL_APPDATA": str(home)}
+
+
 def pytest_configure(config):
     from desci_gui.system_libraries import why_qt_cannot_start
 
@@ -20,8 +26,16 @@ def pytest_configure(config):
     os.environ.setdefault("NUMBA_CACHE_DIR", platformdirs.user_cache_dir("desci-studio", appauthor=False))
     home = tempfile.TemporaryDirectory(prefix="desci-tests-", ignore_cleanup_errors=True)
     config.add_cleanup(home.cleanup)
-    for kind in ("CACHE", "CONFIG", "DATA", "STATE"):
-        os.environ[f"XDG_{kind}_HOME"] = str(Path(home.name, kind.lower()))
+    os.environ.update(user_folders_in(Path(home.name), "CACHE", "CONFIG", "DATA", "STATE"))
+
+
+@pytest.fixture
+def move_user_folders(monkeypatch):
+    def move(home, *kinds):
+        for name, folder in user_folders_in(home, *kinds).items():
+            monkeypatch.setenv(name, folder)
+
+    return move
 
 
 @pytest.fixture(scope="session")

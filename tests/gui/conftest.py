@@ -38,9 +38,8 @@ def collector_paused():
 
 
 @pytest.fixture(autouse=True)
-def private_folders(tmp_path, monkeypatch):
-    for name in ("CONFIG", "STATE", "DATA"):
-        monkeypatch.setenv(f"XDG_{name}_HOME", str(tmp_path / "home" / name.lower()))
+def private_folders(tmp_path, move_user_folders):
+    move_user_folders(tmp_path / "home", "CONFIG", "STATE", "DATA")
 
 
 @pytest.fixture
@@ -118,7 +117,7 @@ class User:
         data = QMimeData()
         data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
         target, copy = on or self.window, Qt.DropAction.CopyAction
-        QApplication.sendEvent(target, QDragEnterEvent(QPointF(5, 5), copy, data, LEFT, PLAIN))
+        QApplication.sendEvent(target, QDragEnterEvent(QPoint(5, 5), copy, data, LEFT, PLAIN))
         QApplication.sendEvent(target, QDropEvent(QPointF(5, 5), copy, data, LEFT, PLAIN))
         if wait:
             self.settle()
