@@ -101,17 +101,23 @@ def test_gap_tv_gives_the_papers_row(data, name, snapshots, paper):
 
 
 @pytest.mark.parametrize(
-    ("file", "preset", "least"),
+    ("file", "preset", "documented"),
     [
-        ("benchmark/runner40_cacti", "fast", 37.0),
-        ("benchmark/drop40_cacti", "balanced", 43.3),
-        ("simulated/runner_snr30", "balanced", 34.3),
-        ("simulated/runner_snr20", "balanced", 30.3),
-        ("simulated/tennis_bayer", "balanced", 26.5),
-        ("simulated/toys_cassi", "balanced", 28.7),
-        ("simulated/cloth_cassi", "balanced", 23.0),
+        ("benchmark/traffic48_cacti", "fast", 32.16),
+        ("benchmark/runner40_cacti", "fast", 38.49),
+        ("benchmark/drop40_cacti", "fast", 42.33),
+        ("benchmark/traffic48_cacti", "balanced", 33.15),
+        ("benchmark/runner40_cacti", "balanced", 40.31),
+        ("benchmark/drop40_cacti", "balanced", 44.51),
+        ("benchmark/runner40_cacti", "best", 40.56),
+        ("simulated/runner_snr30", "balanced", 36.36),
+        ("simulated/runner_snr20", "balanced", 32.14),
+        ("simulated/tennis_bayer", "balanced", 28.69),
+        ("simulated/toys_cassi", "balanced", 32.14),
+        ("simulated/cloth_cassi", "balanced", 23.13),
     ],
 )
-def test_quality_on_public_data(data, file, preset, least):
-    capture = open_capture(data / f"{file}.mat")
-    assert reconstruct_capture(capture, Settings(preset=preset), snapshots=[0]).psnr >= least
+def test_quality_on_public_data(data, file, preset, documented):
+    capture, snapshots = open_capture(data / f"{file}.mat"), None if "traffic" in file else [0]
+    result = reconstruct_capture(capture, Settings(preset=preset), snapshots=snapshots)
+    assert result.psnr >= documented - 0.3
