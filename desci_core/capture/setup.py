@@ -10,10 +10,10 @@ from typing import Any, Literal, get_args
 
 from desci_core.arrays import Region
 from desci_core.calibration.masks import Flip
+from desci_core.cameras import CAMERAS
 from desci_core.errors import InputError
 from desci_core.io.source import Source
-from desci_core.optics import BayerPattern, Direction, System
-from desci_core.optics.cassi import Coordinates
+from desci_core.optics import BayerPattern, Coordinates, Direction, System
 
 FrameOrder = Literal["forward", "reversed", "alternating", "alternating-reversed"]
 
@@ -185,7 +185,7 @@ _RULES: dict[str, _Rule] = {
     **dict.fromkeys(("use_truth", "calibrate_masks", "find_bad_pixels", "transpose_masks", "align"), _SWITCH),
     **dict.fromkeys(("bands", "shots", "first_mask", "mask_count"), _COUNT),
     **dict.fromkeys(("mask_step", "mask_shift"), _PAIR),
-    "system": _one_of(System),
+    "system": (lambda name: _require(name in CAMERAS, name), "one of " + ", ".join(CAMERAS)),
     "bayer": _one_of(BayerPattern),
     "direction": _one_of(Direction),
     "stack": _one_of(Coordinates),

@@ -118,8 +118,8 @@ def read_options(options: Mapping[str, Any], snapshot: str | None = None) -> tup
     changes |= given
     setup = setup.changed(**{item.name: changes[item.name] for item in fields(setup) if item.name in changes})
     settings = replace(settings, **{name: changes[name] for name in CONTROLS if name in changes})
-    for name, control in CONTROLS.items():
-        if name in given and settings.method not in control.methods:
+    for name in CONTROLS:
+        if name in given and not settings.reads(name):
             say(f"Note: --{name.replace('_', '-')} has no effect on the method {settings.method}.")
     return setup, settings
 

@@ -1,9 +1,12 @@
-"""Cameras: each is a forward model Φ, its adjoint, and the inverse of ΦΦᵀ."""
+"""The mathematics of cameras: a forward model Φ, its adjoint, and the inverse of ΦΦᵀ."""
 
-from desci_core.optics.base import Optics, System
+from desci_core.optics.base import MaskedOptics, Optics, System
 from desci_core.optics.bayer import BayerCacti, BayerPattern
 from desci_core.optics.cacti import Cacti
-from desci_core.optics.cassi import Cassi
 from desci_core.optics.dispersion import Direction, Dispersion
+from desci_core.optics.sheared import Cassi, Coordinates, Sheared
 
-__all__ = ["BayerCacti", "BayerPattern", "Cacti", "Cassi", "Direction", "Dispersion", "Optics", "System"]
+__all__ = [
+    "BayerCacti", "BayerPattern", "Cacti", "Cassi", "Coordinates", "Direction", "Dispersion", "MaskedOptics",
+    "Optics", "Sheared", "System",
+]  # fmt: skip

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,8 @@ from numpy.typing import ArrayLike
 from desci_core.arrays import Flags, Floats, Region, size_text
 from desci_core.errors import InputError
 
-System = Literal["cacti", "bayer", "cassi"]
+System = str
+"""The name of a camera model."""
 GramInverse = Callable[[Floats], Floats]
 
 # A pixel that gathers less than this share of the typical ψ counts as closed.
@@ -40,7 +42,7 @@ class Optics(ABC):
     """A linear camera, `snapshot = Φ cube`."""
 
     system: ClassVar[System]
-    """What the cube holds: grey frames, RGB frames, or spectral bands."""
+    """The camera model whose kind of cube it sees: grey frames, RGB frames, or spectral bands."""
     cube_shape: tuple[int, ...]
     snapshot_shape: tuple[int, ...]
 
@@ -64,13 +66,50 @@ class Optics(ABC):
 
     def gram_inverse(self, gamma: float | Floats, valid: Flags) -> GramInverse:
         """The map `r → (ΦΦᵀ + γ)⁻¹ r` on the valid pixels, with one γ or a map. Other pixels give 0."""
-        usable = valid & (self.psi > CLOSED_SHARE * self.psi.mean())
-        gain = np.divide(1, self.psi + np.float32(gamma), out=np.zeros_like(self.psi), where=usable)
-        return lambda residual: residual * gain
+        return _diagonal_inverse(self.psi, gamma, valid)
+
+    def emphasised_inverse(self, emphasis: Floats, gamma: float | Floats, valid: Flags) -> GramInverse:
+        """As `gram_inverse`, for `Φ · emphasis · Φᵀ`."""
+        ones = np.ones(self.snapshot_shape, np.float32)
+        return _diagonal_inverse(self.forward(emphasis * self.adjoint(ones)), gamma, valid)
 
     def cut(self, region: Region) -> Cutout:
         """The smaller camera that is enough to reconstruct `region` of the scene."""
         raise InputError("This camera cannot be solved by region.", "Solve the whole picture.", field="crop")
+
+
+def _diagonal_inverse(psi: Floats, gamma: float | Floats, valid: Flags) -> GramInverse:
+    usable = valid & (psi > CLOSED_SHARE * psi.mean())
+    gain = np.divide(1, psi + np.float32(gamma), out=np.zeros_like(psi), where=usable)
+    return lambda residual: residual * gain
+
+
+class MaskedOptics(Optics):
+    """A camera that is made from calibrated masks, whose last two axes are rows and columns."""
+
+    masks: Floats
+
+    @property
+    def along(self) -> int | None:
+        """The axis along which the light is sheared on its way to the sensor: 0 for rows, 1 for columns."""
+        return None
+
+    def band_response(self, band: int) -> Floats:
+        """The snapshot of a scene that is 1 in one frame or band, and dark in all others."""
+        return self.masks[band]
+
+    def with_masks(self, masks: Floats) -> Self:
+        """The same camera with other masks of the same shape, which are taken as they are."""
+        other = copy(self)
+        other.masks = np.ascontiguousarray(masks, np.float32)
+        return other
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy or a pickle leaves out what can be worked out again."""
+        kind = type(self)
+        return {
+            k: v for k, v in vars(self).items() if not isinstance(getattr(kind, k, None), cached_property)
+        }
 
 
 def as_transmissions(masks: ArrayLike, dimensions: tuple[int, ...], layout: str) -> Floats:

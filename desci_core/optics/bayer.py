@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from desci_core.arrays import Floats, Region
 from desci_core.errors import InputError
-from desci_core.optics.base import Cutout, Optics, as_transmissions
+from desci_core.optics.base import Cutout, MaskedOptics, as_transmissions
 
 BayerPattern = Literal["RGGB", "BGGR", "GRBG", "GBRG"]
 
@@ -21,7 +21,7 @@ def shifted_pattern(pattern: BayerPattern, rows: int, columns: int) -> BayerPatt
     return cast(BayerPattern, "".join(letters))
 
 
-class BayerCacti(Optics):
+class BayerCacti(MaskedOptics):
     """As `Cacti`, but the frames are RGB and each pixel sees one channel.
 
     `pattern` names the top-left 2×2 pixels, row by row. The cube is (frames, rows, columns, 3).

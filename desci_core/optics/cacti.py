@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desci_core.arrays import Floats, Region
-from desci_core.optics.base import Cutout, Optics, as_transmissions
+from desci_core.optics.base import Cutout, MaskedOptics, as_transmissions
 
 
-class Cacti(Optics):
+class Cacti(MaskedOptics):
     """`snapshot = Σₖ maskₖ · frameₖ`, with `masks` as (frames, rows, columns), binary or grey."""
 
     system = "cacti"

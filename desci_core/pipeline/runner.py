@@ -24,7 +24,7 @@ from desci_core.solver.settings import Settings
 
 if TYPE_CHECKING:
     from desci_core.capture import Capture
-    from desci_core.solver.run import Denoiser
+    from desci_core.solver.plan import Denoiser
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

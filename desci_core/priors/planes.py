@@ -7,7 +7,6 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 from desci_core.arrays import Floats
 from desci_core.priors.channels import Channels
-from desci_core.priors.tv_kernel import denoise_plane
 from desci_core.priors.workers import Workers
 
 _DUAL_STEPS = 5
@@ -20,6 +19,8 @@ def total_variation(
 ) -> Floats:
     """`cube` with each frame or band smoothed, or each of its `channels`. May overwrite `cube`."""
     if channels is None:
+        from desci_core.priors.tv_kernel import denoise_plane
+
         out = np.empty_like(cube)
         workers.each(lambda k: denoise_plane(cube[k], weight, _DUAL_STEPS, out[k]), range(len(cube)))
         return out

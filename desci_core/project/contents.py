@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, get_args
+from typing import Any
 
 from desci_core.analysis.look import Look
 from desci_core.analysis.probes import Probe
 from desci_core.arrays import Region
+from desci_core.cameras import CAMERAS
 from desci_core.capture.setup import Setup
-from desci_core.optics import System
 from desci_core.pipeline import Reconstruction
 from desci_core.pipeline.spool import Stack
 from desci_core.solver.settings import Settings
@@ -118,7 +118,7 @@ def _run(place: int, values: Mapping[str, Any], read: Callable[[str], Stack | No
     snapshots = [read(array_name(place, part, "snapshot")) for part in parts]
     result = Reconstruction.from_dict(values["result"], cubes, snapshots)
     axes = 4 if result.system == "bayer" else 3
-    if result.system not in get_args(System) or len(result.shape) != axes:
+    if result.system not in CAMERAS or len(result.shape) != axes:
         raise ValueError(f"the cube of run {place + 1} does not suit its camera")
     return SavedRun(str(values["name"]), _setup(values["setup"]), result)
 

@@ -7,7 +7,7 @@ from copy import copy
 import numpy as np
 
 from desci_core.arrays import Flags, Floats
-from desci_core.optics.base import CLOSED_SHARE, GramInverse, Optics
+from desci_core.optics.base import GramInverse, Optics
 from desci_core.priors.channels import frame_gains
 from desci_core.solver.problem import Problem
 
@@ -19,7 +19,7 @@ class DataTerm:
     """A problem's snapshot on the scale where white is 1."""
 
     def __init__(self, problem: Problem) -> None:
-        self.optics, self.valid = problem.optics, problem.valid
+        self.optics, self.valid, self.white = problem.optics, problem.valid, problem.white
         # Divided in float64, counts that differ by a factor give the very same numbers.
         self.snapshot: Floats = (problem.snapshot / np.float64(problem.white)).astype(np.float32)
         self._norm = float(np.sqrt(np.square(self.snapshot, dtype=np.float64).sum()))
@@ -67,14 +67,14 @@ class DataStep:
 
     def __init__(self, data: DataTerm, *, memory: bool, momentum: float = 0.0) -> None:
         self.data, self._memory, self._momentum = data, memory, np.float32(momentum)
-        self._surplus = np.zeros_like(data.snapshot)
+        self._summed_residual = np.zeros_like(data.snapshot)
         self._previous: tuple[Floats, Floats] | None = None
 
     def __call__(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
         """q, as a new array. `cube` is kept, and must not be changed."""
         data, seen = self.data, self.data.optics.forward(cube)
         if self._memory:
-            self._surplus += (data.snapshot - seen) * data.valid
+            self._summed_residual += (data.snapshot - seen) * data.valid
         ahead, seen_ahead = cube, seen
         if self._previous is not None:
             ahead = cube - self._previous[0]
@@ -83,9 +83,9 @@ class DataStep:
             seen_ahead = seen + self._momentum * (seen - self._previous[1])
         if self._momentum:
             self._previous = cube, seen
-        step, slack = self._push(self._surplus + data.snapshot - seen_ahead, gamma, cube)
+        step, slack = self._push(self._summed_residual + data.snapshot - seen_ahead, gamma, cube)
         if self._memory:
-            self._surplus -= slack
+            self._summed_residual -= slack
         step += ahead
         return step
 
@@ -106,9 +106,7 @@ class VideoStep(DataStep):
         if (gains == 1).all():
             return super()._push(residual, gamma, cube)
         emphasis = gains.reshape(-1, *(1,) * (cube.ndim - 1))
-        psi = optics.forward(emphasis * optics.adjoint(np.ones_like(residual)))
-        usable = self.data.valid & (psi > CLOSED_SHARE * psi.mean())
-        push = np.divide(residual, psi + gamma, out=np.zeros_like(psi), where=usable)
+        push = optics.emphasised_inverse(emphasis, gamma, self.data.valid)(residual)
         step = optics.adjoint(push)
         step *= emphasis
         return step, np.float32(gamma) * push

@@ -8,21 +8,21 @@ from functools import partial
 import numpy as np
 
 from desci_core.arrays import Floats
-from desci_core.optics import Cassi
+from desci_core.optics import Sheared
 from desci_core.priors.channels import frame_gains
 from desci_core.priors.planes import total_variation
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataStep, DataTerm, VideoStep
 from desci_core.solver.holdout import Holdout
-from desci_core.solver.noise import Noise, estimate_noise
+from desci_core.solver.noise import estimate_noise
+from desci_core.solver.plan import Iterate
+from desci_core.solver.presets import Tuning
 from desci_core.solver.prior import Prior
-from desci_core.solver.recipes import Recipe
 from desci_core.solver.schedule import Schedule
 from desci_core.solver.settings import Settings
 from desci_core.solver.spectral.data_step import SpectralStep
 from desci_core.solver.spectral.start import spectral_start
 from desci_core.solver.start import colour_channels
-from desci_core.solver.step import Step
 
 # The share of the iterations after which the hidden pixels are scored and given back.
 _REVIEW_AT = 0.5
@@ -36,39 +36,40 @@ _Denoising = Callable[[Floats, Floats, float, int, int, float], Floats]
 def desci(
     data: DataTerm,
     settings: Settings,
-    recipe: Recipe,
+    tuning: Tuning,
     cube: Floats,
-    noise: float | None,
     workers: Workers,
     denoiser: Callable[[Floats, float], Floats] | None = None,
-) -> Iterator[Step]:
-    """Without the user's `noise`, the run starts from an upper bound, which hidden pixels refine."""
-    spectral, calibrated = isinstance(data.optics, Cassi) and not recipe.published, False
+) -> Iterator[Iterate]:
+    """The run starts from an upper bound on the noise, which hidden pixels refine."""
+    spectral, calibrated = isinstance(data.optics, Sheared) and tuning.channels == "spectra", False
     if spectral:
         wanted = settings.self_calibration != "off"
-        data, cube, calibrated = yield from spectral_start(data, recipe, wanted, workers)
-    first_noise = estimate_noise(data) if noise is None else Noise(noise)
-    schedule = Schedule(recipe, settings, data.typical_psi, first_noise, real_bench=calibrated)
-    holdout = Holdout(data, hide=not recipe.published)
+        data, cube, calibrated = yield from spectral_start(data, tuning, wanted, workers)
+    first_noise = estimate_noise(data)
+    given = None if settings.noise is None else settings.noise / data.white
+    schedule = Schedule(tuning, settings, data.typical_psi, first_noise, given, real_bench=calibrated)
+    holdout = Holdout(data, hide=not tuning.published)
     seen = data.without(holdout.hidden)
     if not spectral:
-        cube = yield from _smooth_start(seen, recipe, cube, schedule, workers)
-        if not recipe.published and _flickers(cube):
+        cube = yield from _smooth_start(seen, tuning, cube, schedule, workers)
+        if not tuning.published and _flickers(cube):
             schedule.expect_mask_errors()
 
-    prior = Prior(data.optics.system, cube, recipe, workers) if denoiser is None else _as_prior(denoiser)
-    kind = SpectralStep if spectral else DataStep if recipe.published else VideoStep
-    new_step = partial(kind, seen, memory=settings.data_step != "gap", momentum=recipe.momentum)
-    chains = _Chains(cube, [new_step() for _ in range(1 if denoiser else len(recipe.chains))])
-    last, averaged = recipe.iterations - 1, max(round(recipe.averaging * recipe.iterations), 1)
+    prior = Prior(cube, tuning, workers) if denoiser is None else _as_prior(denoiser)
+    kind = SpectralStep if spectral else DataStep if tuning.published else VideoStep
+    new_step = partial(kind, seen, memory=settings.data_step != "gap", momentum=tuning.momentum)
+    chains = _Chains(cube, [new_step() for _ in range(1 if denoiser else len(tuning.chains))])
+    last, averaged = tuning.iterations - 1, max(round(tuning.averaging * tuning.iterations), 1)
     review, release = (
         int(share * last) for share in (_REVIEW_AT, _REVIEW_AT if chains.single else _BLEND_AT)
     )
-    for index in range(recipe.iterations):
+    for index in range(tuning.iterations):
         cube, noisy = chains.advance(prior, schedule, index)
         if index == review and (errors := holdout.errors(data, cube, first_noise.profile)):
-            level = min(schedule.noise, errors[1]) if noise is None else noise
-            schedule.revise(index, level, errors[0], flicker=not spectral and _flickers(cube))
+            schedule.revise(
+                index, min(first_noise.level, errors[1]), errors[0], flicker=not spectral and _flickers(cube)
+            )
         if index == release:
             chains.release(holdout, data)
         if (count := index - last + averaged) <= 1:
@@ -78,7 +79,7 @@ def desci(
         if index == last and (gamma := schedule.closing_gamma()) is not None:
             shown = data.projected(shown, gamma)
         chosen = schedule.chosen() | ({"self_calibration": "on"} if calibrated else {})
-        yield Step(shown, index + 1, chosen, float(schedule.sigmas[index]), schedule.noise, noisy, data)
+        yield Iterate(shown, index + 1, chosen, float(schedule.sigmas[index]), schedule.noise, noisy, data)
 
 
 class _Chains:
@@ -94,7 +95,7 @@ class _Chains:
         cubes, sigma = self._cubes, float(schedule.sigmas[index])
         for chain, data_step in enumerate(self._data_steps):
             noisy = data_step(cubes[chain], schedule.gamma(index))
-            cubes[chain] = prior(noisy, cubes[chain], sigma, index, chain, schedule.caution)
+            cubes[chain] = prior(noisy, cubes[chain], sigma, index, chain, schedule.mask_doubt)
         if self.single:
             return cubes[0], noisy
         blend = np.zeros_like(noisy)
@@ -118,15 +119,15 @@ def _flickers(video: Floats) -> bool:
 
 
 def _smooth_start(
-    data: DataTerm, recipe: Recipe, cube: Floats, schedule: Schedule, workers: Workers
-) -> Generator[Step, None, Floats]:
+    data: DataTerm, tuning: Tuning, cube: Floats, schedule: Schedule, workers: Workers
+) -> Generator[Iterate, None, Floats]:
     """GAP-TV, which gives the first matching something to go on. The paper's video runs start from Φᵀy."""
-    if recipe.start_steps == 0:
+    if tuning.start_steps == 0:
         return data.optics.adjoint(data.snapshot)
-    colours = colour_channels(data)
+    colours = colour_channels(data.optics)
     data_step = DataStep(data, memory=True)
-    for index in range(1, recipe.start_steps + 1):
-        cube = total_variation(data_step(cube, schedule.gamma(0)), recipe.start_weight, workers, colours)
+    for index in range(1, tuning.start_steps + 1):
+        cube = total_variation(data_step(cube, schedule.gamma(0)), tuning.start_weight, workers, colours)
         if index % _STEPS_A_PICTURE == 0:
-            yield Step(cube, 0, {}, noise=schedule.noise)
+            yield Iterate(cube, 0, {}, noise=schedule.noise)
     return cube

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from desci_core.arrays import Floats
+from desci_core.cameras import camera_of
 from desci_core.optics import System
 from desci_core.priors.lowrank.aggregation import filter_groups
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.lowrank.layout import Offsets
 from desci_core.priors.lowrank.matching import match_grid
 from desci_core.priors.workers import Workers
+from desci_core.solver.presets import tuning_for
 from desci_core.solver.prior import channels_for
-from desci_core.solver.recipes import recipe_for
 from desci_core.solver.schedule import WHITE
 from desci_core.solver.settings import Settings
 
@@ -39,13 +40,13 @@ def explain_patch(
     frame: int, row: int, column: int
 ) -> PatchGroup:  # fmt: skip
     """The group of the patch around a voxel of `cube`, shrunk at `sigma` on the 0–255 scale."""
-    recipe = recipe_for(system, settings)
+    tuning = tuning_for(camera_of(system).content, settings)
     unit = np.ascontiguousarray(cube / np.float32(white), dtype=np.float32)
-    channels = channels_for(system, unit, recipe)
+    channels = channels_for(unit, tuning)
     channels.learn(unit)
-    low_rank = LowRank(channels, recipe.rule, Workers(), published=recipe.published)
-    flat = min(recipe.chains[0], key=lambda shape: shape.depth)
-    grouping = low_rank.grouping(recipe.shape_at(0, sigma) if recipe.published else flat)
+    low_rank = LowRank(channels, tuning.rule, Workers(), published=tuning.published)
+    flat = min(tuning.chains[0], key=lambda shape: shape.depth)
+    grouping = low_rank.grouping(tuning.shape_at(0, sigma) if tuning.published else flat)
     shape, patch, layout = grouping.shape, grouping.patch, low_rank.layout
     search = grouping.search(sigma / WHITE)
     key = np.clip((frame, row - shape.size // 2, column - shape.size // 2), 0, search.last)
@@ -58,7 +59,7 @@ def explain_patch(
     noisy = volume[groups[0, :, None] + layout.offsets(channels.count, shape.depth, side, side)]
     scratch, limit = grouping.scratch(), low_rank.threshold(grouping, sigma / WHITE)
     geometry = (patch.runs, patch.channel_runs, patch.window, patch.length)
-    filter_groups(volume, groups, *geometry, limit, recipe.rule, scratch, np.zeros_like(volume), stamp[2])
+    filter_groups(volume, groups, *geometry, limit, tuning.rule, scratch, np.zeros_like(volume), stamp[2])
     shrunk = scratch.group[: shape.patches, : patch.length]
     mean = noisy.mean(axis=0)
 

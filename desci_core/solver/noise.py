@@ -15,6 +15,7 @@ from scipy.ndimage import uniform_filter
 from scipy.optimize import nnls
 
 from desci_core.arrays import Floats
+from desci_core.cameras import camera_of
 from desci_core.solver.data_step import DataTerm
 
 _SIDE = 8
@@ -24,7 +25,7 @@ _CALM_SHARE = 0.1
 _CALM_SCORE = -1.2816
 _BRIGHTNESS_CLASSES = 8
 _LEAST_VARIANCE = 0.1
-_COSINES = {"cacti": 5, "bayer": 3, "cassi": 10}
+_COSINES = {"grey": 5, "colour": 3, "spectra": 10}
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def _by_brightness(data: DataTerm, light: np.ndarray, variances: np.ndarray) -> 
 def _slow_changes(data: DataTerm) -> Iterator[Floats]:
     """Snapshots of flat scenes that follow a cosine over the frames or bands, one colour at a time."""
     frames, _, _, *colours = shape = data.optics.cube_shape
-    for order in range(min(_COSINES[data.optics.system], frames)):
+    for order in range(min(_COSINES[camera_of(data.optics.system).content], frames)):
         course = np.cos(np.pi * order * (np.arange(frames) + 0.5) / frames).reshape(-1, 1, 1)
         for scene in [course[..., None] * colour for colour in np.eye(3)] if colours else [course]:
             yield data.optics.forward(np.broadcast_to(scene.astype(np.float32), shape))

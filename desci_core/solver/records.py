@@ -57,7 +57,7 @@ class Progress:
 
     def estimate(self) -> Floats:
         """The current cube in the snapshot's units, as a new array. Any thread may call this at any time."""
-        return self._unit_cube * np.float32(self.white)
+        return self.result.cube.copy() if self.result else self._unit_cube * np.float32(self.white)
 
     def fitted(self) -> Floats | None:
         """As `estimate`, but the cube between this iteration's data step and its denoiser; DeSCI only."""

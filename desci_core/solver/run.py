@@ -6,27 +6,23 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from desci_core.arrays import Floats, size_text
+from desci_core.arrays import size_text
 from desci_core.errors import InputError
 from desci_core.priors.workers import Stopped, Workers, available_cores
 from desci_core.solver.blas import one_blas_thread
-from desci_core.solver.cost import estimate_cost, require_memory
+from desci_core.solver.cost import cost_of, require_memory
 from desci_core.solver.data_step import DataTerm
+from desci_core.solver.plan import Denoiser, Iterate, Plan, plan_for
 from desci_core.solver.problem import Problem
-from desci_core.solver.recipes import BASELINE_ITERATIONS, recipe_for
 from desci_core.solver.records import Progress, Result, Status
 from desci_core.solver.schedule import WHITE
 from desci_core.solver.settings import Settings
 from desci_core.solver.start import still_picture
-from desci_core.solver.step import Step
-
-Denoiser = Callable[[Floats, float], Floats]
-"""Takes a cube and the standard deviation of its noise, both on the scale where white is 1."""
 
 
 def solve(
@@ -42,18 +38,17 @@ def solve(
     Setting `stop` ends the run with the latest estimate. A `denoiser` takes the place of the low-rank step.
     The result does not depend on `threads`, which defaults to all cores.
     """
-    settings = settings or Settings()
     if threads is not None and threads < 1:
         raise InputError(f"A run cannot have {threads} threads.", "Use 1 or more.", field="threads")
-    if denoiser is not None and settings.method != "desci":
-        raise InputError(
-            f"The method {settings.method} has a prior of its own.",
-            'Use the method "desci" with a denoiser.',
-            field="method",
-        )
-    memory = estimate_cost(problem, settings, threads=threads).memory
-    require_memory(memory, f"a cube of {size_text(problem.optics.cube_shape)}")
-    return _run(problem, settings, Workers(threads or available_cores(), stop), denoiser)
+    plan, about = plan_for(problem.optics, settings or Settings()), {}
+    if denoiser is not None:
+        plan.use(denoiser)
+        inner = getattr(denoiser, "func", denoiser)
+        about["denoiser"] = getattr(inner, "__name__", type(inner).__name__)
+    require_memory(
+        cost_of(plan, problem, threads).memory, f"a cube of {size_text(problem.optics.cube_shape)}"
+    )
+    return _run(problem, plan, Workers(threads or available_cores(), stop), about)
 
 
 def reconstruct(
@@ -69,49 +64,23 @@ def reconstruct(
     return result
 
 
-def _steps(
-    problem: Problem, data: DataTerm, settings: Settings, workers: Workers, denoiser: Denoiser | None
-) -> Iterator[Step]:
-    start = still_picture(data)
-    yield Step(start, 0, {})
+def _iterates(data: DataTerm, plan: Plan, workers: Workers) -> Iterator[Iterate]:
     # The first picture is out before numba is imported.
-    if settings.method == "desci":
-        from desci_core.solver.desci import desci
-
-        noise = None if settings.noise is None else settings.noise / problem.white
-        recipe = recipe_for(problem.optics.system, settings)
-        steps = desci(data, settings, recipe, start, noise, workers, denoiser and _checked(denoiser))
-    else:
-        from desci_core.solver.baselines import gap_tv, gap_wavelet, twist
-
-        method = {"gap-tv": gap_tv, "gap-wavelet": gap_wavelet, "twist": twist}[settings.method]
-        steps = method(data, settings, start, workers)
+    yield Iterate(start := still_picture(data), 0, {})
+    iterates = plan.iterates(data, start, workers)
     del start
-    yield from steps
-
-
-def _checked(denoiser: Denoiser) -> Denoiser:
-    def denoise(cube: Floats, sigma: float) -> Floats:
-        clean = np.array(denoiser(cube, sigma), dtype=np.float32, order="C")
-        if clean.shape != cube.shape:
-            raise InputError(
-                f"The denoiser returned the shape {clean.shape} for a cube of {size_text(cube.shape)}.",
-                "Return an array of the cube's shape.",
-            )
-        return clean
-
-    return denoise
+    yield from iterates
 
 
 class _Watch:
     """Tells a diverging run from a healthy one, and remembers its last good record."""
 
     def __init__(self) -> None:
-        self.good: tuple[Progress, Step] | None = None
+        self.good: tuple[Progress, Iterate] | None = None
         self._lowest_fit = math.inf
         self._first: tuple[float, float] | None = None
 
-    def accepts(self, record: Progress, step: Step) -> bool:
+    def accepts(self, record: Progress, step: Iterate) -> bool:
         # An estimate can also grow in directions that the snapshot does not see.
         size = math.sqrt(float(np.vdot(step.cube, step.cube)) / step.cube.size)
         if not (math.isfinite(record.fit) and math.isfinite(size)):
@@ -126,19 +95,15 @@ class _Watch:
         return True
 
 
-def _run(
-    problem: Problem, settings: Settings, workers: Workers, denoiser: Denoiser | None
-) -> Iterator[Progress]:
+def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) -> Iterator[Progress]:
     resumed, seconds, first_done = time.perf_counter(), 0.0, 0.0
     data, white, watch = DataTerm(problem), problem.white, _Watch()
-    planned = settings.iterations or BASELINE_ITERATIONS
-    if settings.method == "desci":
-        planned = recipe_for(problem.optics.system, settings).iterations
+    planned = plan.iterations
     status: Status = "finished"
     warnings: tuple[str, ...] = ()
     with workers, one_blas_thread():
         try:
-            for step in _steps(problem, data, settings, workers, denoiser):
+            for step in _iterates(data, plan, workers):
                 fit, done = (step.data or data).fit(step.cube), step.iteration
                 seconds += time.perf_counter() - resumed
                 # The first iteration also pays for loading the kernels.
@@ -172,8 +137,8 @@ def _run(
     result = Result(
         cube=record.estimate(),
         status=status,
-        settings=settings,
-        chosen=step.chosen,
+        settings=plan.settings,
+        chosen={**step.chosen, **about},
         white=white,
         noise=record.noise,
         seconds=seconds,

@@ -1,4 +1,4 @@
-"""σ and γ for each iteration, from the recipe, the user's settings and what is known of the noise."""
+"""σ and γ for each iteration, from the tuning, the user's settings and what is known of the noise."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from desci_core.solver.data_step import Slack
 from desci_core.solver.noise import Noise
-from desci_core.solver.recipes import Recipe
+from desci_core.solver.presets import Tuning
 from desci_core.solver.settings import Settings
 
 WHITE = 255.0
@@ -23,44 +23,53 @@ class Schedule:
     """σ and noise are on the scale where white is 1.
 
     Errors of the masks are not white, and a low σ would take them for detail. Where they outweigh what is
-    hard in the scene, the schedule turns cautious: a higher final σ, more slack, no closing projection.
+    hard in the scene, the schedule doubts the masks: a higher final σ, more slack, no closing projection.
     """
 
     def __init__(
-        self, recipe: Recipe, settings: Settings, psi: float, noise: Noise, real_bench: bool
+        self,
+        tuning: Tuning,
+        settings: Settings,
+        psi: float,
+        noise: Noise,
+        given: float | None,
+        real_bench: bool,
     ) -> None:
-        self._recipe, self._settings, self._psi = recipe, settings, psi
-        self.noise, self._profile = noise.level, noise.profile
+        """A noise level that the user has `given` replaces only the level that was measured."""
+        self._tuning, self._settings, self._psi = tuning, settings, psi
+        self._given, self._profile = given, noise.profile
+        self.noise = noise.level if given is None else given
         self._correlation = noise.correlation
         self._error = 0.0
         """Of one voxel of the estimate."""
-        self.caution = self._least_caution = float(real_bench)
-        count = recipe.iterations
-        if recipe.sigmas is not None:
-            self.sigmas = np.array(recipe.sigmas)[np.arange(count) * len(recipe.sigmas) // count] / WHITE
+        self.mask_doubt = self._least_doubt = float(real_bench)
+        count = tuning.iterations
+        if tuning.sigmas is not None:
+            self.sigmas = np.array(tuning.sigmas)[np.arange(count) * len(tuning.sigmas) // count] / WHITE
         else:
-            self.sigmas = np.geomspace(self._final_sigma(), recipe.sigma_start / WHITE, count)[::-1]
+            self.sigmas = np.geomspace(self._final_sigma(), tuning.sigma_start / WHITE, count)[::-1]
 
     def expect_mask_errors(self) -> None:
-        """Be cautious until `revise` knows better, if the noise looks as such errors do."""
-        self.caution = max(self.caution, float(np.interp(self._correlation, (0.12, 0.2), (0, 1))))
+        """Doubt the masks until `revise` knows better, if the noise looks as such errors do."""
+        self.mask_doubt = max(self.mask_doubt, float(np.interp(self._correlation, (0.12, 0.2), (0, 1))))
         self._plan_from(0)
 
     def revise(self, index: int, noise: float, error: float, flicker: bool) -> None:
         """Plan the iterations after `index` anew. `error` is that of predicting a hidden pixel."""
-        self.noise, self._error = noise, math.sqrt(max(error**2 - noise**2, 0) / self._psi)
+        self.noise = noise if self._given is None else self._given
+        self._error = math.sqrt(max(error**2 - self.noise**2, 0) / self._psi)
         noise_share = (noise / error) ** 2 if error else 0.0
         if flicker:  # The mark of a mask that is swept by a real stage.
-            caution = np.interp(noise_share, (0.3, 0.5), (0, 1))
+            doubt = np.interp(noise_share, (0.3, 0.5), (0, 1))
         else:
-            caution = np.interp(noise_share, (0.55, 0.7), (0, 1))
+            doubt = np.interp(noise_share, (0.55, 0.7), (0, 1))
             # The scene's own texture accounts for some of the correlation.
-            caution *= np.interp(self._correlation - 0.5 * (1 - noise_share), (0.05, 0.12), (0, 1))
-        self.caution = max(self._least_caution, float(caution))
+            doubt *= np.interp(self._correlation - 0.5 * (1 - noise_share), (0.05, 0.12), (0, 1))
+        self.mask_doubt = max(self._least_doubt, float(doubt))
         self._plan_from(index)
 
     def _plan_from(self, index: int) -> None:
-        if self._recipe.sigmas is None and self._settings.sigma_end is None:
+        if self._tuning.sigmas is None and self._settings.sigma_end is None:
             now = self.sigmas[index]
             self.sigmas[index:] = np.geomspace(now, min(self._final_sigma(), now), len(self.sigmas) - index)
 
@@ -72,32 +81,32 @@ class Schedule:
     def _final_sigma(self) -> float:
         if self._settings.sigma_end is not None:
             return self._settings.sigma_end / WHITE
-        for_noise = np.interp(self.caution, (0, 1), (2.1, 7.5)) * math.sqrt(self._voxel_noise)
-        sigma = max(self._recipe.sigma_floor, float(for_noise), _ERROR_SHARE * WHITE * self._error)
-        return min(sigma, self._recipe.sigma_start) / WHITE
+        for_noise = np.interp(self.mask_doubt, (0, 1), (2.1, 7.5)) * math.sqrt(self._voxel_noise)
+        sigma = max(self._tuning.sigma_floor, float(for_noise), _ERROR_SHARE * WHITE * self._error)
+        return min(sigma, self._tuning.sigma_start) / WHITE
 
     def gamma(self, index: int) -> Slack:
         """The slack: each pixel's noise variance over the variance of the estimate's error."""
-        settings, recipe = self._settings, self._recipe
+        settings, tuning = self._settings, self._tuning
         if settings.gamma is not None or settings.data_step not in (None, "admm"):
             return settings.gamma or 0.0
-        if recipe.published and settings.data_step is None:
+        if tuning.published and settings.data_step is None:
             return 0.0
-        slack = max(recipe.slack, self.caution * recipe.cautious_slack)
+        slack = max(tuning.slack, self.mask_doubt * tuning.doubting_slack)
         slack *= max(self._voxel_noise / _HEAVY_NOISE, 1)
         gamma = slack * self.noise**2 / (float(self.sigmas[index]) ** 2 + _DOUBT * self._error**2)
-        damping = max(recipe.damping, self.caution * recipe.cautious_damping) * self._psi
+        damping = max(tuning.damping, self.mask_doubt * tuning.doubting_damping) * self._psi
         return damping if gamma < _NEGLIGIBLE_SLACK * self._psi else damping + gamma * self._profile
 
     def closing_gamma(self) -> Slack | None:
         """The slack of the one projection that ends a run; None if it would add more noise than detail."""
         settings = self._settings
-        if settings.gamma or self._recipe.published:
+        if settings.gamma or self._tuning.published:
             return None
         if settings.data_step in ("gap", "accelerated-gap") or settings.gamma == 0 or self.noise == 0:
             return 0.0
         gamma = self.noise**2 / (self._error**2 + 1e-20)
-        if self.caution > 0.5 or gamma > 2 * self._psi:
+        if self.mask_doubt > 0.5 or gamma > 2 * self._psi:
             return None
         return gamma * self._profile
 
@@ -109,5 +118,5 @@ class Schedule:
             "sigma_end": round(float(self.sigmas[-1]) * WHITE, 2),
             "data_step": self._settings.data_step or ("admm" if gamma else "accelerated-gap"),
             "gamma": float(f"{gamma:.3g}"),
-            "momentum": self._recipe.momentum,
+            "momentum": self._tuning.momentum,
         }

@@ -1,16 +1,17 @@
-"""What a user can choose about a run. Forms, flags and saved files all follow from this one class."""
+"""What a user can choose about a run. The window's form and the flags follow from this class."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 from desci_core.errors import InputError
+from desci_core.keys import Keys
+from desci_core.solver.methods import METHODS
 
-Method = Literal["desci", "gap-tv", "twist", "gap-wavelet"]
 Preset = Literal["fast", "balanced", "best", "paper"]
 DataStep = Literal["gap", "accelerated-gap", "admm"]
 Shrinkage = Literal["fast", "wnnm", "nnm"]
@@ -28,87 +29,75 @@ class Control:
     least: float = 0
     most: float = math.inf
     unit: str = ""
-    methods: tuple[str, ...] = get_args(Method)
-    """The methods that read it."""
 
 
 def _setting(control: Control, default: object = None) -> Any:
     return field(default=default, metadata={"control": control})
 
 
-def _choice(label: str, help: str, choices: object, default: object = None, **more: Any) -> Any:
-    return _setting(Control(label, help, "choice", get_args(choices), **more), default)
+def _choice(label: str, help: str, choices: Any, default: object = None) -> Any:
+    return _setting(Control(label, help, "choice", get_args(choices) or tuple(choices)), default)
 
 
-def _number(label: str, help: str, kind: Any, least: float, most: float, unit: str = "", **more: Any) -> Any:
-    return _setting(Control(label, help, kind, (), least, most, unit, **more))
-
-
-_DESCI: dict[str, Any] = {"methods": ("desci",)}
-_PROJECTING: dict[str, Any] = {"methods": ("desci", "gap-tv", "gap-wavelet")}
-_BASELINES: dict[str, Any] = {"methods": ("gap-tv", "twist", "gap-wavelet")}
+def _number(label: str, help: str, kind: Any, least: float, most: float, unit: str = "") -> Any:
+    return _setting(Control(label, help, kind, (), least, most, unit))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The choices for a run. Whatever is None is chosen by the preset and the data."""
 
-    method: Method = _choice(
-        "Method", "DeSCI gives the best picture; the others are quick baselines.", Method, "desci"
+    method: str = _choice(
+        "Method", "DeSCI gives the best picture; the others are quick baselines.", METHODS, "desci"
     )
     preset: Preset = _choice(
         "Preset", "Time against quality. 'paper' is the published schedule: hours.", Preset, "balanced",
-        **_DESCI,
     )  # fmt: skip
     iterations: int | None = _number("Iterations", "Rounds of fitting and denoising.", "whole", 1, 100_000)
     sigma_start: float | None = _number(
-        "First σ", "How hard the first round denoises.", "number", 0.01, 1000, "of 255", **_DESCI
+        "First σ", "How hard the first round denoises.", "number", 0.01, 1000, "of 255"
     )
     sigma_end: float | None = _number(
-        "Final σ", "Lower keeps more detail, and more noise.", "number", 0.01, 1000, "of 255", **_DESCI
+        "Final σ", "Lower keeps more detail, and more noise.", "number", 0.01, 1000, "of 255"
     )
     sigmas: tuple[float, ...] | None = _number(
         "σ steps", "Levels of σ that share the iterations evenly, in place of a smooth fall.",
-        "numbers", 0.01, 1000, "of 255", **_DESCI,
+        "numbers", 0.01, 1000, "of 255",
     )  # fmt: skip
-    patch_size: int | None = _number("Patch size", "The side of a patch.", "whole", 2, 32, "px", **_DESCI)
+    patch_size: int | None = _number("Patch size", "The side of a patch.", "whole", 2, 32, "px")
     patch_frames: int | None = _number(
-        "Patch depth", "How many frames a patch of video spans.", "whole", 1, 16, "frames", **_DESCI
+        "Patch depth", "How many frames a patch of video spans.", "whole", 1, 16, "frames"
     )
     group_size: int | None = _number(
-        "Group size", "How many similar patches are denoised together.", "whole", 2, 256, "patches", **_DESCI
+        "Group size", "How many similar patches are denoised together.", "whole", 2, 256, "patches"
     )
     search_radius: int | None = _number(
-        "Search radius", "How far to look for similar patches.", "whole", 1, 128, "px", **_DESCI
+        "Search radius", "How far to look for similar patches.", "whole", 1, 128, "px"
     )
     search_frames: int | None = _number(
-        "Search depth", "How many frames before and after to look in.", "whole", 0, 1000, "frames", **_DESCI
+        "Search depth", "How many frames before and after to look in.", "whole", 0, 1000, "frames"
     )
     shrinkage: Shrinkage | None = _choice(
         "Shrinkage", "'fast' needs no SVD; 'wnnm' is the paper's exact rule; 'nnm' is its unweighted form.",
-        Shrinkage, **_DESCI,
+        Shrinkage,
     )  # fmt: skip
     data_step: DataStep | None = _choice(
-        "Data step", "GAP matches the snapshot exactly; ADMM allows for its noise.", DataStep, **_PROJECTING
+        "Data step", "GAP matches the snapshot exactly; ADMM allows for its noise.", DataStep
     )
-    gamma: float | None = _number(
-        "γ", "ADMM's slack: higher trusts the snapshot less.", "number", 0, 10_000, **_PROJECTING
-    )
+    gamma: float | None = _number("γ", "ADMM's slack: higher trusts the snapshot less.", "number", 0, 10_000)
     momentum: float | None = _number(
         "Momentum", "How far each round runs ahead. High values can diverge.", "number", 0, 0.99,
-        **_PROJECTING,
     )  # fmt: skip
     noise: float | None = _number(
         "Sensor noise", "Standard deviation of a snapshot pixel; 0 for noiseless data.", "number", 0, 1e30,
-        "snapshot units", **_DESCI,
+        "snapshot units",
     )  # fmt: skip
     self_calibration: Switch | None = _choice(
         "Self-calibration", "Spectral data: allow for a black level, and for masks that are out of focus.",
-        Switch, **_DESCI,
+        Switch,
     )  # fmt: skip
     weight: float | None = _number(
         "Smoothing", "The weight of the TV or wavelet prior, for data on 0–1.", "number", 1e-6, 100,
-        **_BASELINES,
     )  # fmt: skip
 
     def __post_init__(self) -> None:
@@ -127,17 +116,30 @@ class Settings:
                 field="gamma",
             )
 
+    def reads(self, name: str) -> bool:
+        """Whether the method heeds this setting."""
+        return name == "method" or name in METHODS[self.method].settings
+
+    @property
+    def title(self) -> str:
+        """The method's name, with the preset's if it has presets."""
+        return METHODS[self.method].title + f" {self.preset}" * self.reads("preset")
+
     def to_dict(self) -> dict[str, Any]:
         """The settings that are set, as JSON values."""
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(self).items() if v is not None}
+        return {key: value for key, value in _STORED.write(self).items() if value is not None}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Settings:
-        for name in values.keys() - CONTROLS.keys():
+        for name in values.keys() - _STORED.attributes.keys():
             raise InputError(f"There is no setting {name!r}.", f"The settings are {', '.join(CONTROLS)}.")
-        return cls(**values)
+        return cls(**_STORED.read(values))
 
 
+_STORED = Keys(
+    "method preset iterations sigma_start sigma_end sigmas patch_size patch_frames group_size search_radius "
+    "search_frames shrinkage data_step gamma momentum noise self_calibration weight"
+)
 CONTROLS: dict[str, Control] = {item.name: item.metadata["control"] for item in fields(Settings)}
 
 

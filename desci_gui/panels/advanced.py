@@ -10,6 +10,7 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
+from desci_core.solver.methods import METHODS
 from desci_core.solver.settings import CONTROLS, Control
 from desci_gui.state.wording import CHOICE_NAMES
 from desci_gui.widgets.controls import Form
@@ -65,8 +66,8 @@ class AdvancedForm(QWidget):
     def show_values(self, method: str, values: Mapping[str, Any], chosen: Mapping[str, Any]) -> None:
         """`chosen` is what the last run settled on; empty fields show it."""
         for name, field in self.fields.items():
-            control, value = CONTROLS[name], values.get(name)
-            self._form.setRowVisible(field, method in control.methods)
+            value = values.get(name)
+            self._form.setRowVisible(field, name in METHODS[method].settings)
             if isinstance(field, Choice):
                 field.set_value(value)
                 continue

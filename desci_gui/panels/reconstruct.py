@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from desci_core.capture import Capture
 from desci_core.errors import InputError
+from desci_core.solver.methods import METHODS
 from desci_core.solver.settings import CONTROLS, Settings
 from desci_gui.panels.advanced import BASIC, AdvancedForm
 from desci_gui.state import wording
@@ -40,7 +41,7 @@ class SettingsPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.method = Choice(wording.METHODS)
+        self.method = Choice({name: entry.title for name, entry in METHODS.items()})
         self.method.setToolTip(tip(CONTROLS["method"].help))
         self.method.edited.connect(lambda method: self._edit("method", method))
         self.preset = Segments(
@@ -70,7 +71,7 @@ class SettingsPanel(QWidget):
         kept = {
             key: each
             for key, each in values.items()
-            if key in BASIC or values["method"] in CONTROLS[key].methods
+            if key in BASIC or key in METHODS[str(values["method"])].settings
         }
         try:
             settings = Settings.from_dict(kept)
@@ -91,7 +92,7 @@ class SettingsPanel(QWidget):
         values = settings.to_dict()
         self.method.set_value(settings.method)
         self.preset.set_value(settings.preset)
-        self.preset.setVisible(settings.method in CONTROLS["preset"].methods)
+        self.preset.setVisible(settings.reads("preset"))
         chosen: dict[str, Any] = {}
         if run and run.result and run.setup and run.settings == settings:
             part = run.result.parts[0]

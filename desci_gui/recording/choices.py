@@ -15,7 +15,6 @@ from desci_core.errors import InputError
 from desci_core.io.roles import role_of
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
-from desci_gui.state.wording import method_name
 from desci_gui.widgets.controls import button, row
 from desci_gui.widgets.fields import Text
 
@@ -61,7 +60,7 @@ class FolderField(QWidget):
 def methods(*own: Settings | None) -> dict[Settings, str]:
     """The window's or a profile's settings, then the usual ones, with their names."""
     return {
-        each: method_name(each)
+        each: each.title
         + ", with Advanced settings" * (each != Settings(method=each.method, preset=each.preset))
         for each in (*own, *_USUAL)
         if each is not None

@@ -16,7 +16,6 @@ from desci_core.solver.settings import Settings
 from desci_gui.state.engine import Engine
 from desci_gui.state.runs import Preview, Run
 from desci_gui.state.session import Session
-from desci_gui.state.wording import method_name
 from desci_gui.tasks import Task, explain, give_way, start_task
 
 # Early on the picture changes fastest.
@@ -127,7 +126,7 @@ class Runner(QObject):
         if self._wanted is None or self._task is not None or self._engine.compiling:
             return
         (capture, settings, snapshots), self._wanted = self._wanted, None
-        name = method_name(settings) + (", region" if capture.setup.crop else "")
+        name = settings.title + (", region" if capture.setup.crop else "")
         self.run = Run(self._session.numbered(name), settings, capture.resolved)
         self.run.may_flicker = capture.grey_masks and not capture.has_truth(0)
         kept: list[Reconstruction] = []

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from desci_core.solver.settings import Settings
-
-METHODS = {"desci": "DeSCI", "gap-tv": "GAP-TV", "twist": "TwIST", "gap-wavelet": "GAP-wavelet"}
 CHOICE_NAMES = {
     "gap": "GAP",
     "accelerated-gap": "Accelerated GAP",
@@ -37,8 +34,3 @@ def memory(size: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
-def method_name(settings: Settings) -> str:
-    name = METHODS[settings.method]
-    return f"{name} {settings.preset}" if settings.method == "desci" else name

@@ -13,7 +13,6 @@ from desci_core.analysis.groups import busiest_pixel, matches_by_frame
 from desci_core.capture import Capture
 from desci_core.solver.explain import explain_patch
 from desci_core.solver.settings import Settings
-from desci_gui.state.wording import method_name
 from desci_gui.tasks import Latest, Task, explain, start_task
 from desci_gui.teaching.group_views import Boxes, Dissection, GroupPanel
 from desci_gui.teaching.replay import Replay, middle_of, record
@@ -133,7 +132,7 @@ class HowItWorks(QDialog):
         self.state.setText("Solving…")
         self.waiting.say("The patches appear with the first iteration.", "info")
         if settings.method != "desci":
-            text = f"{method_name(settings)} only smooths. Gathering similar patches is what DeSCI adds."
+            text = f"{settings.title} only smooths. Gathering similar patches is what DeSCI adds."
             self.waiting.say(
                 text, "info", [("Replay with DeSCI", partial(self._start, Settings(preset="fast")))]
             )
@@ -177,7 +176,7 @@ class HowItWorks(QDialog):
                 if self._task
                 else "click any patch"
             )
-            self.state.setText(f"{method_name(self.replay.settings)}{part}: {solving}")
+            self.state.setText(f"{self.replay.settings.title}{part}: {solving}")
 
     def _choose(self, row: int, column: int) -> None:
         self.key = (self.frame.value(), row, column)

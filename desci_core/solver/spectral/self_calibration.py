@@ -57,7 +57,7 @@ def refined_optics(data: DataTerm, given: Cassi, cube: Floats, workers: Workers)
 
     def seen_through(masks: Floats) -> Floats:
         workers.check()
-        return column(Cassi(masks, given.dispersion, stack=given.stack).forward(scene))
+        return column(given.with_masks(masks).forward(scene))
 
     filters = [(np.eye(2 * _REACH + 1)[tap], across) for tap in range(2 * _REACH + 1) if tap != _REACH]
     filters.append((np.array([0.5, 0, 0.5]), along))
@@ -80,7 +80,7 @@ def refined_optics(data: DataTerm, given: Cassi, cube: Floats, workers: Workers)
     for taps, shares in zip(filters, many[2:].reshape(len(filters), -1) / many[0], strict=True):
         share = sum(np.float32(each) * trend for each, trend in zip(shares, quadratics, strict=True))
         masks += cast(Floats, share) * (correlate1d(given.masks, *taps) - given.masks)
-    return Cassi(masks.clip(0, 1), given.dispersion, stack=given.stack)
+    return given.with_masks(masks.clip(0, 1))
 
 
 def _quadratics(shape: tuple[int, ...]) -> list[Floats]:

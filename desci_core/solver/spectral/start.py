@@ -14,11 +14,11 @@ from desci_core.priors.channels import Spectral
 from desci_core.priors.planes import tie_colour_to_brightness, total_variation
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataTerm
-from desci_core.solver.recipes import Recipe
+from desci_core.solver.plan import Iterate
+from desci_core.solver.presets import Tuning
 from desci_core.solver.spectral.data_step import SpectralStep
 from desci_core.solver.spectral.filters import pattern_of
 from desci_core.solver.spectral.self_calibration import black_level, refined_optics
-from desci_core.solver.step import Step
 
 _WINDOWS = (80, 10)
 _DIMMEST_BAND = 0.05
@@ -44,14 +44,14 @@ def mean_spectrum(data: DataTerm) -> Floats:
 
 
 def spectral_start(
-    data: DataTerm, recipe: Recipe, self_calibrate: bool, workers: Workers
-) -> Generator[Step, None, tuple[DataTerm, Floats, bool]]:
+    data: DataTerm, tuning: Tuning, self_calibrate: bool, workers: Workers
+) -> Generator[Iterate, None, tuple[DataTerm, Floats, bool]]:
     """Yields rough pictures; returns the model, the last picture, and whether the model was corrected."""
     given, as_given = cast(Cassi, data.optics), data
     if self_calibrate and (level := black_level(data)):
         data = data.corrected(given, data.snapshot - np.float32(level))
     for last_try in (not self_calibrate, True):
-        for step in _rough_steps(data, recipe, workers):
+        for step in _rough_steps(data, tuning, workers):
             yield step
         better = refined_optics(data, given, step.cube, workers) if self_calibrate else None
         if better is not None:
@@ -61,7 +61,7 @@ def spectral_start(
     return data, step.cube, data is not as_given
 
 
-def _rough_steps(data: DataTerm, recipe: Recipe, workers: Workers) -> Iterator[Step]:
+def _rough_steps(data: DataTerm, tuning: Tuning, workers: Workers) -> Iterator[Iterate]:
     optics, spectrum = data.optics, mean_spectrum(data)
     tint = np.broadcast_to(spectrum[:, None, None], optics.cube_shape)
     light, exposure = (
@@ -69,17 +69,17 @@ def _rough_steps(data: DataTerm, recipe: Recipe, workers: Workers) -> Iterator[S
         for picture in (data.snapshot, optics.forward(tint) * data.valid)
     )
     cube = tint * (light / (exposure + 1e-3 * exposure.mean()))
-    channels = Spectral(optics.cube_shape, recipe.components, recipe.colour, spectrum)
+    channels = Spectral(optics.cube_shape, tuning.components, tuning.colour, spectrum)
     data_step, gamma = SpectralStep(data, memory=True), _DAMPING * data.typical_psi
     volume = np.empty((channels.count, *channels.shape), np.float32)
-    for index, window in enumerate(np.geomspace(*_WINDOWS, recipe.start_steps)):
+    for index, window in enumerate(np.geomspace(*_WINDOWS, tuning.start_steps)):
         if index % _STEPS_A_PICTURE == 0:
-            yield Step(cube, 0, {}, data=data)
+            yield Iterate(cube, 0, {}, data=data)
             channels.learn(cube)
         cube = data_step(cube, gamma)
         channels.split(cube, volume)
-        planes = total_variation(volume[:, 0], recipe.start_weight, workers)
+        planes = total_variation(volume[:, 0], tuning.start_weight, workers)
         tie_colour_to_brightness(planes, int(window), 1.0, workers)
         channels.join(planes[:, None], cube)
         np.maximum(cube, 0, out=cube)
-    yield Step(cube, 0, {}, data=data)
+    yield Iterate(cube, 0, {}, data=data)

@@ -1,21 +1,19 @@
-"""What each preset does on each camera. No recipe depends on the scene."""
+"""What each preset does on each kind of cube. None of it depends on the scene."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from desci_core.optics import System
+from desci_core.cameras import Content
 from desci_core.priors.lowrank.shapes import FAST, NNM, WNNM, GroupShape, Rule
 from desci_core.solver.settings import Preset, Settings
 
-BASELINE_ITERATIONS = 100
-
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
+class Tuning:
     """σ is on the 0–255 scale, and dampings are values of γ relative to ψ.
 
-    The `cautious_` values take over where the masks are in error: see `Schedule`.
+    The `doubting_` values take over where the masks are in error: see `Schedule`.
     """
 
     iterations: int
@@ -33,21 +31,23 @@ class Recipe:
     start_weight: float = 0.08
     slack: float = 0.7
     """γ over the ratio of the noise's variance to the estimate's."""
-    cautious_slack: float = 0.7
+    doubting_slack: float = 0.7
     damping: float = 0.0
     """Without it, broad errors in spectra swing for hundreds of iterations."""
-    cautious_damping: float = 0.2
+    doubting_damping: float = 0.2
     shading: float = 0.65
     """The share of the removed broad shading that is given back."""
     smoothing: float = 0.0
     """The weight of a TV step after the low-rank one, in units of σ."""
-    cautious_smoothing: float = 0.3
-    cautious_tie: float = 0.08
+    doubting_smoothing: float = 0.3
+    doubting_tie: float = 0.08
     """Spectra: how far each iteration ties colour to brightness."""
     averaging: float = 0.1
     """The share of the last iterations whose mean is the result."""
     colour: float = 0.5
     """Colour video: the scale of the colour differences. Spectra: how fast the components' scales fall."""
+    channels: Content = "grey"
+    """What a patch holds: one frame or band, three colours, or whole spectra."""
     components: int = 6
     rule: Rule = Rule()  # noqa: RUF009
     sharper_below: float = 0.0
@@ -87,7 +87,7 @@ _PUBLISHED = tuple(
     for size, patches in ((9, 140), (8, 120), (7, 90), (6, 70))
 )
 
-_SPECTRAL = Recipe(
+_SPECTRAL = Tuning(
     iterations=120,
     chains=(_SPECTRA,),
     sigma_start=200,
@@ -97,16 +97,17 @@ _SPECTRAL = Recipe(
     start_weight=0.3,
     slack=0.25,
     damping=0.01,
-    cautious_slack=1.2,
-    cautious_damping=0.08,
+    doubting_slack=1.2,
+    doubting_damping=0.08,
     shading=0.7,
     smoothing=0.6,
-    cautious_smoothing=1.0,
+    doubting_smoothing=1.0,
     averaging=0.05,
     colour=0.8,
+    channels="spectra",
 )
 
-_PAPER = Recipe(
+_PAPER = Tuning(
     iterations=300,
     chains=(_PUBLISHED,),
     sigmas=(100, 50, 25, 12, 6),
@@ -120,10 +121,10 @@ _PAPER = Recipe(
     published=True,
 )
 
-_GREY: dict[Preset, Recipe] = {
-    "fast": Recipe(iterations=30, chains=(_VIDEO[:3],), sigma_floor=4),
-    "balanced": Recipe(iterations=72, chains=(_FLAT, _VIDEO), averaging=0.15),
-    "best": Recipe(
+_GREY: dict[Preset, Tuning] = {
+    "fast": Tuning(iterations=30, chains=(_VIDEO[:3],), sigma_floor=4),
+    "balanced": Tuning(iterations=72, chains=(_FLAT, _VIDEO), averaging=0.15),
+    "best": Tuning(
         iterations=128,
         chains=_THOROUGH,
         rematch=1,
@@ -133,10 +134,10 @@ _GREY: dict[Preset, Recipe] = {
     ),
     "paper": _PAPER,
 }
-_RECIPES: dict[System, dict[Preset, Recipe]] = {
-    "cacti": _GREY,
-    "bayer": _GREY,
-    "cassi": {
+_TUNINGS: dict[Content, dict[Preset, Tuning]] = {
+    "grey": _GREY,
+    "colour": {name: replace(tuning, channels="colour") for name, tuning in _GREY.items()},
+    "spectra": {
         "fast": replace(_SPECTRAL, iterations=40),
         "balanced": _SPECTRAL,
         "best": replace(_SPECTRAL, iterations=400),
@@ -152,9 +153,9 @@ _RECIPES: dict[System, dict[Preset, Recipe]] = {
 }
 
 
-def recipe_for(system: System, settings: Settings) -> Recipe:
-    """The preset's recipe, with whatever `settings` overrides."""
-    recipe = _RECIPES[system][settings.preset]
+def tuning_for(content: Content, settings: Settings) -> Tuning:
+    """The preset's tuning, with whatever `settings` overrides."""
+    tuning = _TUNINGS[content][settings.preset]
     given = {
         "size": settings.patch_size,
         "depth": settings.patch_frames,
@@ -164,19 +165,19 @@ def recipe_for(system: System, settings: Settings) -> Recipe:
     }
     changes = {name: value for name, value in given.items() if value is not None}
     chains = tuple(
-        tuple(_changed(shape, changes, recipe.published) for shape in chain) for chain in recipe.chains
+        tuple(_changed(shape, changes, tuning.published) for shape in chain) for chain in tuning.chains
     )
-    rule = recipe.rule
+    rule = tuning.rule
     if settings.shrinkage is not None:
         rule = rule._replace(shrinkage={"fast": FAST, "wnnm": WNNM, "nnm": NNM}[settings.shrinkage])
     smooth_fall = settings.sigma_start is not None or settings.sigma_end is not None
     return replace(
-        recipe,
-        iterations=settings.iterations or recipe.iterations,
+        tuning,
+        iterations=settings.iterations or tuning.iterations,
         chains=chains,
-        sigma_start=settings.sigma_start or max(recipe.sigma_start, settings.sigma_end or 0),
-        sigmas=None if smooth_fall else settings.sigmas or recipe.sigmas,
-        momentum=recipe.momentum if settings.momentum is None else settings.momentum,
+        sigma_start=settings.sigma_start or max(tuning.sigma_start, settings.sigma_end or 0),
+        sigmas=None if smooth_fall else settings.sigmas or tuning.sigmas,
+        momentum=tuning.momentum if settings.momentum is None else settings.momentum,
         rule=rule,
     )
 

@@ -1,4 +1,4 @@
-"""The spectral camera: a mask, then a prism."""
+"""Cameras that move each band or frame by its own distance after the mask."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from desci_core.arrays import Flags, Floats, Region, size_text
 from desci_core.errors import InputError
-from desci_core.optics.base import CLOSED_SHARE, Cutout, GramInverse, Optics, as_transmissions
+from desci_core.optics.base import CLOSED_SHARE, Cutout, GramInverse, MaskedOptics, as_transmissions
 from desci_core.optics.dispersion import Dispersion
 
 Coordinates = Literal["scene", "sensor"]
@@ -27,15 +27,13 @@ class _Tap(NamedTuple):
     mask: Floats
 
 
-class Cassi(Optics):
+class Sheared(MaskedOptics):
     """`snapshot = Σₖ shiftₖ(maskₖ · bandₖ)`. The cube is (bands, rows, columns), in scene coordinates.
 
     `masks` is one mask, (rows, columns). With `stack="scene"` or `"sensor"` it is a measured stack in those
     coordinates, (bands, rows, columns). Either may have a further first axis for several shots of one
     scene; the snapshot then has it too. Fractional offsets share a band's light between two pixels.
     """
-
-    system = "cassi"
 
     def __init__(self, masks: ArrayLike, dispersion: Dispersion, *, stack: Coordinates | None = None) -> None:
         if stack not in (None, "scene", "sensor"):
@@ -67,9 +65,9 @@ class Cassi(Optics):
         self.snapshot_shape = (*shots, rows + more_rows, columns + more_columns)
         self._shots_shape = (self.shots, *self.snapshot_shape[-2:])
 
-    def __reduce__(self) -> tuple[object, ...]:
-        # The taps are views of the masks, and would be pickled as one copy each.
-        return _rebuild, (self.masks, self.dispersion, self.stack)
+    @property
+    def along(self) -> int | None:
+        return int(self.dispersion.horizontal) if self.dispersion.extent else None
 
     @cached_property
     def _taps(self) -> list[_Tap]:
@@ -103,7 +101,6 @@ class Cassi(Optics):
         return cube
 
     def band_response(self, band: int) -> Floats:
-        """The snapshot of a scene that is 1 in `band` and dark in all others."""
         snapshot = np.zeros(self._shots_shape, np.float32)
         for tap in self._taps:
             if tap.band == band:
@@ -131,6 +128,9 @@ class Cassi(Optics):
         above, so a step with them falls a little short of the projection and never overshoots.
         """
         return self.inverse_of(self.gram_blocks(), gamma, valid)
+
+    def emphasised_inverse(self, emphasis: Floats, gamma: float | Floats, valid: Flags) -> GramInverse:
+        return self.inverse_of(self.gram_blocks(emphasis), gamma, valid)
 
     def gram_blocks(self, emphasis: Floats | None = None) -> Floats:
         """The blocks of `Φ · emphasis · Φᵀ`, as (shots, shots, rows, columns)."""
@@ -169,7 +169,7 @@ class Cassi(Optics):
         scene = Region(top, left, bottom - top, right - left)
         sensor = Region(top, left, scene.height + more_rows, scene.width + more_columns)
         masked = sensor if self.stack == "sensor" else scene
-        optics = Cassi(self.masks[..., masked.rows, masked.columns], self.dispersion, stack=self.stack)
+        optics = type(self)(self.masks[..., masked.rows, masked.columns], self.dispersion, stack=self.stack)
         complete = np.zeros(optics.snapshot_shape, bool)
         rows = slice(more_rows if top > 0 else 0, scene.height if bottom < height else None)
         columns = slice(more_columns if left > 0 else 0, scene.width if right < width else None)
@@ -178,5 +178,7 @@ class Cassi(Optics):
         return Cutout(optics, sensor, keep, complete)
 
 
-def _rebuild(masks: Floats, dispersion: Dispersion, stack: Coordinates | None) -> Cassi:
-    return Cassi(masks, dispersion, stack=stack)
+class Cassi(Sheared):
+    """The spectral camera: a mask, then a prism."""
+
+    system = "cassi"

@@ -1,0 +1,78 @@
+"""DeSCI's plan: the preset as the settings change it, and what it will cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from statistics import fmean
+
+import numpy as np
+
+from desci_core.arrays import Floats, size_text
+from desci_core.errors import InputError
+from desci_core.optics import Optics
+from desci_core.priors.workers import Workers
+from desci_core.solver.data_step import DataTerm
+from desci_core.solver.plan import Denoiser, Iterate, Plan
+from desci_core.solver.presets import Tuning, tuning_for
+from desci_core.solver.settings import Settings
+
+# Nanoseconds; `benchmarks/scaling.py` sets them beside the clock.
+_VOXEL = 25
+_GROUP_ELEMENT = 3.1
+_COMPARED_SAMPLE = 0.07
+_EXACT_SHRINKAGE_FACTOR = 1.4
+
+_VOXEL_BYTES = {"grey": 52, "colour": 44, "spectra": 42}
+_FURTHER_CHAIN_BYTES = 12
+
+
+class Method(Plan):
+    _denoiser: Denoiser | None = None
+
+    def __init__(self, optics: Optics, settings: Settings) -> None:
+        super().__init__(optics, settings)
+        self._tuning = tuning = tuning_for(self.camera.content, settings)
+        self.iterations = tuning.iterations
+        voxels, steps = math.prod(optics.cube_shape), tuning.iterations * len(tuning.chains)
+        self.nanoseconds = steps * (voxels * _VOXEL + _low_rank_step(optics, tuning))
+        self.nanoseconds += voxels * tuning.start_steps * (2 * _VOXEL if self.camera.spectral else 6)
+        self.voxel_bytes = _VOXEL_BYTES[self.camera.content] + _FURTHER_CHAIN_BYTES * (len(tuning.chains) - 1)
+        if tuning.published:
+            self.voxel_bytes += max(8 * shape.patches // shape.step**2 for shape in tuning.chains[0])
+
+    def use(self, denoiser: Denoiser) -> None:
+        def checked(cube: Floats, sigma: float) -> Floats:
+            clean = np.array(denoiser(cube, sigma), dtype=np.float32, order="C")
+            if clean.shape != cube.shape:
+                raise InputError(
+                    f"The denoiser returned the shape {clean.shape} for a cube of {size_text(cube.shape)}.",
+                    "Return an array of the cube's shape.",
+                )
+            return clean
+
+        self._denoiser = checked
+
+    def iterates(self, data: DataTerm, start: Floats, workers: Workers) -> Iterator[Iterate]:
+        from desci_core.solver.desci import desci
+
+        return desci(data, self.settings, self._tuning, start, workers, self._denoiser)
+
+
+def _low_rank_step(optics: Optics, tuning: Tuning) -> float:
+    """The nanoseconds of one step, as the mean over the tuning's shapes."""
+    frames, rows, columns = optics.cube_shape[:3]
+    channels, compared = math.prod(optics.cube_shape[3:]), 1
+    if tuning.channels == "spectra":
+        frames, channels, compared = 1, min(tuning.components, frames), 2
+    times = []
+    for shape in (shape.fitted(frames, rows, columns) for chain in tuning.chains for shape in chain):
+        length = shape.size**2 * shape.depth
+        # Small groups leave holes, which take keys of their own.
+        keys = frames * rows * columns * max(shape.step**-2, 8 / (shape.patches * length))
+        spans = zip((frames, rows, columns), (shape.frames, shape.radius, shape.radius), strict=True)
+        candidates = math.prod(min(extent, 2 * reach + 1) for extent, reach in spans)
+        samples = candidates * compared * length / (4 if shape.coarse else 1) / tuning.rematch
+        shrinking = _GROUP_ELEMENT * (_EXACT_SHRINKAGE_FACTOR if tuning.rule.shrinkage else 1)
+        times.append(keys * (shrinking * shape.patches * length * channels + _COMPARED_SAMPLE * samples))
+    return fmean(times)
