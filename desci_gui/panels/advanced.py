@@ -66,7 +66,7 @@ class AdvancedForm(QWidget):
     def show_values(self, method: str, values: Mapping[str, Any], chosen: Mapping[str, Any]) -> None:
         """`chosen` is what the last run settled on; empty fields show it."""
         for name, field in self.fields.items():
-            value = values.get(name)
+            control, value = CONTROLS[name], values.get(name)
             self._form.setRowVisible(field, name in METHODS[method].settings)
             if isinstance(field, Choice):
                 field.set_value(value)
