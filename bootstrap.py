@@ -15,20 +15,31 @@ ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
+def link_by_relative_path() -> None:
+    """pip notes this folder's path in UTF-8, which Python 3.11 misreads in the local code page."""
+    for packages in (ENVIRONMENT / "Lib/site-packages", *ENVIRONMENT.glob("lib/*/site-packages")):
+        for link in packages.glob("*desci_studio.pth"):
+            link.write_text(os.path.relpath(ROOT, packages), encoding="ascii")
+
+
 def install(extra: str) -> None:
     """Does nothing if these dependencies are installed already."""
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()[:12]
     stamp = ENVIRONMENT / f"installed-{extra or 'base'}-{wanted}"
     if stamp.exists() and PYTHON.exists():
         return
-    print(f"Installing into {ENVIRONMENT}. This takes a minute or two, once.", flush=True)
+    print(f"Installing into {ENVIRONMENT.name}. This takes a minute or two, once.", flush=True)
     if subprocess.call([sys.executable, "-m", "venv", str(ENVIRONMENT)]):
         sys.exit(
             "Python could not make an environment. On Debian or Ubuntu: sudo apt-get install python3-venv"
         )
+    link_by_relative_path()
     target = f".[{extra}]" if extra else "."
-    if subprocess.call([str(PYTHON), "-m", "pip", "install", "--quiet", "--editable", target], cwd=ROOT):
+    # An older release with a wheel is better than the newest, which would need a compiler.
+    options = ["--quiet", "--prefer-binary", "--editable", target]
+    if subprocess.call([str(PYTHON), "-m", "pip", "install", *options], cwd=ROOT):
         sys.exit("The installation failed; pip gives the cause above.")
+    link_by_relative_path()
     stamp.touch()
 
 

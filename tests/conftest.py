@@ -20,6 +20,9 @@ def pytest_configure(config):
     from desci_gui.system_libraries import why_qt_cannot_start
 
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    if os.name == "nt":
+        # Off screen, Qt does not ask Windows for its fonts.
+        os.environ.setdefault("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
     if reason := why_qt_cannot_start():
         pytest.exit(reason, returncode=1)
     # Tests keep out of the user's own folders, but share the compiled kernels with the installation.

@@ -19,6 +19,8 @@ from desci_core.io.atomic import (
     remove_partials,
     write_failure,
 )
+from desci_core.io.held import delete
+from desci_core.io.locks import Lock, Taken
 from desci_core.pipeline import Reconstruction
 
 SUMMARY_NAME = "summary.csv"
@@ -117,7 +119,7 @@ def _undone(entry: Entry) -> Entry:
 
 def _remove(path: Path) -> None:
     try:
-        path.unlink(missing_ok=True)
+        delete(path)
     except OSError as error:
         raise write_failure(path, error) from error
 
@@ -144,24 +146,26 @@ def _make_folder(path: Path) -> None:
         raise write_failure(path, error) from error
 
 
+def _lock(folder: Path) -> Lock:
+    try:
+        return Lock(folder / _LOCK_NAME)
+    except Taken as taken:
+        cause = "Another batch or watch is writing to this folder."
+        mend = "Wait for it to end, or choose another."
+        if taken.marker:
+            mend += f" If it was cut off on another computer, delete {taken.marker}."
+        raise OutputError(cause, mend, file=folder, field="output") from None
+    except OSError as error:
+        raise write_failure(folder, error) from error
+
+
 @contextmanager
 def hold_folder(folder: PathName, terms: Terms, *, overwrite: bool = False) -> Iterator[ResultFolder]:
-    """Lock the folder, made if need be. The system lifts the lock when the process ends, however it ends."""
-    from filelock import FileLock, Timeout
-
+    """Lock the folder, made if need be."""
     path = Path(folder)
     is_new = not path.exists()
     _make_folder(path)
-    lock = FileLock(path / _LOCK_NAME, blocking=False, thread_local=False)
-    try:
-        lock.acquire()
-    except Timeout:
-        cause = "Another batch or watch is writing to this folder."
-        raise OutputError(
-            cause, "Wait for it to end, or choose another.", file=path, field="output"
-        ) from None
-    except OSError as error:
-        raise write_failure(path, error) from error
+    lock = _lock(path)
     try:
         record = Record.read(path)
         if record is None:
@@ -171,9 +175,8 @@ def hold_folder(folder: PathName, terms: Terms, *, overwrite: bool = False) -> I
         remove_partials([*(path / name for name in names), *map(Path, record.joined)])
         yield ResultFolder(path, record)
     finally:
-        if not (path / RECORD_NAME).exists():
+        was_used = (path / RECORD_NAME).exists()
+        lock.release(keep_file=was_used)
+        if is_new and not was_used:
             with suppress(OSError):
-                (path / _LOCK_NAME).unlink()
-                if is_new:
-                    path.rmdir()
-        lock.release()
+                path.rmdir()

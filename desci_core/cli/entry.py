@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import io
 import os
 import signal
 import sys
@@ -12,7 +11,7 @@ from importlib import import_module
 
 import click
 
-from desci_core.cli.terminal import BAD_INPUT, FAILURE, say
+from desci_core.cli.terminal import BAD_INPUT, FAILURE, prepare_streams, say
 from desci_core.cli.wording import worded
 from desci_core.errors import InputError
 from desci_core.version import __version__
@@ -67,9 +66,7 @@ def _prepare_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A job scheduler's request to end is met like Ctrl+C, so that unfinished files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+    prepare_streams()
 
 
 def _run(arguments: Sequence[str]) -> int:

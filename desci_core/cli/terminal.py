@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import json
 import math
+import os
 import re
 import sys
 import time
@@ -18,6 +21,22 @@ BAD_INPUT = 2
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _SECONDS_BETWEEN_LINES = 5.0
+_SPELLED = {"σ": "sigma", "γ": "gamma", "λ": "lambda", "µ": "u", "×": "x", "→": "->", "–": "-", "…": "..."}
+
+
+def prepare_streams() -> None:
+    """Lose no character. Windows would write redirected output in a code page that lacks most."""
+    codecs.register_error("spell", _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=stream.encoding if chosen else "utf-8", errors="spell")
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_SPELLED.get(each) or ascii(each)[1:-1] for each in lacking), error.end
 
 
 def plain(text: str) -> str:

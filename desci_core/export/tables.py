@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
@@ -13,8 +14,10 @@ from desci_core.export.job import Job
 
 def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
     """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
-    with path.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
-        csv.writer(file).writerows([_as_text(cell) for cell in row] for row in rows)
+    csv.writer(table := io.StringIO()).writerows([_as_text(cell) for cell in row] for row in rows)
+    text = table.getvalue()
+    # Excel knows UTF-8 only by a byte order mark. Plain ASCII goes without, since scripts stumble on one.
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
 
 
 def _as_text(cell: object) -> object:

@@ -5,17 +5,25 @@ from __future__ import annotations
 import errno
 import json
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from desci_core.errors import InputError
+from desci_core.io.held import discard, is_held, patiently, rename
 
 PathName = str | os.PathLike[str]
 
 PARTIAL_SUFFIX = ".part"
 """Ends the name of every unfinished file, so that none is taken for a result."""
+
+_LONGEST_NAME = 255
+_LONGEST_WINDOWS_PATH = 259
+_NOT_ON_WINDOWS = re.compile(
+    r'[<>:"|?*\x00-\x1f]|[. ]$|^(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9]) *(\.|$)', re.IGNORECASE
+)
 
 
 class OutputError(InputError):
@@ -41,10 +49,15 @@ def write_failure(path: PathName, error: OSError) -> OutputError:
         cause, mend = "The disk is full.", "Free some space, or write to another disk."
     elif error.errno == errno.EFBIG:
         cause, mend = "The file is too large for this disk or its quota.", "Write to another disk."
+    elif is_held(error):
+        cause = "Another program is using this file, or it is write-protected."
+        mend = "Close it there, or choose another name."
     elif error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
         cause, mend = "Writing here is not allowed.", "Choose a folder that you can write to."
     elif error.errno == errno.ENAMETOOLONG:
         cause, mend = "The name is too long.", "Choose a shorter one."
+    elif os.name == "nt" and len(os.fspath(Path(error.filename or path).absolute())) > _LONGEST_WINDOWS_PATH:
+        cause, mend = "The path is too long for Windows.", "Choose a shorter name, or a folder less deep."
     else:
         cause = f"It could not be written ({error.strerror or error})."
         mend = "Check that the disk is connected and not full, or choose another folder."
@@ -57,7 +70,7 @@ def check_output(path: PathName, *, overwrite: bool = False, inputs: Iterable[Pa
     try:
         _check_name(target, overwrite, inputs)
         # Permission bits say little on network shares and Windows; trying says all.
-        _create_partial(target).unlink()
+        discard(_create_partial(target))
     except OSError as error:
         raise write_failure(target, error) from error
 
@@ -66,6 +79,12 @@ def _check_name(target: Path, overwrite: bool, inputs: Iterable[PathName]) -> No
     def refuse(cause: str, mend: str) -> OutputError:
         return OutputError(cause, mend, file=target, field="output")
 
+    if len(target.name) > _LONGEST_NAME:
+        raise OSError(errno.ENAMETOOLONG, "name too long")
+    # After a colon, Windows would write into a hidden stream of another file.
+    if os.name == "nt" and _NOT_ON_WINDOWS.search(target.name):
+        mend = "Choose one without < > : \" | ? *, with no dot at its end, and not a device's such as CON."
+        raise refuse("Windows does not allow this name.", mend)
     if not target.parent.is_dir():
         raise refuse(f"The folder {target.parent} does not exist.", "Create it, or choose another.")
     if not target.exists():
@@ -95,8 +114,7 @@ def remove_partials(targets: Iterable[Path]) -> None:
     for folder in {stem.parent for stem in stems}:
         for partial in folder.glob(f".*.{'[0-9a-f]' * 8}{PARTIAL_SUFFIX}"):
             if partial.with_suffix("").with_suffix("") in stems:
-                with suppress(OSError):
-                    partial.unlink()
+                discard(partial)
 
 
 class Staging:
@@ -126,21 +144,24 @@ class Staging:
     def _commit(self) -> None:
         for target, partial in self._partials.items():
             self._current = target
-            with partial.open("r+b") as file:
-                os.fsync(file.fileno())
+            _flush(partial)
             _check_name(target, target in self._replaceable, self._inputs)
         # The first file is the main one: when it is there, so are its companions.
         for target, partial in reversed(self._partials.items()):
             self._current = target
             if target in self._replaceable:
-                partial.replace(target)
+                rename(partial, target)
             else:
                 _name_if_free(partial, target)
 
     def _discard(self) -> None:
         for partial in self._partials.values():
-            with suppress(OSError):
-                partial.unlink()
+            discard(partial)
+
+
+def _flush(path: Path) -> None:
+    with patiently(path, lambda: path.open("r+b")) as file:
+        os.fsync(file.fileno())
 
 
 def _name_if_free(partial: Path, target: Path) -> None:
@@ -150,7 +171,7 @@ def _name_if_free(partial: Path, target: Path) -> None:
         if target.exists():
             raise OutputExists(target) from None
         # FAT disks and many shares have no hard links.
-        partial.replace(target)
+        rename(partial, target)
 
 
 @contextmanager

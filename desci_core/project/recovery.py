@@ -7,10 +7,11 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock
 from platformdirs import user_state_path
 
 from desci_core.io.atomic import PARTIAL_SUFFIX, write_failure
+from desci_core.io.held import discard
+from desci_core.io.locks import Lock
 from desci_core.project.contents import PROJECT_SUFFIX, Project
 from desci_core.project.saving import save_project
 
@@ -19,9 +20,8 @@ def _folder() -> Path:
     return user_state_path("desci-studio", appauthor=False) / "recovery"
 
 
-def _lock(path: Path) -> FileLock:
-    """The system frees it when its process ends, however that happens."""
-    return FileLock(path.with_suffix(".lock"), timeout=0, thread_local=False)
+def _lock(path: Path) -> Lock:
+    return Lock(path.with_suffix(".lock"))
 
 
 class Recovery:
@@ -29,7 +29,7 @@ class Recovery:
 
     def __init__(self) -> None:
         self._path = _folder() / f"{secrets.token_hex(8)}{PROJECT_SUFFIX}"
-        self._owned = _lock(self._path)
+        self._owned: Lock | None = None
         self._turn = threading.Lock()
         self._stop = threading.Event()
 
@@ -38,9 +38,9 @@ class Recovery:
         stop = self._stop
         with self._turn:
             try:
-                if not self._owned.is_locked:
+                if self._owned is None:
                     self._path.parent.mkdir(parents=True, exist_ok=True)
-                    self._owned.acquire()
+                    self._owned = _lock(self._path)
             except OSError as error:
                 raise write_failure(self._path, error) from error
             save_project(project, self._path, overwrite=True, embed_inputs=False, stop=stop)
@@ -50,8 +50,9 @@ class Recovery:
         stopped, self._stop = self._stop, threading.Event()
         stopped.set()
         with self._turn:
-            if self._owned.is_locked:
+            if self._owned is not None:
                 self._owned.release()
+                self._owned = None
                 self.discard(self._path)
 
     @staticmethod
@@ -59,8 +60,9 @@ class Recovery:
         """The copies whose process ended without clearing them, newest first."""
         found = []
         for path in _folder().glob(f"*{PROJECT_SUFFIX}"):
-            # A lock that another window holds times out, which is an OSError too.
-            with suppress(OSError), _lock(path):
+            # A lock that another window holds raises an OSError too.
+            with suppress(OSError):
+                _lock(path).release()
                 found.append((path.stat().st_mtime_ns, path))
         return [path for _, path in sorted(found, reverse=True)]
 
@@ -68,5 +70,4 @@ class Recovery:
     def discard(path: Path) -> None:
         """Delete a copy that was taken back or declined."""
         for file in (path, path.with_suffix(".lock"), *path.parent.glob(f".{path.stem}.*{PARTIAL_SUFFIX}")):
-            with suppress(OSError):
-                file.unlink()
+            discard(file)

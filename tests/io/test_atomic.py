@@ -1,8 +1,10 @@
 import errno
 import os
+from types import SimpleNamespace
 
 import pytest
 
+from desci_core.io import held
 from desci_core.io.atomic import OutputError, OutputExists, atomic_file, atomic_files, check_output
 
 
@@ -67,3 +69,43 @@ def test_impossible_names_are_refused_beforehand(tmp_path, name, cause):
     with pytest.raises(OutputError, match=cause):
         check_output(tmp_path / name, overwrite=True)
     assert names(tmp_path) == ["folder"]
+
+
+def write(path, text):
+    with atomic_file(path, overwrite=True) as partial:
+        partial.write_text(text)
+
+
+def test_a_file_that_stays_held_is_named_and_waited_for_only_once(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    write(tmp_path / "a.csv", "old")
+    pauses = []
+    monkeypatch.setattr(held, "time", SimpleNamespace(sleep=pauses.append))
+    with monkeypatch.context() as spreadsheet:
+        spreadsheet.setattr(os, "replace", refuse)
+        for _ in range(3):
+            with pytest.raises(OutputError, match=r"a\.csv: Another program is using this file"):
+                write(tmp_path / "a.csv", "new")
+    assert 3 < sum(pauses) < 6
+    assert names(tmp_path) == ["a.csv"] and (tmp_path / "a.csv").read_text() == "old"
+    write(tmp_path / "a.csv", "new")
+    assert (tmp_path / "a.csv").read_text() == "new"
+
+
+def test_a_file_that_is_really_open_is_replaced_once_it_is_closed(tmp_path, monkeypatch):
+    write(tmp_path / "a", "old")
+    with (tmp_path / "a").open() as scanner:
+        monkeypatch.setattr(held, "time", SimpleNamespace(sleep=lambda _: scanner.close()))
+        write(tmp_path / "a", "new")
+        assert scanner.closed == (os.name == "nt")
+    assert (tmp_path / "a").read_text() == "new"
+
+
+@pytest.mark.skipif(os.name != "nt", reason="other systems allow these names")
+@pytest.mark.parametrize("name", ["12:30.tif", "what?.tif", "con.tif", "a."])
+def test_names_that_windows_forbids_are_refused(tmp_path, name):
+    with pytest.raises(OutputError, match="Windows does not allow this name"):
+        write(tmp_path / name, "text")
+    assert names(tmp_path) == []

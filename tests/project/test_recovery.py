@@ -15,8 +15,8 @@ os._exit(1)
 
 
 @pytest.fixture(autouse=True)
-def state(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+def state(tmp_path, move_user_folders):
+    move_user_folders(tmp_path / "state", "STATE")
     return tmp_path / "state"
 
 
