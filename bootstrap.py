@@ -50,7 +50,7 @@ def main() -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"DeSCI Studio needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
     if action == ["demo"]:
-        install("")
+        install("formats")
         return subprocess.call([str(PYTHON), "-m", "desci_gui", *(arguments or ["--demo", "cacti", "--run"])])
     install("test")
     return subprocess.call(

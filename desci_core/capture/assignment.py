@@ -20,9 +20,10 @@ from desci_core.capture.selection import (
 from desci_core.capture.setup import SOURCE_FIELDS, Setup
 from desci_core.errors import InputError
 from desci_core.io import roles
+from desci_core.io.companions import companions_of
 from desci_core.io.errors import RawLayoutNeeded, blaming
 from desci_core.io.folder import series_of
-from desci_core.io.formats import TEXT_SUFFIXES
+from desci_core.io.formats import is_table
 from desci_core.io.source import Source, SourceLike
 from desci_core.io.tables import read_wavelengths
 
@@ -34,11 +35,11 @@ def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Set
     that brings its masks starts afresh.
     """
     bench, changes, sources = bench or Setup(), dict[str, Any](), []
-    for source in map(Source.parse, files):
+    for source in without_companions([Source.parse(file) for file in files]):
         suffix = Path(source.path).suffix.lower()
         if suffix == PROFILE_SUFFIX:
             bench = load_profile(Path(source.path)).setup.changed(snapshot=bench.snapshot)
-        elif suffix in TEXT_SUFFIXES:
+        elif is_table(Path(source.path)):
             changes["wavelengths"] = read_wavelengths(source.path)
         else:
             sources.append(_with_known_layout(source, bench))
@@ -57,6 +58,17 @@ def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Set
     if bench.mask is None and bench.snapshot and (earlier := _own_masks(bench.snapshot)):
         bench = bench.changed(mask=Source(earlier.given.path))
     return bench.changed(**{"truth": None if bench.snapshot else bench.truth, "use_truth": True} | changes)
+
+
+def without_companions(sources: Sequence[Source]) -> list[Source]:
+    """A header that comes with its data counts once, by the file that stands for both in a folder."""
+    kept: set[Source] = set()
+    taken: set[Path] = set()
+    for source in sorted(sources, key=lambda each: Path(each.path).suffix.lower() not in (".hdr", ".mraw")):
+        if Path(source.path) not in taken:
+            kept.add(source)
+            taken.update(companions_of(Path(source.path)))
+    return [source for source in sources if source in kept]
 
 
 def _with_known_layout(source: Source, bench: Setup) -> Source:
@@ -113,7 +125,7 @@ def _awaited(bench: Setup, picked: Picked) -> bool:
 
 def _as_one(role: str, sources: list[Source]) -> Source:
     paths = [Path(source.path) for source in sources]
-    if len(sources) == 1 or {path.suffix.lower() for path in paths} == {".hdr", ".img"}:
+    if len(sources) == 1:
         return sources[0]
     if (series := series_of(paths)) is None:
         cause = f"Several files could be the {role}: {roles.listing([path.name for path in paths])}."

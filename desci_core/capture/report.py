@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from desci_core.capture.assignment import assign_files, role_of_file
+from desci_core.capture.assignment import assign_files, role_of_file, without_companions
 from desci_core.capture.cubes import is_result
 from desci_core.capture.opening import open_capture
 from desci_core.capture.profile import PROFILE_SUFFIX, load_profile
@@ -18,16 +18,18 @@ from desci_core.capture.selection import contents_of, looks_binary, options_for
 from desci_core.capture.setup import Setup
 from desci_core.errors import InputError
 from desci_core.io import roles
-from desci_core.io.formats import TEXT_SUFFIXES
+from desci_core.io.formats import VIDEO_SUFFIXES, is_table
 from desci_core.io.source import Source
 from desci_core.io.stored import Contents, StoredArray
 from desci_core.io.tables import read_wavelengths
 
 _SAMPLED_VALUES = 2**24
+_MOST_SAMPLED = 100
+"""Arrays of one file whose range is read."""
 
 
 def _is_text(name: str) -> bool:
-    return Path(name).suffix.lower() in TEXT_SUFFIXES
+    return is_table(Path(name))
 
 
 def describe_file(name: str) -> dict[str, Any]:
@@ -46,10 +48,10 @@ def describe_file(name: str) -> dict[str, Any]:
             "name": array.name,
             "shape": list(array.shape),
             "dtype": array.dtype.name,
-            "range": _range(array),
+            "range": _range(array) if place < _MOST_SAMPLED else [],
             "role": roles.role_in(array, contents),
         }
-        for array in contents.arrays
+        for place, array in enumerate(contents.arrays)
     ]
     listed = {"arrays": arrays, "facts": contents.facts, "skipped": contents.skipped}
     return {"path": source.path, "format": contents.format, **listed}
@@ -77,7 +79,15 @@ def _role(name: str) -> str | None:
 
 def setups_of(files: Sequence[str], flags: Setup) -> list[Setup | InputError]:
     """One for each snapshot among `files`, with the other files and `flags` applied to it."""
-    files = [name for name in files if _is_text(name) or not is_result(name)]
+    single = without_companions([Source.parse(name) for name in files])
+    files = [name for name in files if Source.parse(name) in single]
+    inputs = [name for name in files if _is_text(name) or not is_result(name)]
+    if flags.mask is not None or [_role(name) for name in inputs] == ["mask"]:
+        # With masks to go with it, a video is a recording of snapshots.
+        inputs += [
+            name for name in files if name not in inputs and Path(name).suffix.lower() in VIDEO_SUFFIXES
+        ]
+    files = inputs
     found = {name: _role(name) for name in files}
     # A file without a telling name is the masks only where one snapshot is left to need them.
     crowded = (

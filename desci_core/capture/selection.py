@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from desci_core.arrays import size_text
+from desci_core.arrays import Flags, size_text
 from desci_core.calibration.masks import is_binary
 from desci_core.capture.choices import ChoiceError, choice
 from desci_core.capture.setup import Setup
@@ -20,12 +20,15 @@ from desci_core.io import roles
 from desci_core.io.errors import blaming, reading
 from desci_core.io.folder import is_data_file, open_contents
 from desci_core.io.formats import TEXT_SUFFIXES
+from desci_core.io.limits import MOST_ARRAYS
 from desci_core.io.source import Source, axes_text
 from desci_core.io.stack import Stack, as_grey, readings
 from desci_core.io.stored import Contents, StoredArray
 from desci_core.io.tables import read_wavelengths
 
 Size = tuple[int, int]
+_MOST_LOOKED_AT = 200
+_SMALLEST_PICTURE = 16
 _NOUNS = {"mask": "the masks", "dark": "the dark frame", "flat": "the flat field"}
 
 
@@ -161,14 +164,55 @@ def pick(role: str, items: Sequence[Picked], setup: Setup, size: Size | None = N
     return only(best(items, lambda item: (item.stack.size == size, item.stack.natural)), role, setup)
 
 
-def _kinship(snapshot: Stack, masks: Stack, setup: Setup) -> tuple[int, int]:
-    """How well two shapes go together, and how usual they are."""
-    size = masks.size[::-1] if setup.transpose_masks else masks.size
-    spare = sorted(sensor - scene for sensor, scene in zip(snapshot.size, size, strict=True))
-    usual = snapshot.natural + masks.natural
-    if spare == [0, 0]:
-        return 2 * (len(masks) > 1 or setup.mask_step is not None), usual
-    return int(spare[0] == 0 and usual == 2), usual
+def _likeliest_pairs(snapshots: list[Picked], masks: list[Picked], setup: Setup) -> Flags:
+    """A row for each snapshot and a column for each reading of masks. A file may hold thousands of either."""
+
+    def both(measure: Callable[[Picked], Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        down, across = (np.array([measure(each) for each in side], np.int32) for side in (snapshots, masks))
+        return down[:, None], across
+
+    def prefer(wanted: Flags) -> None:
+        if (narrower := pairs & wanted).any():
+            pairs[:] = narrower
+
+    numbers: dict[tuple[Path, str], int] = {}
+    own, other = both(lambda each: numbers.setdefault(_identity(each.stack.array), len(numbers)))
+    pairs: Flags = own != other
+    (rows, mask_rows), (columns, mask_columns) = (both(lambda each, k=k: each.stack.size[k]) for k in (0, 1))  # type: ignore[misc]
+    if setup.transpose_masks:
+        mask_rows, mask_columns = mask_columns, mask_rows
+    (count, mask_count), (natural, mask_natural) = (
+        both(lambda p: len(p.stack)),
+        both(lambda p: p.stack.natural),
+    )
+    same_rows, same_columns, usual = (
+        rows == mask_rows,
+        columns == mask_columns,
+        (natural > 0) & (mask_natural > 0),
+    )
+    longer = (rows > mask_rows) | (columns > mask_columns)
+    prefer(same_rows & same_columns & ((mask_count > 1) | (setup.mask_step is not None)))
+    # A prism makes the snapshot the longer one. Between two prisms it is the mask.
+    prefer((same_rows != same_columns) & usual & (longer | (setup.implied_system == "cassi")))
+    prefer(usual)
+    prefer((natural > 0) | (mask_natural > 0))
+    rivals = (
+        [snapshots[k] for k in np.flatnonzero(pairs.any(1))],
+        [masks[k] for k in np.flatnonzero(pairs.any(0))],
+    )
+    if any(len({each.stack.array for each in side}) > 1 for side in rivals):
+        nameless = [each for side in rivals for each in side if _role(each) is None]
+        looked_at = set(nameless if len(nameless) <= _MOST_LOOKED_AT else ())
+        binary, mask_binary = both(lambda each: each in looked_at and looks_binary(each))
+        prefer(binary == 0)
+        prefer(mask_binary > 0)
+        prefer(longer & (same_rows != same_columns) & usual)
+        # An array with a frame for each mask of each snapshot is the scene.
+        scenes = [
+            own * mask_count[pairs[count[:, 0] == own].any(0) & (mask_count > 1)] for own in set(count.flat)
+        ]
+        prefer((both(lambda each: _role(each) is not None)[0] > 0) | ~np.isin(count, np.concatenate(scenes)))
+    return pairs
 
 
 def pick_pair(setup: Setup) -> tuple[Picked, Picked, list[str]]:
@@ -191,26 +235,22 @@ def pick_pair(setup: Setup) -> tuple[Picked, Picked, list[str]]:
             setup.snapshot, variable=None, axes=None
         )
         masks = options_for("mask", setup.mask, contents if shared else None)
-    pairs = [(one, other) for one, other in product(snapshots, masks) if not _same_array(one, other)]
-    if not pairs:
+    if contents.overfull and setup.snapshot.variable is None and not roles.named(contents, "snapshot"):
+        cause = f"It holds more than the limit of {MOST_ARRAYS} arrays, and none of the first is named meas."
+        raise InputError(
+            cause, "Save the snapshots as one stack.", file=setup.snapshot.path, field="snapshot"
+        )
+    pairs = _likeliest_pairs(snapshots, masks, setup)
+    if not pairs.any():
         cause = f"There are no masks with this snapshot. {roles.holdings(contents)}"
         mend = "Give the file of the camera's calibrated masks too."
         raise InputError(cause, mend, file=setup.snapshot.path, field="mask", options=("mask",))
-    scores = [_kinship(one.stack, other.stack, setup) for one, other in pairs]
-    top = max(scores)
-    pairs = [pair for pair, score in zip(pairs, scores, strict=True) if score == top]
-    if len({(one.stack.array, other.stack.array) for one, other in pairs}) > 1:
-        binary = {each for each in {*snapshots, *masks} if _role(each) is None and looks_binary(each)}
-        pairs = [pair for pair in pairs if pair[0] not in binary] or pairs
-        pairs = [pair for pair in pairs if pair[1] in binary] or pairs
-        # An array with a frame for each mask of each snapshot is the scene.
-        scenes = {len(one.stack) * len(other.stack) for one, other in pairs if len(other.stack) > 1}
-        pairs = [pair for pair in pairs if _role(pair[0]) or len(pair[0].stack) not in scenes] or pairs
-    snapshot = only([one for one, _ in pairs], "snapshot", setup)
-    mask = only([other for one, other in pairs if one is snapshot], "mask", setup)
+    snapshot = only([snapshots[k] for k in np.flatnonzero(pairs.any(1))], "snapshot", setup)
+    mask = only([masks[k] for k in np.flatnonzero(pairs[snapshots.index(snapshot)])], "mask", setup)
+    unused = _unused(snapshot, mask, setup)
     if set(mask.stack.array.members) & set(snapshot.stack.array.members):
         mask = _masks_of_each_file(mask)
-    return snapshot, mask, [*_notes(snapshot, "the snapshot"), *_notes(mask, "the masks")]
+    return snapshot, mask, [*_notes(snapshot, "the snapshot"), *_notes(mask, "the masks"), *unused]
 
 
 def _masks_of_each_file(joined: Picked) -> Picked:
@@ -236,8 +276,32 @@ def _role(picked: Picked) -> str | None:
     return roles.role_in(picked.stack.array, picked.contents)
 
 
-def _same_array(one: Picked, other: Picked) -> bool:
-    return (one.stack.array.path, one.stack.array.name) == (other.stack.array.path, other.stack.array.name)
+def _identity(array: StoredArray) -> tuple[Path, str]:
+    return array.path, array.name
+
+
+def _unused(snapshot: Picked, mask: Picked, setup: Setup) -> list[str]:
+    """A note on arrays that look like data, such as a second camera's picture, and play no part."""
+    used = {_identity(each.stack.array) for each in (snapshot, mask)}
+    named = {
+        (Path(each.path), each.variable)
+        for role, each in setup.sources.items()
+        if role not in ("snapshot", "mask")
+    }
+    sides, found = {*snapshot.stack.size, *mask.stack.size}, {}
+    for contents in (snapshot.contents, mask.contents):
+        for array in contents.arrays:
+            spoken_for = _identity(array) in used or {(contents.path, array.name), (array.path, None)} & named
+            large = sorted(array.lengths)[-2] >= _SMALLEST_PICTURE and contents.format != "folder"
+            shares_a_side = sides & set(array.lengths) and sorted(array.lengths)[-2] >= min(sides) / 2
+            if (
+                not spoken_for
+                and (large or shares_a_side)
+                and roles.role_in(array, contents) in (None, "snapshot", "mask")
+            ):
+                found[_identity(array)] = array.summary
+    listed = roles.listing(list(found.values()))
+    return [f"{listed} {'are' if len(found) > 1 else 'is'} not used."] if found else []
 
 
 def _notes(picked: Picked, noun: str) -> list[str]:

@@ -58,9 +58,12 @@ def _file_lines(file: dict[str, Any]) -> Iterator[str]:
     yield f"{file['path']}: {file['format']}"
     width = max((len(array["name"]) for array in file["arrays"]), default=0)
     for array in file["arrays"]:
-        values = "no finite value" if array["range"] is None else "{:.6g} to {:.6g}".format(*array["range"])
+        values = (
+            "no finite value" if array["range"] is None else " to ".join(f"{v:.6g}" for v in array["range"])
+        )
         size, role = "×".join(map(str, array["shape"])), f"  → {array['role']}" if array["role"] else ""
-        yield f"  {array['name']:{width}}{'  ' * bool(width)}{size} {array['dtype']}, {values}{role}"
+        kind = ", ".join(filter(None, (array["dtype"], values)))
+        yield f"  {array['name']:{width}}{'  ' * bool(width)}{size} {kind}{role}"
     for name, fact in file["facts"].items():
         yield f"  {name or 'a list'}: {_fact_text(fact)}"
     for skipped in file["skipped"]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import struct
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
@@ -31,6 +32,11 @@ def read_exactly(file: Bytes, offset: int, length: int) -> bytes:
     if len(data) < length:
         raise EOFError("the data ends early")
     return data
+
+
+def numbers_at(file: Bytes, offset: int, layout: str) -> tuple[Any, ...]:
+    """`layout` is in the notation of `struct`."""
+    return struct.unpack(layout, read_exactly(file, offset, struct.calcsize(layout)))
 
 
 def block_fetch(

@@ -9,11 +9,18 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import NamedTuple
 
 from desci_core.errors import InputError
 
+WAVELENGTH_NAME = re.compile(
+    r"wave|wellenl|longueur|lambda|λ|^(wl|wvl|lam)s?\b|\b(nm|μm|um)\b", re.IGNORECASE
+)
+_MOST_LINES = 50_000
+_LEADING_NUMBER = re.compile(r"""[\s"']*+([-+]?\d++(?:[.,]\d++)?(?:e[-+]?\d++)?)""", re.IGNORECASE)
 _UNITS = {"nm": 1, "μm": 1000, "um": 1000}
-_NUMBER = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?(nm|μm|um|%)?", re.IGNORECASE)
+_NUMBER = re.compile(r"([-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:e[-+]?\d+)?) ?(nm|μm|um|%)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’,.])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|-|null|none|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//")
@@ -85,6 +92,54 @@ def _commas_are_decimal(numeric: Sequence[str], lines: Sequence[str]) -> bool:
     return not counting and not (above and re.fullmatch(r"[^,]+,[^,]+", above[-1]))
 
 
+class _Run(NamedTuple):
+    """Lines that each begin with a number, with no other line between them."""
+
+    start: int
+    stop: int
+    firsts: list[float]
+    width: int
+
+
+def _runs(lines: list[str]) -> list[_Run]:
+    leading = [_LEADING_NUMBER.match(line) for line in lines]
+    runs, start = [], 0
+    for numeric, group in groupby(leading, bool):
+        matches = list(group)
+        if numeric:
+            firsts = [float(match[1].replace(",", ".")) for match in matches if match]
+            runs.append(
+                _Run(start, start + len(matches), firsts, len(re.findall(r"[^\s;,|]+", lines[start])))
+            )
+        start += len(matches)
+    return runs
+
+
+def _run_one_way(values: list[float]) -> bool:
+    return all(a < b for a, b in pairwise(values)) or all(a > b for a, b in pairwise(values))
+
+
+def blocks_of(text: str, most_cells: int) -> list[str]:
+    """A file's tables, each with the titles above it. One ends where its first column starts afresh."""
+    lines = text.split("\n", _MOST_LINES)
+    if len(lines) > _MOST_LINES or len(re.findall(r"\d[\d.]*|[,;|\t]{2}", text)) > most_cells:
+        cause = f"It is beyond the limit of {_MOST_LINES:,} lines or {most_cells:,} numbers for such a table."
+        raise InputError(cause, "Choose the right file, or save a part of it.")
+    cuts, table = [0], None
+    for run in _runs(lines):
+        if table is not None and not _run_one_way(table.firsts[-2:] + run.firsts[:2]):
+            titled = any(re.search(r"\w", line) for line in lines[table.stop : run.start])
+            if titled or run.width != table.width or run.firsts[0] == table.firsts[0]:
+                cuts.append(table.stop)
+                table = None
+        if table is not None:
+            table.firsts.extend(run.firsts)
+            table = table._replace(stop=run.stop)
+        elif len(run.firsts) > 2 and _run_one_way(run.firsts):
+            table = run
+    return ["\n".join(lines[start:stop]) for start, stop in pairwise([*cuts, len(lines)])]
+
+
 def parse_table(text: str) -> Table:
     numbered = enumerate(unicodedata.normalize("NFKC", text).replace("\ufeff", "").split("\n"), 1)
     lines = {number: line.strip("[]{} \x1a") for number, line in numbered if re.search(r"\w", line)}
@@ -118,14 +173,18 @@ def _rows_of_numbers(
 
     data = [number for number in filled if is_row(number)]
     # A lone number above the header, such as a year or a count, is a title.
-    while len(data) > 2 and any(data[0] < n < data[1] and _is_heading(lines[n]) for n in filled):
+    while len(data) > 2 and any(n in filled and _is_heading(lines[n]) for n in range(data[0] + 1, data[1])):
         data.pop(0)
     width = len(cells[data[0]])
     above = [number for number in filled if number < data[0]]
     header = max((n for n in above if len(cells[n]) == width and not filled[n]), default=data[0])
+    titles = {lines[number] for number in above}
     for number in sorted(filled.keys() - set(data)):
         row_like = (len(cells[number]) == width and filled[number] & usual) or lines[number][0].isdigit()
-        inside = data[0] < number < data[-1] and all(lines[number] != lines[other] for other in above)
+        if number > data[-1] and not re.match(r"\W*[^\W\d]|[-+.,\"']*\d", lines[number]):
+            # A footer such as ": 5", which begins with neither a word nor a number.
+            continue
+        inside = data[0] < number < data[-1] and lines[number] not in titles
         if inside or (number > header and row_like):
             cause = f"Line {number}, {lines[number][:40]!r}, is no row of numbers."
             raise InputError(cause, "Mend or delete it.")

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from desci_core.errors import InputError
 
@@ -24,6 +26,31 @@ def damaged(path: str | os.PathLike[str], detail: object) -> InputError:
         "Copy or save it again; if it is still being written, wait for that to end.",
         file=path,
     )
+
+
+def unsupported(kind: str, mend: str) -> InputError:
+    """For a file that may well be sound."""
+    return InputError(f"It is {kind}, which cannot be read here.", mend)
+
+
+def lossy(path: Path, codec: str) -> str:
+    """A warning for pictures that are to be solved."""
+    return (
+        f"{path.name} has lossy compression ({codec}), which alters the fine pattern of the masks and spoils "
+        "the result. Record uncompressed, or in a lossless format."
+    )
+
+
+@contextmanager
+def needs_extra(kind: str) -> Iterator[None]:
+    """Around the import of a reader that is installed on request."""
+    try:
+        yield
+    except ImportError:
+        raise InputError(
+            f"The reader of {kind} files is not installed.",
+            f'In the folder of DeSCI Studio, run: "{sys.executable}" -m pip install -e ".[formats]"',
+        ) from None
 
 
 @contextmanager

@@ -16,15 +16,23 @@ from numpy.typing import NDArray
 
 from desci_core.arrays import size_text
 from desci_core.errors import InputError
-from desci_core.io.envi import header_beside
+from desci_core.io.companions import header_beside
 from desci_core.io.errors import reading
-from desci_core.io.formats import ARRAY_SUFFIXES, PICTURE_SUFFIXES, RAW_SUFFIXES, open_file
+from desci_core.io.formats import (
+    ARRAY_SUFFIXES,
+    PICTURE_SUFFIXES,
+    RAW_SUFFIXES,
+    TEXT_SUFFIXES,
+    is_table,
+    open_file,
+)
 from desci_core.io.roles import role_of
 from desci_core.io.source import RawLayout
 from desci_core.io.stack import Stack, readings
 from desci_core.io.stored import Contents, StoredArray, sliced
 
 _SAME_SUFFIX = {".tiff": ".tif", ".jpeg": ".jpg"}
+_RECORDING_SUFFIXES = (".avi", ".mkv", ".nut")
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
@@ -40,11 +48,30 @@ def is_data_file(path: Path) -> bool:
 
 
 def picture_files(folder: Path) -> list[Path]:
-    """The data files directly in `folder`, in natural order. An ENVI cube counts once, by its header."""
+    """The data files directly in `folder`, in natural order. A header and its data count once.
+
+    Videos and pictures in text are often mere by-products, so they count only where no other snapshot is.
+    """
     with reading(folder):
-        files = [path for path in folder.iterdir() if is_data_file(path) and path.is_file()]
-        files = [path for path in files if not (path.suffix.lower() in RAW_SUFFIXES and header_beside(path))]
+        entries = [path for path in folder.iterdir() if not path.name.startswith((".", "~"))]
+        files = [
+            path for path in entries if is_data_file(path) and not _is_second_half(path) and path.is_file()
+        ]
+        if all(role_of(path.stem) in ("mask", "dark", "flat", "truth") for path in files):
+            files += [path for path in entries if _may_stand_in(path)]
     return sorted(files, key=lambda path: natural_key(path.name))
+
+
+def _is_second_half(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return suffix in (".cih", ".cihx") or (suffix in RAW_SUFFIXES and header_beside(path) is not None)
+
+
+def _may_stand_in(path: Path) -> bool:
+    suffix = path.suffix.lower()
+    return (
+        suffix in _RECORDING_SUFFIXES or (suffix in TEXT_SUFFIXES and not is_table(path))
+    ) and path.is_file()
 
 
 def open_contents(path: Path, raw: RawLayout | None = None, pattern: str | None = None) -> Contents:
@@ -107,6 +134,7 @@ def _add_series(contents: Contents, name: str, files: list[Path], raw: RawLayout
             opened.append(
                 {array.name: (len(stack := readings(array)[0]), *stack.size) for array in found.arrays}
             )
+            contents.companions += found.companions
             model = model or (found if found.arrays else None)
         except InputError as error:
             # It keeps its place in the series, and is reported when it is read.
@@ -116,6 +144,11 @@ def _add_series(contents: Contents, name: str, files: list[Path], raw: RawLayout
         raise failure or InputError("It holds no picture.", "Choose another.", file=files[0])
     for fact, value in model.facts.items():
         contents.facts.setdefault(fact, value)
+    contents.objects |= model.objects
+    # A stray picture's faults are not those of the series beside it.
+    if len(files) > 1 or role_of(files[0].stem):
+        contents.notes += model.notes
+        contents.warnings += model.warnings
     for array in model.arrays:
         title = f"{name}/{array.name}" if array.name else name
         if len(files) == 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,14 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from desci_core.io.errors import unsupported
 from desci_core.io.isolation import Description, Entry
-from desci_core.io.limits import MOST_ARRAYS, check_stored
-from desci_core.io.stored import LONGEST_FACT, REAL_KINDS
+from desci_core.io.limits import DEEPEST, MOST_ARRAYS, check_stored
+from desci_core.io.stored import LONGEST_FACT, REAL_KINDS, cell_name
 
-_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+_MATLAB_PLAIN = re.compile(r"double|single|logical|u?int\d+|char|cell|struct|canonical empty|")
+_Route = list[str | int]
+"""Names in groups and places in lists of references. Asking for a cell's path searches the whole file."""
 
 
 def _is_matlab(path: Path) -> bool:
@@ -21,62 +25,139 @@ def _is_matlab(path: Path) -> bool:
         return file.read(6) == b"MATLAB"
 
 
-def describe(path: Path) -> Description:
-    matlab = _is_matlab(path)
-    arrays: list[Entry] = []
-    facts: dict[str, str | list[float]] = {}
-    skipped: list[str] = []
+def _class_of(item: Any) -> str:
+    return str(np.asarray(item.attrs.get("MATLAB_class", "")).astype(str).item())
 
-    def note(name: str, value: Any) -> None:
+
+def _holds_references(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is not None
+
+
+class _Walker:
+    def __init__(self, matlab: bool) -> None:
+        self.matlab, self.visits = matlab, 0
+        self.found = Description(
+            format="MAT v7.3" if matlab else "HDF5",
+            arrays=[],
+            facts={},
+            skipped=[],
+            objects={},
+            frames_last=matlab,
+        )
+
+    def has_room(self) -> bool:
+        # Cells may refer to one another, so visits are counted as well as arrays.
+        self.visits += 1
+        self.found["overfull"] = len(self.found["arrays"]) >= MOST_ARRAYS or self.visits > 10 * MOST_ARRAYS
+        return not self.found["overfull"]
+
+    def skip(self, name: str, reason: str) -> None:
+        self.found["skipped"].append(f"{name}: {reason}")
+
+    def note(self, name: str, value: Any) -> None:
         values = np.asarray(value)
         if values.dtype.kind in REAL_KINDS and 0 < values.size <= LONGEST_FACT:
-            facts[name] = values.astype(float).ravel().tolist()
+            self.found["facts"][name] = values.astype(float).ravel().tolist()
         elif values.size == 1 and isinstance(text := values.item(), str | bytes):
-            facts[name] = text if isinstance(text, str) else text.decode("utf-8", "replace")
+            self.found["facts"][name] = text if isinstance(text, str) else text.decode("utf-8", "replace")
 
-    def visit(name: str, item: Any) -> None:
-        kind = np.asarray(item.attrs.get("MATLAB_class", "double")).astype(str).item()
-        if not isinstance(item, h5py.Dataset):
-            if "MATLAB_sparse" in item.attrs:
-                skipped.append(f"{name}: a sparse matrix; save full({name})")
-        elif item.dtype.kind == "O" and matlab:
-            if kind == "cell":
-                for number, reference in enumerate(item[()].ravel()[:MOST_ARRAYS], 1):
-                    if isinstance(cell := item.file[reference], h5py.Dataset) and cell.dtype.kind != "O":
-                        visit(f"{name}({number})", cell)
+    def plain(self, name: str, item: Any) -> bool | None:
+        """True ends the walk."""
+        if isinstance(item, h5py.Dataset) and not name.startswith("#"):
+            if not self.has_room():
+                return True
+            self.variable(name, item, [name])
+        return None
+
+    def variable(self, name: str, item: Any, route: _Route) -> None:
+        if len(route) > 2 * DEEPEST or (self.matlab and not self.has_room()):
+            return
+        kind = _class_of(item)
+        if "MATLAB_object_decode" in item.attrs or not _MATLAB_PLAIN.fullmatch(kind):
+            self.found["objects"][name] = kind or "object"
+        elif "MATLAB_sparse" in item.attrs:
+            self.skip(name, f"a sparse matrix; save full({name})")
+        elif isinstance(item, h5py.Group):
+            self.struct(name, item, route)
         elif not item.size or "MATLAB_empty" in item.attrs:
-            skipped.append(f"{name}: empty")
-        elif kind == "char" and item.size <= 64 * LONGEST_FACT:
-            facts[name] = item[()].astype("<u2").tobytes().decode("utf-16-le", "replace")
+            self.skip(name, "empty")
+        elif self.matlab and _holds_references(item):
+            self.cells(name, item, route)
+        elif kind == "char":
+            if item.size <= 64 * LONGEST_FACT:
+                self.found["facts"][name] = item[()].astype("<u2").tobytes().decode("utf-16-le", "replace")
         elif item.size <= LONGEST_FACT and sum(length > 1 for length in item.shape) < 2:
-            note(name, item[()])
-        elif item.dtype.kind not in REAL_KINDS or not kind.startswith(_MATLAB_NUMBERS):
-            skipped.append(f"{name}: not real numbers")
+            self.note(name, item[()])
         else:
-            check_stored(item.shape)
-            shape = list(item.shape[::-1] if matlab else item.shape)
-            if item.is_virtual or item.id.get_storage_size():
-                arrays.append(Entry(name=name, shape=shape, dtype=item.dtype.str, key=item.name))
-            else:
-                skipped.append(f"{name}: it claims {'×'.join(map(str, shape))} values, but none were written")
+            self.array(name, item, route)
 
-    def walk(name: str, item: Any) -> bool | None:
-        if not name.startswith("#"):
-            visit(name.replace("/", ".") if matlab else name, item)
-        return True if len(arrays) >= MOST_ARRAYS else None
+    def array(self, name: str, item: Any, route: _Route) -> None:
+        if item.dtype.kind not in REAL_KINDS:
+            return self.skip(name, "not real numbers")
+        check_stored(item.shape)
+        shape = list(item.shape[::-1] if self.matlab else item.shape)
+        if not (item.is_virtual or item.id.get_storage_size()):
+            return self.skip(name, f"it claims {'×'.join(map(str, shape))} values, but none were written")
+        self.found["arrays"].append(Entry(name=name, shape=shape, dtype=item.dtype.str, key=route))
 
+    def referred(self, name: str, item: Any) -> list[Any]:
+        if item.size > MOST_ARRAYS:
+            self.skip(name, f"more than {MOST_ARRAYS} parts")
+            return []
+        file = item.file
+        return [file[reference] for reference in item[()].ravel()]
+
+    def struct(self, name: str, group: Any, route: _Route) -> None:
+        for field, item in group.items():
+            # In an array of structs, each field is a list of references with no class of its own.
+            if _holds_references(item) and not _class_of(item):
+                values = self.referred(name, item)
+                for number, value in enumerate(values, 1):
+                    place = f"({number})" * (len(values) > 1)
+                    self.variable(f"{name}{place}.{field}", value, [*route, field, number - 1])
+            elif item is not None:
+                self.variable(f"{name}.{field}", item, [*route, field])
+
+    def cells(self, name: str, item: Any, route: _Route) -> None:
+        cells, before = self.referred(name, item), len(self.found["arrays"])
+        for number, cell in enumerate(cells, 1):
+            own = cell_name(name, number, len(cells), isinstance(cell, h5py.Group))
+            self.variable(own, cell, [*route, number - 1])
+        if len(self.found["arrays"]) - before == len(cells):
+            for entry in self.found["arrays"][before:]:
+                entry["cell"] = name
+
+
+def describe(path: Path) -> Description:
+    walker = _Walker(_is_matlab(path))
     with h5py.File(path, "r", locking=False) as file:
-        file.visititems(walk)
+        if walker.matlab:
+            for name in file:
+                if not name.startswith("#"):
+                    walker.variable(name, file[name], [name])
+        else:
+            file.visititems(walker.plain)
         for name, value in file.attrs.items():
-            note(name, value)
-    name = "MAT v7.3" if matlab else "HDF5"
-    return Description(format=name, arrays=arrays, facts=facts, skipped=skipped, frames_last=matlab)
+            walker.note(name, value)
+    return walker.found
 
 
-def fetch(path: Path, key: str, axis: int, start: int, stop: int) -> NDArray[Any]:
+def fetch(path: Path, route: _Route, axis: int, start: int, stop: int) -> NDArray[Any]:
     matlab = _is_matlab(path)
     with h5py.File(path, "r", locking=False) as file:
-        dataset = file[key]
+        dataset = file
+        for step in route:
+            dataset = (
+                dataset[step]
+                if isinstance(step, str)
+                else file[dataset[np.unravel_index(step, dataset.shape)]]
+            )
         axis = dataset.ndim - 1 - axis if matlab else axis
-        values: NDArray[Any] = dataset[(slice(None),) * axis + (slice(start, stop),)]
+        try:
+            values: NDArray[Any] = dataset[(slice(None),) * axis + (slice(start, stop),)]
+        except OSError:
+            stored = dataset.id.get_create_plist()
+            if all(h5py.h5z.filter_avail(stored.get_filter(k)[0]) for k in range(stored.get_nfilters())):
+                raise
+            raise unsupported("compressed with an HDF5 plug-in", "Save it plain or with gzip.") from None
     return values.T if matlab else values

@@ -15,6 +15,7 @@ import sys
 import threading
 from contextlib import suppress
 from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any, NotRequired, TypedDict, cast
 
@@ -23,7 +24,7 @@ import numpy as np
 from desci_core.errors import InputError
 from desci_core.io.blocks import block_array
 from desci_core.io.errors import damaged, reading
-from desci_core.io.stored import Contents, StoredArray
+from desci_core.io.stored import Contents, StoredArray, stacked
 
 PATIENCE = 30.0
 """Seconds for any request, besides one for each megabyte of the file."""
@@ -42,6 +43,8 @@ class Entry(TypedDict):
     """What `fetch` needs to find it."""
     offset: NotRequired[int]
     """Where it starts, if it is one plain run of bytes."""
+    cell: NotRequired[str]
+    """The cell array that it lies in, if each cell of that holds one array."""
 
 
 class Description(TypedDict):
@@ -49,26 +52,37 @@ class Description(TypedDict):
     arrays: list[Entry]
     facts: NotRequired[dict[str, str | list[float]]]
     skipped: NotRequired[list[str]]
+    objects: NotRequired[dict[str, str]]
+    notes: NotRequired[list[str]]
+    warnings: NotRequired[list[str]]
+    overfull: NotRequired[bool]
     frames_last: NotRequired[bool]
 
 
 def open_isolated(module: str, path: Path) -> Contents:
     found: Description = _call(module, "describe", path)
-    contents = Contents(path, found["format"], skipped=found.get("skipped", []))
+    contents = Contents(
+        path, found["format"], skipped=found.get("skipped", []), overfull=found.get("overfull", False)
+    )
+    contents.notes, contents.warnings = found.get("notes", []), found.get("warnings", [])
     for name, value in found.get("facts", {}).items():
         contents.add_fact(name, value if isinstance(value, str) else tuple(value))
-    for entry in found["arrays"]:
-        name, shape, dtype, axes = (
-            entry["name"],
-            tuple(entry["shape"]),
-            np.dtype(entry["dtype"]),
-            entry.get("axes"),
-        )
+    for name, kind in found.get("objects", {}).items():
+        contents.add_object(name, kind)
+
+    def stored(entry: Entry) -> StoredArray:
+        name, shape, dtype = entry["name"], tuple(entry["shape"]), np.dtype(entry["dtype"])
         if "offset" in entry:
-            contents.add(block_array(path, entry["offset"], shape, dtype, axes, name))
-        else:
-            fetch = partial(_call, module, "fetch", path, entry.get("key"))
-            contents.add(StoredArray(path, name, shape, dtype, fetch, axes, found.get("frames_last", False)))
+            return block_array(path, entry["offset"], shape, dtype, entry.get("axes"), name)
+        fetch = partial(_call, module, "fetch", path, entry.get("key"))
+        return StoredArray(
+            path, name, shape, dtype, fetch, entry.get("axes"), found.get("frames_last", False)
+        )
+
+    for cell, entries in groupby(found["arrays"], lambda entry: entry.get("cell")):
+        arrays = list(map(stored, entries))
+        for array in stacked(cell, arrays) if cell else arrays:
+            contents.add(array)
     return contents
 
 

@@ -15,6 +15,8 @@ MOST_STORED = 2**37
 """Values in one array of a file, which is read a snapshot at a time."""
 MOST_ARRAYS = 2000
 """Variables in one file."""
+DEEPEST = 16
+"""Structs and cells within one another."""
 
 _ALWAYS_FITS = 2**26
 _MEND = "If the file is not damaged, save a crop of it or fewer frames."

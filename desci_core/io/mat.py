@@ -17,15 +17,15 @@ from numpy.typing import NDArray
 
 from desci_core.io.blocks import Bytes, Opener, block_fetch, check_length, read_exactly
 from desci_core.io.inflater import Inflater
-from desci_core.io.limits import MOST_ARRAYS, check_at_once, check_stored
-from desci_core.io.stored import LONGEST_FACT, Contents, StoredArray, sliced
+from desci_core.io.limits import DEEPEST, MOST_ARRAYS, check_at_once, check_stored
+from desci_core.io.stored import LONGEST_FACT, Contents, StoredArray, cell_name, sliced, stacked
 
 _HEADER_BYTES = 128
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(6, 16)
+_OPAQUE = 17
 _COMPLEX = 0x800
-_DEEPEST = 16
 _BEST_DEFLATION = 1040
 
 
@@ -42,7 +42,7 @@ def open_mat(path: Path) -> Contents:
         order = "<" if read_exactly(file, 126, 2) == b"IM" else ">"
         plain = _Walker(contents, order, file, lambda: path.open("rb"))
         position = _HEADER_BYTES
-        while position < size:
+        while position < size and contents.has_room():
             element = plain.element(position, size)
             if element.kind == _COMPRESSED:
                 stream = Inflater(path, element.start, element.length)
@@ -93,14 +93,14 @@ class _Walker:
         """The numeric arrays in one variable. Texts go straight to the facts."""
         if whole.kind != _MATRIX:
             raise ValueError("a variable has no known type")
-        if whole.length == 0 or depth > _DEEPEST:
+        if whole.length == 0 or depth > DEEPEST:
             return []
         limit = whole.start + whole.length
         head = self.element(whole.start, limit)
         flags = int(self.numbers(head)[0])
         kind = flags & 0xFF
         if kind not in (_CELL, _STRUCT, _CHAR, _SPARSE, *_NUMERIC):
-            self.contents.skipped.append(f"{name or 'a variable'}: a MATLAB object")
+            self.object(name, kind, head.following, limit)
             return []
         sizes = self.element(head.following, limit)
         shape = tuple(self.numbers(sizes).tolist())
@@ -151,15 +151,25 @@ class _Walker:
             return []
         arrays = []
         for number in range(1, count + 1):
-            place = "" if count == 1 else f"({number})"
             for field in fields:
                 element = self.element(position, limit)
-                arrays += self.matrix(element, name + place + field, depth + 1)
+                own = cell_name(name, number, count, kind == _CELL and self.class_of(element) == _STRUCT)
+                arrays += self.matrix(element, own + field, depth + 1)
                 position = element.following
-        pictures = {array.shape for array in arrays}
-        if kind == _CELL and len(arrays) == count > 1 and len(pictures) == 1 and len(arrays[0].lengths) == 2:
-            return [_stacked(name, arrays)]
-        return arrays
+        return stacked(name, arrays) if kind == _CELL and len(arrays) == count else arrays
+
+    def class_of(self, whole: _Element) -> int | None:
+        limit = whole.start + whole.length
+        return int(self.numbers(self.element(whole.start, limit))[0]) & 0xFF if whole.length else None
+
+    def object(self, name: str | None, kind: int, position: int, limit: int) -> None:
+        """The newer objects, such as strings and tables, have no size; their class follows their name."""
+        label = self.element(position if kind == _OPAQUE else self.element(position, limit).following, limit)
+        what = b"object"
+        if kind == _OPAQUE:
+            what = self.data(self.element(self.element(label.following, limit).following, limit))
+        name = name or self.data(label).decode("utf-8", "replace")
+        self.contents.add_object(name, what.decode("utf-8", "replace"))
 
     def sparse(self, name: str, shape: tuple[int, ...], rows: _Element, limit: int) -> StoredArray:
         check_stored(shape)
@@ -179,16 +189,3 @@ class _Walker:
             return sliced(dense, axis, start, stop)
 
         return StoredArray(self.contents.path, name, shape, np.dtype("f4"), fetch, frames_last=True)
-
-
-def _stacked(name: str, cells: list[StoredArray]) -> StoredArray:
-    """A cell array of equal pictures, as one stack."""
-    first = cells[0]
-
-    def fetch(axis: int, start: int, stop: int) -> NDArray[Any]:
-        wanted = cells[start:stop] if axis == 0 else cells
-        frames = np.stack([cell.read(0, 0, cell.shape[0]).reshape(first.lengths) for cell in wanted])
-        return frames if axis == 0 else sliced(frames, axis, start, stop)
-
-    dtype = np.result_type(*(cell.dtype for cell in cells))
-    return StoredArray(first.path, name, (len(cells), *first.lengths), dtype, fetch, "tyx")

@@ -11,7 +11,6 @@ from typing import IO
 import numpy as np
 
 from desci_core.io.blocks import Opener, block_fetch, check_length
-from desci_core.io.limits import MOST_ARRAYS
 from desci_core.io.stored import LONGEST_FACT, Contents, StoredArray
 
 
@@ -25,7 +24,9 @@ def open_npy(path: Path) -> Contents:
 def open_npz(path: Path) -> Contents:
     contents = Contents(path, "NPZ")
     with zipfile.ZipFile(path) as archive:
-        for member in archive.infolist()[:MOST_ARRAYS]:
+        for member in archive.infolist():
+            if not contents.has_room():
+                break
             if member.filename.endswith(".npy"):
                 with archive.open(member) as file:
                     name = member.filename.removesuffix(".npy")

@@ -15,7 +15,7 @@ _NAMES = {
     "truth": ("orig", "truth", "gt", "ground_truth", "groundtruth", "original"),
     "dark": ("dark", "darks"),
     "flat": ("flat", "flats"),
-    "result": ("recon",),
+    "result": ("recon", "pred"),
 }
 _HINTS = {
     "mask": r"mask|^phi(?![a-z])|^(codes?|patterns?)(?![a-z])",
@@ -64,13 +64,15 @@ def unclaimed(contents: Contents) -> list[StoredArray]:
 
 def variable(contents: Contents, name: str) -> StoredArray:
     """The array called `name`, in any letter case, with or without the struct around it."""
-    wanted = name.lower().strip("/").replace("/", ".")
+    wanted = name.lower().strip("/").translate(str.maketrans("/{}", ".()"))
     paths = [(array.name.lower().replace("/", "."), array) for array in contents.arrays]
+    cells = [(cell.name.lower(), cell) for array in contents.arrays for cell in array.cells]
     for matches in (
         [array for array in contents.arrays if array.name == name],
         [array for path, array in paths if path == wanted],
         [array for path, array in paths if path.endswith("." + wanted)],
         [array for path, array in paths if path.startswith(wanted + ".")],
+        [array for path, array in paths + cells if path.replace("(1)", "") == wanted.replace("(1)", "")],
     ):
         if len(matches) == 1:
             return matches[0]

@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from desci_core.errors import InputError
+from desci_core.io.packing import PACKINGS
 
-RAW_TYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
-RAW_EXAMPLE = "raw=ROWSxCOLUMNS,TYPE[,big][,HEADER_BYTES]"
+RAW_TYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64", *PACKINGS)
+RAW_EXAMPLE = "raw=ROWSxCOLUMNS,TYPE[,big][,HEADER_BYTES][,pad=BYTES][,rowpad=BYTES]"
 _AXIS_NAMES = {"s": "shots", "t": "frames", "y": "rows", "x": "columns", "c": "colour"}
 
 
@@ -21,17 +22,31 @@ def axes_text(axes: str) -> str:
 
 @dataclass(frozen=True)
 class RawLayout:
-    """A headerless file: frames of `rows`×`columns`, row by row, after `header` bytes."""
+    """A headerless file: frames of `rows`×`columns`, row by row, after `header` bytes.
+
+    `padding` bytes follow each frame, and `row_padding` bytes each row.
+    """
 
     rows: int
     columns: int
     dtype: str = "uint16"
     big_endian: bool = False
     header: int = 0
+    padding: int = 0
+    row_padding: int = 0
 
     def __post_init__(self) -> None:
-        whole = all(isinstance(number, int) for number in (self.rows, self.columns, self.header))
-        if not whole or min(self.rows, self.columns) < 1 or self.header < 0 or self.dtype not in RAW_TYPES:
+        least = (
+            (self.rows, 1),
+            (self.columns, 1),
+            (self.header, 0),
+            (self.padding, 0),
+            (self.row_padding, 0),
+        )
+        if (
+            not all(isinstance(number, int) and number >= low for number, low in least)
+            or self.dtype not in RAW_TYPES
+        ):
             raise InputError(
                 f"{self.rows}×{self.columns} of {self.dtype} is not a layout of a raw file.",
                 f"Give a size of at least 1×1 and one of the types {', '.join(RAW_TYPES)}.",
@@ -39,14 +54,20 @@ class RawLayout:
 
     @classmethod
     def parse(cls, text: str) -> RawLayout:
-        match = re.fullmatch(r"(\d+)[x×](\d+),(\w+)(?:,(big|little))?(?:,(\d+))?", text.lower())
-        if match is None:
+        match = re.fullmatch(r"(\d+)[x×](\d+),(\w+)((?:,(?:big|little|(?:pad=|rowpad=)?\d+))*)", text.lower())
+        words = match[4].split(",") if match else []
+        numbers = {
+            word.rpartition("=")[0]: int(word.rpartition("=")[2]) for word in words if word[-1:].isdigit()
+        }
+        if match is None or len(numbers) < sum(word[-1:].isdigit() for word in words):
             raise InputError(f"{text!r} is not a layout of a raw file.", f"Write {RAW_EXAMPLE}.")
-        return cls(int(match[1]), int(match[2]), match[3], match[4] == "big", int(match[5] or 0))
+        lengths = (numbers.get(name, 0) for name in ("", "pad", "rowpad"))
+        return cls(int(match[1]), int(match[2]), match[3], "big" in words, *lengths)
 
     def __str__(self) -> str:
-        extras = [",big" if self.big_endian else "", f",{self.header}" if self.header else ""]
-        return f"{self.rows}x{self.columns},{self.dtype}{''.join(extras)}"
+        lengths = {"": self.header, "pad=": self.padding, "rowpad=": self.row_padding}
+        extras = "".join(f",{name}{length}" for name, length in lengths.items() if length)
+        return f"{self.rows}x{self.columns},{self.dtype}{',big' * self.big_endian}{extras}"
 
 
 @dataclass(frozen=True)

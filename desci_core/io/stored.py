@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from desci_core.arrays import size_text
 from desci_core.io.errors import reading
-from desci_core.io.limits import check_at_once, check_stored
+from desci_core.io.limits import MOST_ARRAYS, check_at_once, check_stored
 
 Fetch = Callable[[int, int, int], NDArray[Any]]
 """Given an axis, a start and a stop: that slice of an array."""
@@ -22,6 +22,7 @@ Fact = str | tuple[float, ...]
 
 LONGEST_FACT = 8192
 REAL_KINDS = "biuf"
+SECONDS = {"min": 60, "s": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,8 @@ class StoredArray:
     """The format's habit, as MATLAB's is."""
     members: tuple[Path, ...] = ()
     """For an array made of a folder's files: the file of each frame."""
+    cells: tuple[StoredArray, ...] = ()
+    """For a stack made of a cell array: its pictures, which can be named too."""
 
     def read(self, axis: int, start: int, stop: int) -> NDArray[Any]:
         with reading(self.path):
@@ -70,6 +73,14 @@ class Contents:
     """What is neither, each with the reason."""
     companions: tuple[Path, ...] = ()
     """Other files that belong to it."""
+    objects: dict[str, str] = field(default_factory=dict)
+    """The class of each MATLAB object, by its plain name. Their values cannot be read."""
+    notes: list[str] = field(default_factory=list)
+    """On how it was read, where there is another way."""
+    warnings: list[str] = field(default_factory=list)
+    """Why its pictures may not be a camera's true counts."""
+    overfull: bool = False
+    """Whether it has more variables than were listed."""
 
     def add(self, array: StoredArray) -> None:
         """File `array` as a picture, a fact, or neither."""
@@ -87,6 +98,54 @@ class Contents:
 
     def add_fact(self, name: str, value: Fact) -> None:
         self.facts.setdefault(plain_name(name), value)
+
+    def add_timing(self, exposure: float | None = None, rate: float | None = None) -> None:
+        for name, seconds in timing(exposure, rate).items():
+            self.add_fact(name, tuple(seconds))
+
+    def add_object(self, name: str, kind: str) -> None:
+        self.objects[plain_name(name)] = kind
+        self.skipped.append(f"{name}: a MATLAB {kind}, which cannot be read")
+
+    def has_room(self) -> bool:
+        """To be asked before each variable."""
+        self.overfull = (
+            len(self.arrays) >= MOST_ARRAYS or len(self.facts) + len(self.skipped) >= 10 * MOST_ARRAYS
+        )
+        return not self.overfull
+
+
+def timing(exposure: object = None, rate: object = None) -> dict[str, Any]:
+    """The facts for a camera's exposure in seconds and its frames a second. Headers say 0 for unknown."""
+    exposure, rate = (
+        float(f"{value:.7g}") if isinstance(value, int | float) and 1e-15 < value < 1e15 else 0.0
+        for value in (exposure, rate)
+    )
+    stated = {"exposure_seconds": exposure, "frame_interval": rate and 1 / rate}
+    return {name: [seconds] for name, seconds in stated.items() if seconds}
+
+
+def cell_name(name: str, number: int, count: int, holds_struct: bool) -> str:
+    """A value that is merely wrapped in a cell keeps the cell's name."""
+    return f"{name}({number})" if count > 1 or holds_struct else name
+
+
+def stacked(name: str, cells: list[StoredArray]) -> list[StoredArray]:
+    """The arrays of a cell array: as one stack if they are equal pictures, else as they are."""
+    if len(cells) < 2 or len({cell.shape for cell in cells}) > 1 or len(cells[0].lengths) != 2:
+        return cells
+    # Structs in cells have names of their own, which may tell a snapshot from its mask.
+    if len({re.sub(r"\(\d+\)", "", cell.name) for cell in cells}) > 1:
+        return cells
+    first = cells[0]
+
+    def fetch(axis: int, start: int, stop: int) -> NDArray[Any]:
+        wanted = cells[start:stop] if axis == 0 else cells
+        frames = np.stack([cell.read(0, 0, cell.shape[0]).reshape(first.lengths) for cell in wanted])
+        return frames if axis == 0 else sliced(frames, axis, start, stop)
+
+    shape, dtype = (len(cells), *first.lengths), np.result_type(*{cell.dtype for cell in cells})
+    return [StoredArray(first.path, name, shape, dtype, fetch, "tyx", cells=tuple(cells))]
 
 
 def plain_name(name: str) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from desci_core.errors import InputError
-from desci_core.io.delimited import Table, number_in, parse_table
+from desci_core.io.delimited import WAVELENGTH_NAME, Table, blocks_of, number_in, parse_table
 from desci_core.io.errors import blaming, reading
 from desci_core.io.folder import open_contents
 from desci_core.io.formats import ARRAY_SUFFIXES
@@ -20,9 +20,8 @@ from desci_core.io.source import Source
 from desci_core.io.stored import Contents, plain_name
 from desci_core.io.text import read_text
 
-_WAVELENGTH_NAME = re.compile(
-    r"wave|wellenl|longueur|lambda|λ|^(wl|wvl|lam)s?\b|\b(nm|μm|um)\b", re.IGNORECASE
-)
+_MOST_LIST_BYTES, _MOST_SPECTRA_BYTES = 2**20, 2**22
+_MOST_LIST_CELLS, _MOST_SPECTRA_CELLS = 100_000, 500_000
 _MICROMETRES_BELOW = 30
 _WIDEST_RANGE = 200
 
@@ -41,7 +40,7 @@ def _wavelength_column(table: Table) -> int:
     """The one that is named so, else the first that runs one way and does not merely count the rows."""
     columns = table.columns
     used = [place for place, column in enumerate(columns) if not all(map(math.isnan, column))]
-    named = [place for place, name in enumerate(table.names) if _WAVELENGTH_NAME.search(name)]
+    named = [place for place, name in enumerate(table.names) if WAVELENGTH_NAME.search(name)]
     places = named or [place for place in used if not _counts_rows(columns[place])]
     column = columns[places[0]] if places else []
     if any(map(math.isnan, column)):
@@ -66,7 +65,7 @@ def nanometres(values: Sequence[float]) -> tuple[float, ...]:
 def stored_wavelengths(contents: Contents) -> tuple[float, ...] | None:
     """The list that a file of arrays holds under one of the usual names."""
     for name, fact in contents.facts.items():
-        if _WAVELENGTH_NAME.search(name) and isinstance(fact, tuple) and len(fact) > 1 and min(fact) > 0:
+        if WAVELENGTH_NAME.search(name) and isinstance(fact, tuple) and len(fact) > 1 and min(fact) > 0:
             with suppress(InputError):
                 return nanometres(fact) if all(map(math.isfinite, fact)) else None
     return None
@@ -78,7 +77,7 @@ def read_wavelengths(path: str | os.PathLike[str]) -> tuple[float, ...]:
     with blaming("wavelengths"), reading(source.path):
         if Path(source.path).suffix.lower() in ARRAY_SUFFIXES:
             return _from_arrays(open_contents(Path(source.path)), source.variable)
-        table = parse_table(read_text(Path(source.path)))
+        table = parse_table(blocks_of(read_text(Path(source.path), _MOST_LIST_BYTES), _MOST_LIST_CELLS)[0])
         if len(table.rows) == 1:
             return nanometres([value for value in table.rows[0] if not math.isnan(value)])
         listed = [value for row in table.rows for value in row if not math.isnan(value)]
@@ -100,24 +99,38 @@ def _from_arrays(contents: Contents, variable: str | None) -> tuple[float, ...]:
 def read_spectra(path: str | os.PathLike[str]) -> list[Spectrum]:
     """A spectrometer's table: a column of wavelengths, and a column for each spectrum."""
     with blaming("spectra"), reading(path):
-        table = parse_table(read_text(Path(path)))
-        if len(table.rows) < len(table.names) > 8 and table.rows[0][1:] == sorted(table.rows[0][1:]):
-            lying = [column for column in table.columns if not math.isnan(column[0])]
-            table = Table([""] * len(table.rows), lying)
-        axis, columns = _wavelength_column(table), table.columns
-        wavelengths, spectra = nanometres(columns[axis]), []
-        others = [place for place in range(len(columns)) if place != axis]
-        curves = [place for place in others if place > axis or not _counts_rows(columns[place])]
-        for number, place in enumerate(curves, 1):
-            pairs = zip(wavelengths, columns[place], strict=True)
-            points = sorted(pair for pair in pairs if not math.isnan(pair[1]))
-            name = table.names[place] or Path(path).stem + (f" {number}" if len(curves) > 1 else "")
-            if len(points) > 1 and " spread (" not in name and name != "snapshot":
-                spectra.append(Spectrum(name, *zip(*points, strict=True)))
+        first, *others = blocks_of(read_text(Path(path), _MOST_SPECTRA_BYTES), _MOST_SPECTRA_CELLS)
+        spectra = _spectra_in(parse_table(first), Path(path).stem)
         if not spectra:
             raise InputError(
                 "It holds no spectrum.", "Give a column of wavelengths, then a column of values."
             )
+        for number, block in enumerate(others, 2):
+            # Further blocks count if they are over the same wavelengths. Others hold gains and the like.
+            with suppress(InputError):
+                found = _spectra_in(parse_table(block), Path(path).stem)
+                spectra += [
+                    each._replace(name=f"{each.name}, block {number}")
+                    for each in found
+                    if each.wavelengths == spectra[0].wavelengths
+                ]
+    return spectra
+
+
+def _spectra_in(table: Table, stem: str) -> list[Spectrum]:
+    if len(table.rows) < len(table.names) > 8 and table.rows[0][1:] == sorted(table.rows[0][1:]):
+        lying = [column for column in table.columns if not math.isnan(column[0])]
+        table = Table([""] * len(table.rows), lying)
+    axis, columns = _wavelength_column(table), table.columns
+    wavelengths, spectra = nanometres(columns[axis]), []
+    others = [place for place in range(len(columns)) if place != axis]
+    curves = [place for place in others if place > axis or not _counts_rows(columns[place])]
+    for number, place in enumerate(curves, 1):
+        pairs = zip(wavelengths, columns[place], strict=True)
+        points = sorted(pair for pair in pairs if not math.isnan(pair[1]))
+        name = table.names[place] or stem + (f" {number}" if len(curves) > 1 else "")
+        if len(points) > 1 and " spread (" not in name and name != "snapshot":
+            spectra.append(Spectrum(name, *zip(*points, strict=True)))
     return spectra
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from desci_core.errors import InputError
 from desci_core.io.errors import reading
 
 MOST_TEXT_BYTES = 2**26
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,14 +30,21 @@ def check_file(path: Path) -> int:
     return size
 
 
-def read_text(path: Path) -> str:
+def is_text(data: bytes) -> bool:
+    """Instruments pad their names with NULs, but write no other control characters."""
+    text = decode(data)
+    return 2 * text.count("\0") < len(text) and not _CONTROL.search(text)
+
+
+def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
     with reading(path):
-        if check_file(path) > MOST_TEXT_BYTES:
-            raise InputError("It is beyond the limit of 64 MB for a text file.", "Choose the right file.")
+        if check_file(path) > most_bytes:
+            cause = f"It is beyond the limit of {most_bytes >> 20} MB for a text file of this kind."
+            raise InputError(cause, "Choose the right file, or save a part of it.")
         text = decode(path.read_bytes())
-        if "\0" in text:
+        if "\0" in text and _CONTROL.search(text):
             raise InputError("This is not a text file.", "Save it as CSV or plain text.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", " ").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def decode(data: bytes) -> str:

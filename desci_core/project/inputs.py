@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-_ENVI_DATA = ("", ".img", ".dat", ".raw", ".bsq", ".bil", ".bip", ".bin")
+from desci_core.io.companions import companions_of
 
 
 @dataclass(frozen=True)
@@ -97,19 +97,5 @@ def files_behind(path: Path) -> list[Path]:
     from desci_core.capture import snapshot_files
 
     main = snapshot_files(path) if os.path.isdir(path) else [path]  # noqa: PTH112 (this one never raises)
-    named = dict.fromkeys(file for each in main for file in (each, *_companions(each)))
+    named = dict.fromkeys(file for each in main for file in (each, *companions_of(each)))
     return [file for file in named if os.path.isfile(file)]  # noqa: PTH113
-
-
-def _companions(path: Path) -> list[Path]:
-    """The other half of an ENVI pair, and the record that an export leaves beside itself."""
-    suffix = path.suffix.lower()
-    if suffix == ".hdr":
-        halves = [path.with_suffix(case) for data in _ENVI_DATA for case in (data, data.upper())]
-    elif suffix in _ENVI_DATA:
-        halves = [path.with_name(stem + case) for stem in (path.stem, path.name) for case in (".hdr", ".HDR")]
-    else:
-        halves = []
-    listed = set(os.listdir(path.parent)) if halves and path.parent.is_dir() else set()  # noqa: PTH208
-    halves = [half for half in halves if half.name in listed]
-    return halves + [each.with_name(each.name + ".json") for each in (path, *halves)]

@@ -11,7 +11,7 @@ from PySide6.QtCore import QObject
 
 from desci_core.capture import PROFILE_SUFFIX, is_result, read_spectra
 from desci_core.errors import InputError
-from desci_core.io.formats import TEXT_SUFFIXES
+from desci_core.io.formats import is_table
 from desci_core.pipeline import Reconstruction, open_result
 from desci_core.project import PROJECT_SUFFIX
 from desci_core.solver.settings import Settings
@@ -43,7 +43,7 @@ def _holds_spectra(path: Path) -> bool:
 
 def _kind_of(path: Path) -> str:
     """What a file that came alone is for. Whatever cannot be read is left for the loader to explain."""
-    if path.suffix.lower() in TEXT_SUFFIXES:
+    if is_table(path):
         return "spectra" if _holds_spectra(path) else "input"
     with suppress(InputError, OSError):
         if _is_batch(path) or is_result(path):

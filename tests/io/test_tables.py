@@ -119,3 +119,41 @@ def test_typed_numbers():
     for parse, text in ((parse_numbers, "two"), (parse_wavelengths, "450:"), (parse_wavelengths, "1:2:3:4")):
         with pytest.raises(InputError, match=text):
             parse(text)
+
+
+ROWS = [f"{nm};{k + 1}" for k, nm in enumerate(NM)]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ["Device: A1".ljust(200, "\0"), "Wave;Value", *ROWS, "\0" * 30],
+        [*ROWS, ">>> End <<<", "[uJoule/count]", *["0.0"] * 9],
+        [*ROWS, "", *["1;2;3"] * 9],
+        ["W;S", *ROWS, "Gains", "2000;1", "1500;1"],
+        [*(row.replace(";", "  ") for row in ROWS), ": 5"],
+    ],
+)
+def test_what_a_spectrometer_writes_around_its_table_is_passed_over(lines, tmp_path):
+    (tmp_path / "s.txt").write_text("\n".join(lines))
+    assert read_wavelengths(tmp_path / "s.txt") == NM
+    assert [spectrum[1:] for spectrum in read_spectra(tmp_path / "s.txt")] == [(NM, (1, 2, 3))]
+
+
+def test_a_second_block_over_the_same_wavelengths_is_another_spectrum(tmp_path):
+    (tmp_path / "s.txt").write_text("\n".join(["nm;leaf", *ROWS, "nm;lamp", *(row + "0" for row in ROWS)]))
+    assert read_spectra(tmp_path / "s.txt") == [("leaf", NM, (1, 2, 3)), ("lamp, block 2", NM, (10, 20, 30))]
+
+
+@pytest.mark.parametrize(("name", "count"), [("avantes_export.ttt", 401), ("irrad.JazIrrad", 2048)])
+def test_public_spectrometer_files(name, count, data):
+    assert len(read_spectra(data / "camera_files" / name)[-1].values) == count
+
+
+@pytest.mark.parametrize(
+    "text", ["450.25\n" * 200_000, "1\n" * 60_000, "1 " * 200_000], ids=["bytes", "lines", "cells"]
+)
+def test_a_huge_list_is_refused_before_it_is_parsed(text, tmp_path):
+    (tmp_path / "w.txt").write_text(text)
+    with pytest.raises(InputError, match="beyond the limit"):
+        read_wavelengths(tmp_path / "w.txt")

@@ -1,0 +1,1 @@
+"""The formats of scientific cameras' own software, one module a maker."""
