@@ -1,0 +1,131 @@
+"""Following a point through the frames of a video, from the places where a user has marked it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from desci_core.analysis.lines import Point, point_inside
+from desci_core.analysis.patch_matching import Patch, patch_around
+from desci_core.arrays import Floats
+
+Values = NDArray[np.float64]
+
+# Correlations: under the first the point is lost; over the second it still looks as it did when marked.
+_LEAST_MATCH, _UNCHANGED = 0.6, 0.8
+# In pixels: how far the point is looked for from where it is expected, before and after its speed is known.
+_FIRST_REACH, _LATER_REACH = 48, 20
+
+
+class Mark(NamedTuple):
+    frame: int
+    """Counted from 0 through the whole recording."""
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class Track:
+    """Only what was set by hand. The rest is found anew in each cube."""
+
+    number: int
+    marks: tuple[Mark, ...]
+    """In the order of their frames."""
+    radius: int | None = None
+    """Of the patch that is followed, in pixels. None: the smallest that holds enough detail."""
+
+    def marked(self, mark: Mark) -> Track:
+        return replace(self, marks=tuple(sorted([*self.unmarked(mark.frame).marks, mark])))
+
+    def unmarked(self, frame: int) -> Track:
+        return replace(self, marks=tuple(mark for mark in self.marks if mark.frame != frame))
+
+    def moved(self, right: float, down: float) -> Track:
+        return replace(self, marks=tuple(Mark(frame, x + right, y + down) for frame, x, y in self.marks))
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """One row a frame, from the first in which the point was found to the last. Gaps are NaN."""
+
+    frames: NDArray[np.intp]
+    points: Values
+    """(frames, 2): x and y."""
+    matches: Values
+    """The correlation with the patch as it was seen before; NaN for a mark."""
+    radius: int
+
+    def point_in(self, frame: int) -> Point | None:
+        if not self.frames[0] <= frame <= self.frames[-1]:
+            return None
+        x, y = self.points[frame - self.frames[0]].tolist()
+        return None if np.isnan(x) else (x, y)
+
+    def moved(self, right: float, down: float) -> Trajectory:
+        return replace(self, points=self.points + np.array([right, down]))
+
+    @property
+    def velocities(self) -> Values:
+        """Pixels a frame, from the frames before and after; at an end or a gap, from the one there is."""
+        steps = np.pad(np.diff(self.points, axis=0), ((1, 1), (0, 0)), constant_values=np.nan)
+        before, after = steps[:-1], steps[1:]
+        return np.where(np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2))
+
+    @property
+    def speeds(self) -> Values:
+        return np.hypot(*self.velocities.T)
+
+    @property
+    def mean_speed(self) -> float | None:
+        """Steps near the ends count less, as in a fitted slope: there one wrong position weighs most."""
+        along = np.arange(len(self.frames)) + 0.5
+        weights, known = along * (len(along) - along), np.isfinite(speeds := self.speeds)
+        return float(np.average(speeds[known], weights=weights[known])) if known.any() else None
+
+
+def follow(track: Track, read: Callable[[int], Floats | None]) -> Trajectory | None:
+    """None if no mark lies in the video. `read` gives a frame by its number, or None where there is none.
+
+    Each mark leads forward to the next one, and backward through the frames in which the point was lost.
+    """
+    found: dict[int, tuple[float, float, float]] = {}
+    patches: dict[int, Patch] = {}
+    for frame, x, y in track.marks:
+        if (picture := read(frame)) is not None and point_inside((x, y), picture.shape):
+            found[frame], patches[frame] = (x, y, np.nan), patch_around(picture, (x, y), track.radius)
+    for step in (1, -1):
+        for frame, patch in patches.items():
+            free = takewhile(lambda each: each not in found, range(frame + step, step * 2**40, step))
+            for each, place in _chase(patch, found[frame][:2], free, read):
+                found[each] = place
+    if not found:
+        return None
+    frames = np.arange(min(found), max(found) + 1)
+    rows = np.array([found.get(frame, (np.nan,) * 3) for frame in frames.tolist()])
+    return Trajectory(frames, rows[:, :2], rows[:, 2], next(iter(patches.values())).radius)
+
+
+def _chase(
+    marked: Patch, start: Point, frames: Iterable[int], read: Callable[[int], Floats | None]
+) -> Iterator[tuple[int, tuple[float, float, float]]]:
+    """The patch of the frame before finds the point. While it can, the marked one places it: no drift."""
+    latest, point, velocity, reach = marked, np.array(start), np.zeros(2), _FIRST_REACH
+    for frame in frames:
+        if (picture := read(frame)) is None:
+            return
+        place, match = latest.refine(picture, latest.search(picture, point + velocity, reach))
+        if latest is not marked:
+            anchored, likeness = marked.refine(picture, place)
+            if likeness > _UNCHANGED and np.hypot(*(anchored - place)) < 2:
+                place, match = anchored, max(match, likeness)
+        x, y = place.tolist()
+        if match < _LEAST_MATCH or not point_inside((x, y), picture.shape):
+            return
+        yield frame, (x, y, match)
+        point, velocity, reach = place, place - point, _LATER_REACH
+        latest = patch_around(picture, (x, y), marked.radius)
