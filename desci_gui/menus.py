@@ -13,6 +13,7 @@ from desci_gui.state.wording import DEMOS, counted
 from desci_gui.theme import THEMES, theme
 from desci_gui.views.toolbar import TABS
 from desci_gui.widgets.controls import Action, literal, tip
+from desci_gui.widgets.unfinished import unfinished
 
 if TYPE_CHECKING:
     from desci_gui.window import MainWindow
@@ -42,7 +43,7 @@ class Menus:
     def _add(self, menu: QMenu, text: str, act: Action, *keys: str) -> QAction:
         action = menu.addAction(text)
         action.setShortcuts([QKeySequence(key) for key in keys])
-        action.triggered.connect(lambda: act())
+        action.triggered.connect(lambda: act() if action.isCheckable() else unfinished.then(act))
         menu.setToolTipsVisible(True)
         self.actions[text.replace("&", "").rstrip("…")] = action
         return action

@@ -59,8 +59,11 @@ class Files(QObject):
 
     def choose_files(self) -> None:
         window = self._window
+        kinds = questions.data_kinds(PROJECT_SUFFIX, PROFILE_SUFFIX)
         self.open_paths(
-            questions.choose_files(window, "Open a snapshot and its masks", window.preferences.folder())
+            questions.choose_files(
+                window, "Open a snapshot and its masks", window.preferences.folder(), kinds
+            )
         )
 
     def choose_folder(self) -> None:

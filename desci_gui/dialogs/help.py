@@ -9,6 +9,7 @@ from desci_core.paths import RESOURCES
 from desci_core.version import __version__
 from desci_gui.theme import app_icon
 from desci_gui.widgets.controls import STRETCH, button, column, label, row, rule
+from desci_gui.widgets.tool_window import fill_screen
 
 CITATION = (
     "Y. Liu, X. Yuan, J. Suo, D. J. Brady and Q. Dai, “Rank Minimization for Snapshot Compressive Imaging”, "
@@ -24,7 +25,7 @@ class Guide(QDialog):
         self.page.document().setDocumentMargin(16)
         self.page.setHtml((RESOURCES / "guide.html").read_text(encoding="utf-8"))
         self.setLayout(column(self.page, row(STRETCH, button("Close", self.accept)), margin=12))
-        self.resize(700, 620)
+        fill_screen(self, 700, 620)
 
 
 class About(QDialog):

@@ -15,6 +15,7 @@ from desci_gui.tasks import Task, start_task
 from desci_gui.theme import theme
 from desci_gui.widgets.controls import STRETCH, button, column, label, row, tip
 from desci_gui.widgets.image_view import pixmap_of
+from desci_gui.widgets.tool_window import fill_screen
 
 _SIDE = 150
 
@@ -60,7 +61,7 @@ class Picker(QDialog):
         self.use.setDefault(True)
         actions = row(STRETCH, button("Cancel", self.reject, "large"), self.use)
         self.setLayout(column(label(question, wrap=True), self.list, actions, spacing=12, margin=16))
-        self.resize(min(max(len(choices), 2), 4) * (_SIDE + 48) + 64, 350 if len(choices) <= 4 else 580)
+        fill_screen(self, min(max(len(choices), 2), 4) * (_SIDE + 48) + 64, 350 if len(choices) <= 4 else 580)
         task = start_task(
             self, lambda task: _draw_thumbnails(task, choices), self._show, on_progress=self._show
         )

@@ -7,7 +7,29 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
+from desci_core.io import formats
+
 CANCEL = "Cancel"
+# Dozens of suffixes would widen the chooser beyond the screen.
+_SHORT = QFileDialog.Option.HideNameFilterDetails
+
+
+def kinds_of(name: str, *suffixes: str) -> str:
+    """A chooser's filter. All files come second, since a file's first bytes say what it is."""
+    patterns = dict.fromkeys(f"*{suffix}" for suffix in suffixes)
+    return f"{name} ({' '.join(patterns)});;All files (*)"
+
+
+def data_kinds(*more: str) -> str:
+    """For every format that is read."""
+    suffixes = (
+        formats.PICTURE_SUFFIXES + formats.ARRAY_SUFFIXES + formats.VIDEO_SUFFIXES + formats.RAW_SUFFIXES
+    )
+    return kinds_of("Data that DeSCI Studio reads", *suffixes, *formats.TEXT_SUFFIXES, *more)
+
+
+def table_kinds() -> str:
+    return kinds_of("Tables", *formats.TEXT_SUFFIXES)
 
 
 def ask(parent: QWidget, question: str, detail: str, *answers: str) -> str:
@@ -34,11 +56,12 @@ def ask_text(parent: QWidget, question: str, suggestion: str) -> str:
 
 
 def choose_files(parent: QWidget, title: str, folder: Path, kinds: str = "") -> list[Path]:
-    return [Path(name) for name in QFileDialog.getOpenFileNames(parent, title, str(folder), kinds)[0]]
+    names = QFileDialog.getOpenFileNames(parent, title, str(folder), kinds or data_kinds(), options=_SHORT)[0]
+    return [Path(name) for name in names]
 
 
 def choose_file(parent: QWidget, title: str, folder: Path, kinds: str = "") -> Path | None:
-    name = QFileDialog.getOpenFileName(parent, title, str(folder), kinds)[0]
+    name = QFileDialog.getOpenFileName(parent, title, str(folder), kinds or data_kinds(), options=_SHORT)[0]
     return Path(name) if name else None
 
 

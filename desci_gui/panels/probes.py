@@ -87,7 +87,9 @@ class ProbesPanel(QWidget):
         )
 
     def _choose_reference(self) -> None:
-        if path := questions.choose_file(self, "Reference spectra", self._preferences.folder()):
+        if path := questions.choose_file(
+            self, "Reference spectra", self._preferences.folder(), questions.table_kinds()
+        ):
             self.add_references(path)
 
     def _clear(self) -> None:

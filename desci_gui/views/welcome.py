@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from PySide6.QtCore import QRectF, Qt, Signal
+from PySide6.QtCore import QPoint, QRect, QRectF, Qt, Signal
 from PySide6.QtGui import QPainter, QPainterPath, QPaintEvent, QPixmap
-from PySide6.QtWidgets import QFrame, QLabel, QPushButton, QWidget
+from PySide6.QtWidgets import QFrame, QLabel, QPushButton, QSizePolicy, QWidget
 
 from desci_core.paths import RESOURCES
 from desci_gui.state.wording import DEMOS
 from desci_gui.theme import app_icon
-from desci_gui.widgets.controls import STRETCH, Action, button, clear, column, label, restyle, row
+from desci_gui.widgets.controls import STRETCH, Action, boxed, button, clear, column, label, restyle, row
 
 CARD_PICTURE = (216, 132)
 _MOST_LINKS = 3
@@ -28,7 +28,8 @@ class _Picture(QWidget):
     def __init__(self, name: str) -> None:
         super().__init__()
         self._pixmap = QPixmap(str(RESOURCES / f"demo_{name}.jpg"))
-        self.setFixedSize(*CARD_PICTURE)
+        self.setMinimumHeight(40)
+        self.setMaximumHeight(CARD_PICTURE[1])
 
     def paintEvent(self, event: QPaintEvent) -> None:
         outline = QPainterPath()
@@ -38,7 +39,12 @@ class _Picture(QWidget):
                 QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform
             )
             painter.setClipPath(outline)
-            painter.drawPixmap(self.rect(), self._pixmap)
+            covering = QRect(
+                QPoint(),
+                self._pixmap.size().scaled(self.size(), Qt.AspectRatioMode.KeepAspectRatioByExpanding),
+            )
+            covering.moveCenter(self.rect().center())
+            painter.drawPixmap(covering, self._pixmap)
 
 
 class Card(QPushButton):
@@ -49,8 +55,12 @@ class Card(QPushButton):
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         words = label(title, "subtitle"), label(text, "muted", wrap=True)
-        self.setLayout(column(_Picture(name), *words, STRETCH, spacing=5, margin=9))
-        self.setFixedSize(CARD_PICTURE[0] + 18, CARD_PICTURE[1] + 92)
+        box = column(_Picture(name), *words, STRETCH, spacing=5, margin=9)
+        box.setStretch(0, 100)
+        self.setLayout(box)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
+        self.setMinimumSize(100, 150)
+        self.setMaximumSize(CARD_PICTURE[0] + 18, CARD_PICTURE[1] + 92)
 
 
 class Welcome(QWidget):
@@ -60,12 +70,14 @@ class Welcome(QWidget):
         super().__init__()
         self.setProperty("role", "canvas")
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
+        # It makes do with the room that the other page needs.
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         icon = QLabel()
+        icon.setMinimumHeight(1)
         icon.setPixmap(app_icon().pixmap(48, 48))
         icon.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.target = QFrame()
         self.target.setProperty("role", "drop")
-        self.target.setFixedWidth(3 * (CARD_PICTURE[0] + 18) + 2 * 14)
         self.target.setMaximumHeight(270)
         self.open_button = button("Open files…", open_files, "primary")
         self._links = column(spacing=0)
@@ -97,9 +109,13 @@ class Welcome(QWidget):
             STRETCH, self.target, row(label("NO DATA? TRY A DEMO", "heading"), STRETCH, own), spacing=14
         )
         middle.setStretch(1, 20)
-        middle.addLayout(row(*self.cards.values(), spacing=14))
+        middle.addLayout(row(*self.cards.values(), spacing=14), 20)
         middle.addStretch(1)
-        self.setLayout(row(STRETCH, middle, STRETCH, spacing=0, margin=12))
+        page = boxed(middle)
+        page.setMaximumWidth(len(self.cards) * (CARD_PICTURE[0] + 18 + 14) - 14)
+        box = row(STRETCH, page, STRETCH, spacing=0, margin=12)
+        box.setStretch(1, 100)
+        self.setLayout(box)
 
     def set_inviting(self, inviting: bool) -> None:
         """While files hover over the window."""
@@ -118,4 +134,6 @@ class Welcome(QWidget):
     def _link(self, link: tuple[str, Action]) -> QPushButton:
         name, action = link
         short = self.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, _LONGEST_LINK)
-        return button(short, action, "link", name)
+        widget = button(short, action, "link", name)
+        widget.setMinimumWidth(1)
+        return widget

@@ -6,7 +6,7 @@ import html
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
-from PySide6.QtCore import QPoint, QSize, Qt, QTimer, Signal
+from PySide6.QtCore import QEvent, QPoint, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
@@ -25,6 +25,7 @@ from PySide6.QtWidgets import (
 )
 
 from desci_gui.theme import theme
+from desci_gui.widgets.unfinished import unfinished
 
 Tone = Literal["info", "good", "warning", "error"]
 Action = Callable[[], object]
@@ -60,15 +61,22 @@ def label(text: str = "", role: str = "", *, wrap: bool = False) -> QLabel:
     return widget
 
 
+class _Button(QPushButton):
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.EnabledChange:
+            QTimer.singleShot(0, self, lambda: unfinished.resume(self))
+
+
 def button(text: str, action: Action, role: str = "", help: str = "") -> QPushButton:
     """Roles: primary, large, link."""
-    widget = QPushButton(literal(text))
+    widget = _Button(literal(text))
     widget.setProperty("role", role)
     widget.setToolTip(tip(help))
     widget.setAutoDefault(False)
     # A click leaves the focus where it was, so that Space still plays.
     widget.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-    widget.clicked.connect(lambda: action())
+    widget.clicked.connect(lambda: action() if widget.isCheckable() else unfinished.then(action, widget))
     return widget
 
 
@@ -177,7 +185,7 @@ class IconButton(QToolButton):
         self.setAccessibleName(help)
         self.setCheckable(checkable)
         if action is not None:
-            self.clicked.connect(lambda: action())
+            self.clicked.connect(lambda: action() if checkable else unfinished.then(action))
         theme.changed.connect(self._repaint)
         self._repaint()
 

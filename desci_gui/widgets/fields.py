@@ -9,6 +9,8 @@ from PySide6.QtCore import QLocale, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QValidator, QWheelEvent
 from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QSizePolicy
 
+from desci_gui.widgets.unfinished import unfinished
+
 
 class Choice(QComboBox):
     """One of `choices`, which maps each value to its text."""
@@ -23,6 +25,7 @@ class Choice(QComboBox):
         self.setMinimumContentsLength(5)
         self.setMaxVisibleItems(16)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.activated.connect(lambda: unfinished.forget_press())
         self.activated.connect(lambda: self.edited.emit(self.value()))
         self.set_choices(choices or {})
 
@@ -71,10 +74,16 @@ class Number(QDoubleSpinBox):
         self.setSuffix(unit if unit in ("", "°", "×") else f" {unit}")
         self.setSpecialValueText(unset)
         self.setKeyboardTracking(False)
+        self.setCorrectionMode(QDoubleSpinBox.CorrectionMode.CorrectToNearestValue)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.setMinimumWidth(56)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self.valueChanged.connect(lambda: self.edited.emit(self.number()))
+        self.lineEdit().textEdited.connect(lambda: unfinished.typed_in(self))
+
+    def enter(self) -> bool:
+        self.interpretText()
+        return True
 
     def number(self) -> Any:
         if self.specialValueText() and self.value() == self.minimum():
@@ -82,8 +91,11 @@ class Number(QDoubleSpinBox):
         return self.value() if self.decimals() else int(self.value())
 
     def set_value(self, value: float | None) -> None:
-        with QSignalBlocker(self):
-            self.setValue(self.minimum() if value is None else value)
+        value = self.minimum() if value is None else value
+        # Setting the value that it has would wipe out what is being typed.
+        if round(value, self.decimals()) != self.value():
+            with QSignalBlocker(self):
+                self.setValue(value)
 
     def textFromValue(self, value: float) -> str:
         return f"{value:.10g}"
@@ -107,14 +119,22 @@ class Text(QLineEdit):
         super().__init__()
         self.setPlaceholderText(placeholder)
         self.setMinimumWidth(56)
-        self.editingFinished.connect(self._finished)
+        self._refused = False
+        self.editingFinished.connect(self.enter)
+        self.textEdited.connect(lambda: unfinished.typed_in(self))
 
     def set_value(self, text: str) -> None:
         if not self.isModified():
             self.setText(text)
             self.setCursorPosition(0)
 
-    def _finished(self) -> None:
+    def enter(self) -> bool:
+        self._refused = False
         if self.isModified():
             self.setModified(False)
             self.edited.emit(self.text().strip())
+        return not self._refused
+
+    def refuse(self) -> None:
+        """For whoever hears `edited`: the command that entered this text is not to go on."""
+        self._refused = True
