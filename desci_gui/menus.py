@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu
 
+from desci_gui.commands.files import Files
+from desci_gui.commands.profiles import Profiles
+from desci_gui.commands.projects import Projects
+from desci_gui.commands.tools import Tools
 from desci_gui.state.wording import DEMOS, counted
 from desci_gui.theme import THEMES, theme
 from desci_gui.views.toolbar import TABS
 from desci_gui.widgets.controls import Action, literal, tip
 from desci_gui.widgets.unfinished import unfinished
-
-if TYPE_CHECKING:
-    from desci_gui.window import MainWindow
+from desci_gui.workspace import Workspace
 
 _ZOOM = 1.4
 
@@ -26,8 +27,11 @@ def recent_name(paths: list[Path]) -> str:
 
 
 class Menus:
-    def __init__(self, window: MainWindow) -> None:
-        self._window = window
+    def __init__(
+        self, window: Workspace, files: Files, projects: Projects, profiles: Profiles, tools: Tools
+    ) -> None:
+        self._window, self._files, self._projects = window, files, projects
+        self._profiles, self._tools = profiles, tools
         self.actions: dict[str, QAction] = {}
         """By their text, without mnemonic or dots."""
         bar = window.menuBar()
@@ -50,19 +54,19 @@ class Menus:
 
     def _file(self, menu: QMenu) -> None:
         window, add = self._window, partial(self._add, menu)
-        add("&New", window.projects.new, "Ctrl+N")
-        add("&Open…", window.files.choose_files, "Ctrl+O")
-        add("Open a &folder…", window.files.choose_folder, "Ctrl+Shift+O")
-        add("Open a result to &view…", window.files.choose_result)
+        add("&New", self._projects.new, "Ctrl+N")
+        add("&Open…", self._files.choose_files, "Ctrl+O")
+        add("Open a &folder…", self._files.choose_folder, "Ctrl+Shift+O")
+        add("Open a result to &view…", self._files.choose_result)
         self.recent = menu.addMenu("Open &recent")
         self.recent.aboutToShow.connect(self._list_recent)
         menu.addSeparator()
         self.profiles = menu.addMenu("&Bench profiles")
         self.profiles.aboutToShow.connect(self._list_profiles)
         menu.addSeparator()
-        add("&Save project", window.projects.save, "Ctrl+S")
-        add("Save project &as…", lambda: window.projects.save(choose=True), "Ctrl+Shift+S")
-        add("&Export…", window.export, "Ctrl+E")
+        add("&Save project", self._projects.save, "Ctrl+S")
+        add("Save project &as…", lambda: self._projects.save(choose=True), "Ctrl+Shift+S")
+        add("&Export…", window.export_wanted.emit, "Ctrl+E")
         add("&Copy the picture", window.stage.copy, "Ctrl+C")
         menu.addSeparator()
         add("&Quit", window.close, "Ctrl+Q").setMenuRole(QAction.MenuRole.QuitRole)
@@ -113,19 +117,19 @@ class Menus:
         add("Drag a re&gion", window.stage.toggle_selecting, "R")
         add("&Whole picture", lambda: window.loader.change(crop=None))
         menu.addSeparator()
-        add("&Batch of many files…", window.tools.batch)
-        add("&Live from a folder…", window.tools.live)
+        add("&Batch of many files…", self._tools.batch)
+        add("&Live from a folder…", self._tools.live)
 
     def _demos(self, menu: QMenu) -> None:
         window, add = self._window, partial(self._add, menu)
         for name, (title, _) in DEMOS.items():
             add(title, partial(window.loader.open_demo, name, run=True))
         menu.addSeparator()
-        add("&Simulator…", window.tools.simulator)
-        add("&How it works…", window.tools.how_it_works)
+        add("&Simulator…", self._tools.simulator)
+        add("&How it works…", self._tools.how_it_works)
 
     def _help(self, menu: QMenu) -> None:
-        tools = self._window.tools
+        tools = self._tools
         self._add(menu, "&Guide and shortcuts", tools.guide, "F1")
         self._add(menu, "&About DeSCI Studio", tools.about).setMenuRole(QAction.MenuRole.AboutRole)
 
@@ -134,14 +138,14 @@ class Menus:
         menu.clear()
         entries = window.preferences.recent()
         for paths in entries:
-            action = menu.addAction(literal(recent_name(paths)), partial(window.files.open_paths, paths))
+            action = menu.addAction(literal(recent_name(paths)), partial(self._files.open_paths, paths))
             action.setToolTip(tip("\n".join(map(str, paths))))
         menu.setToolTipsVisible(True)
         menu.addSeparator()
-        menu.addAction("Clear the list", window.files.forget_recent).setEnabled(bool(entries))
+        menu.addAction("Clear the list", self._files.forget_recent).setEnabled(bool(entries))
 
     def _list_profiles(self) -> None:
-        profiles, menu = self._window.profiles, self.profiles
+        profiles, menu = self._profiles, self.profiles
         menu.clear()
         for name in profiles.names():
             menu.addAction(literal(name), partial(profiles.use, name)).setToolTip(tip(name))
@@ -170,6 +174,6 @@ class Menus:
             "Live from a folder": no_data and "Open one snapshot of this bench, or its profile, first.",
         }.items():
             self.actions[name].setEnabled(
-                not obstacle or (name == "Live from a folder" and window.tools.has_bench)
+                not obstacle or (name == "Live from a folder" and self._tools.has_bench)
             )
             self.actions[name].setToolTip("" if self.actions[name].isEnabled() else tip(obstacle))

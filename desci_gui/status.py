@@ -90,23 +90,25 @@ class StatusLine(QStatusBar):
 
     def _show_solving(self) -> None:
         runner = self._runner
-        preview = runner.run.preview if runner.run else None
+        update = runner.run.preview.update if runner.run and runner.run.preview else None
         if self._engine.compiling:
             waiting = " The run starts right after." if runner.busy else ""
             self.solving.show(f"Preparing the solver for this computer. This happens only once.{waiting}")
         elif runner.stopping:
             self.solving.show("Stopping…")
-        elif preview is None:
+        elif update is None:
             self.solving.show("Starting…" if runner.busy else "")
         else:
-            steps = preview.steps
-            words = [f"snapshot {preview.position + 1} of {preview.total}"] if preview.total > 1 else []
+            progress = update.progress
+            words = [f"snapshot {update.position + 1} of {update.total}"] if update.total > 1 else []
             words.append(
-                f"iteration {steps[-1].iteration} of {preview.iterations}" if steps else "rough picture"
+                f"iteration {progress.iteration} of {progress.iterations}"
+                if progress.iteration
+                else "rough picture"
             )
-            if preview.seconds_left is not None:
-                words.append(f"{wording.rough_duration(preview.seconds_left)} left")
-            self.solving.show("  ·  ".join(words), preview.fraction)
+            if update.seconds_left is not None:
+                words.append(f"{wording.rough_duration(update.seconds_left)} left")
+            self.solving.show("  ·  ".join(words), update.fraction)
 
     def _show_writing(self) -> None:
         jobs = self._writer.jobs

@@ -1,13 +1,11 @@
-"""The main window: it makes the state, the panels and the views, and ties them together."""
+"""The main window: the workspace with its commands and menus, and what happens on closing and on a drop."""
 
 from __future__ import annotations
 
 from functools import partial
-from pathlib import Path
 
-from PySide6.QtCore import QEvent, Qt, QTimer
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent, QShowEvent
-from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget
+from PySide6.QtCore import QEvent, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QShowEvent
 
 from desci_gui.commands.exports import Exports
 from desci_gui.commands.files import Files
@@ -16,104 +14,31 @@ from desci_gui.commands.projects import Projects
 from desci_gui.commands.tools import Tools
 from desci_gui.dialogs import questions
 from desci_gui.menus import Menus, recent_name
-from desci_gui.panels.calibration import CalibrationPanel
-from desci_gui.panels.data import DataPanel, dropped_paths
-from desci_gui.panels.display import DisplayPanel
-from desci_gui.panels.probes import ProbesPanel
-from desci_gui.panels.reconstruct import SettingsPanel, StartPanel
-from desci_gui.panels.runs import RunsPanel
-from desci_gui.panels.system import SystemPanel
-from desci_gui.state import reels
-from desci_gui.state.engine import Engine
-from desci_gui.state.loader import Loader
-from desci_gui.state.preferences import Preferences
-from desci_gui.state.runner import Runner
-from desci_gui.state.runs import Run
-from desci_gui.state.session import Session
-from desci_gui.state.viewpoint import Viewpoint
-from desci_gui.state.writer import Writer
-from desci_gui.status import StatusLine
-from desci_gui.theme import theme
-from desci_gui.views.charts import Charts
-from desci_gui.views.stage import Stage
-from desci_gui.views.welcome import Welcome
-from desci_gui.widgets.controls import Action, Notice, Tone, boxed, column
-from desci_gui.widgets.sidebar import Sidebar, splitter
+from desci_gui.panels.data import dropped_paths
+from desci_gui.widgets.controls import Action
+from desci_gui.workspace import Workspace
 
-_LARGEST_FIRST_SIZE = (1600, 960)
-_SIDE_WIDTHS = (276, 264)
-_CHARTS_HEIGHT = 132
 _WARM_UP_MILLISECONDS = 40
 
 
-class MainWindow(QMainWindow):
+class MainWindow(Workspace):
     def __init__(self) -> None:
         super().__init__()
-        self.preferences = Preferences()
-        theme.apply(self.preferences.text("theme", "dark"))
-        self.session = Session(self)
-        self.viewpoint = Viewpoint(self.session)
-        self.loader = Loader(self.session)
-        self.engine = Engine(self)
-        self.runner = Runner(self.session, self.engine)
-        self.writer = Writer(self)
-        self.files, self.profiles = Files(self), Profiles(self)
-        self.projects, self.tools = Projects(self), Tools(self)
-        self.exports = Exports(self)
-        self._played: Run | None = None
+        self.profiles, self.projects, self.exports = Profiles(self), Projects(self), Exports(self)
+        self.files = Files(self, self.projects, self.profiles)
+        self.tools = Tools(self, self.files)
+        self.menus = Menus(self, self.files, self.projects, self.profiles, self.tools)
         self._close_when_written = self._was_shown = False
-        self._panels_wanted = True
-        self._build()
-        self.menus = Menus(self)
-        self._connect()
+        self.export_wanted.connect(self.export)
+        self.files_wanted.connect(self.files.choose_files)
+        self.folder_wanted.connect(self.files.choose_folder)
+        self.simulator_wanted.connect(self.tools.simulator)
+        self.links_wanted.connect(self.show_links)
+        self.data.files_chosen.connect(self.files.open_paths)
+        self.writer.ended.connect(self._written)
         self.setAcceptDrops(True)
         self._restore_layout()
         self._show_page()
-
-    def _build(self) -> None:
-        session, loader, viewpoint, runner = self.session, self.loader, self.viewpoint, self.runner
-        self.data = DataPanel(session, loader, self.preferences)
-        self.system = SystemPanel(session, loader, self.preferences)
-        self.calibration = CalibrationPanel(session, loader, viewpoint)
-        self.settings = SettingsPanel(session)
-        self.start = StartPanel(session, loader, runner, viewpoint)
-        sections = [self.data, self.system, self.calibration, self.settings.advanced]
-        self.left = Sidebar(sections, boxed(column(self.settings, self.start)))
-        self.stage, self.charts = Stage(session, viewpoint), Charts(session, viewpoint)
-        self.display = DisplayPanel(session, viewpoint)
-        self.probes = ProbesPanel(session, viewpoint, self.preferences)
-        self.runs = RunsPanel(session, loader, runner, viewpoint, self.export)
-        self.right = Sidebar([self.display, self.probes], self.runs, growing=self.probes)
-        self.welcome = Welcome(self.files.choose_files, self.files.choose_folder, self.tools.simulator)
-        self._middle = splitter(Qt.Orientation.Vertical, [self.stage, self.charts], growing=self.stage)
-        self.pages = QStackedWidget()
-        self.pages.addWidget(self.welcome)
-        self.pages.addWidget(self._middle)
-        self.banner = Notice(across=True)
-        centre = boxed(column(self.banner, self.pages, spacing=0))
-        self._columns = splitter(Qt.Orientation.Horizontal, [self.left, centre, self.right], growing=centre)
-        self.setCentralWidget(self._columns)
-        self.status = StatusLine(session, self.engine, runner, self.writer)
-        self.setStatusBar(self.status)
-
-    def _connect(self) -> None:
-        session, loader = self.session, self.loader
-        self.data.files_chosen.connect(self.files.open_paths)
-        self.welcome.demo_chosen.connect(partial(loader.open_demo, run=True))
-        self.stage.drawn.connect(self.display.follow)
-        for source in (self.stage, self.probes.plot, self.charts.first, self.charts.second):
-            source.pointed.connect(self.status.pointer.setText)
-        self.stage.region_chosen.connect(lambda region: loader.change(crop=region))
-        loader.ready_to_run.connect(self.start.start)
-        loader.changed.connect(self._follow_loader)
-        session.runs_changed.connect(self._show_page)
-        session.previewed.connect(self._play_new_run)
-        self.runner.finished.connect(self._play_new_run)
-        self.writer.ended.connect(self._written)
-
-    def warn(self, text: str, tone: Tone = "warning", *mends: tuple[str, Action]) -> None:
-        """For what concerns no single field."""
-        self.banner.say(text, tone, [*mends, ("Dismiss", self.banner.clear)])
 
     def export(self) -> None:
         self.exports.offer()
@@ -125,91 +50,12 @@ class MainWindow(QMainWindow):
         for place, step in enumerate(steps):
             QTimer.singleShot(place * _WARM_UP_MILLISECONDS, self, step)
 
-    def escape(self) -> None:
-        """Esc ends the nearest thing: dragging a region, the run, or the full screen."""
-        if self.stage.main.selecting:
-            self.stage.set_selecting(False)
-        elif self.runner.busy:
-            self.runner.stop()
-        elif self.isFullScreen():
-            self.toggle_full_screen()
-
-    def set_theme(self, name: str) -> None:
-        self.preferences.set("theme", name)
-        theme.apply(name)
-        self.charts.refresh()
-
-    def show_panels(self, shown: bool) -> None:
-        self._panels_wanted = shown
-        self._show_page()
-
-    def toggle_full_screen(self) -> None:
-        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
-
-    def reset_layout(self) -> None:
-        left, right = _SIDE_WIDTHS
-        self._columns.setSizes([left, self.width() - left - right, right])
-        self._middle.setSizes([self.height() - _CHARTS_HEIGHT - 50, _CHARTS_HEIGHT])
-
-    def refresh_title(self) -> None:
-        snapshot, shown = self.loader.setup.snapshot, self.session.shown
-        path = self.projects.path or (Path(snapshot.path) if snapshot else None)
-        name = path.name if path else shown.name if shown else ""
-        # Qt takes [*] for the place of the mark that says "not saved".
-        self.setWindowTitle(
-            f"{name.replace('[*]', '[*][*]')}[*] – DeSCI Studio" if name else "DeSCI Studio[*]"
-        )
-        self.setWindowModified(bool(self.session.unsaved))
-
-    def _splitters(self) -> dict[str, QSplitter]:
-        return {"columns": self._columns, "middle": self._middle}
-
-    def _restore_layout(self) -> None:
-        if not self.restoreGeometry(self.preferences.layout("geometry")):
-            room = self.screen().availableSize()
-            self.resize(min(room.width(), _LARGEST_FIRST_SIZE[0]), min(room.height(), _LARGEST_FIRST_SIZE[1]))
-            if room.width() <= _LARGEST_FIRST_SIZE[0]:
-                self.setWindowState(Qt.WindowState.WindowMaximized)
-        self.reset_layout()
-        for name, each in self._splitters().items():
-            each.restoreState(self.preferences.layout(name))
-
-    def _follow_loader(self) -> None:
-        failure = self.loader.failure
-        if self.session.capture is None and not self.loader.busy:
-            picture = failure.picture if failure else None
-            self.viewpoint.change(
-                waiting=None if picture is None else reels.picture_reel("Snapshot", picture)
-            )
-        self._show_page()
-
-    def _show_page(self) -> None:
-        session = self.session
-        empty = session.capture is None and not session.runs and self.viewpoint.waiting is None
-        if empty:
-            self.show_links()
-        elif self.pages.currentWidget() is self.welcome:
-            self.stage.main.setFocus()
-        self.pages.setCurrentWidget(self.welcome if empty else self._middle)
-        self.left.setVisible(self._panels_wanted)
-        self.right.setVisible(self._panels_wanted and not empty)
-        self.charts.setVisible(any(run.setup for run in session.runs) or session.capture is not None)
-        self.refresh_title()
-
     def show_links(self) -> None:
         recent = [
             (recent_name(paths), partial(self.files.open_paths, paths)) for paths in self.preferences.recent()
         ]
         benches = [(name, partial(self.profiles.use, name)) for name in self.profiles.names()]
         self.welcome.set_links({"Recent:": recent, "Benches:": benches})
-
-    def _play_new_run(self) -> None:
-        """A video plays from its first picture on, until the user takes over."""
-        run, capture = self.session.shown, self.session.capture
-        if run is not self._played and run is not None and (run.preview or run.result):
-            self._played = run
-            if capture and capture.system != "cassi" and self.viewpoint.tab == "result":
-                self.stage.timeline.set_playing(True)
 
     def _written(self, succeeded: bool) -> None:
         if self._close_when_written and not (succeeded and self.writer.jobs):
@@ -255,13 +101,6 @@ class MainWindow(QMainWindow):
         self.runner.abandon()
         self.engine.shut_down()
         self.projects.close()
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        # Enter has ended the typing in a field: Space and the arrows belong to the picture again.
-        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter) and self.stage.isVisible():
-            self.stage.main.setFocus()
-        else:
-            super().keyPressEvent(event)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if dropped_paths(event.mimeData()):

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from desci_core.errors import InputError
+from desci_core.keys import Keys
+
+if TYPE_CHECKING:
+    from desci_core.axis import Axis
 
 COLOUR_MAPS = ("grey", "inverted", "viridis", "inferno", "magma", "cividis", "turbo", "hot", "coolwarm")
 """The last one diverges from its middle, for differences."""
+_STORED = Keys("levels gamma colour_map white_balance rotation flip_horizontal flip_vertical even_flicker")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,20 +50,20 @@ class Look:
         self._keep("gamma", _numbers("gamma", [self.gamma], 1, "a number above 0", above=0)[0])
         self._keep("rotation", _numbers("rotation", [self.rotation], 1, "an angle in degrees")[0] % 360)
 
-    def evens(self, system: str, *, by_default: bool) -> bool:
-        return system != "cassi" and (by_default if self.even_flicker is None else bool(self.even_flicker))
+    def evens(self, axis: Axis, *, by_default: bool) -> bool:
+        return not axis.spectral and (by_default if self.even_flicker is None else bool(self.even_flicker))
 
     def _keep(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(self).items()}
+        return _STORED.write(self)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Look:
-        for name in values.keys() - cls.__dataclass_fields__.keys():
+        for name in values.keys() - _STORED.attributes.keys():
             raise InputError(f"There is no display setting {name!r}.", "Remove it.")
-        return cls(**values)
+        return cls(**_STORED.read(values))
 
 
 def _numbers(name: str, given: Any, count: int, wanted: str, above: float = -math.inf) -> tuple[float, ...]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import pickle
 from collections import deque
 from collections.abc import Iterable
 from copy import copy
@@ -10,23 +12,28 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from desci_core.batch.tasks import Task, bare_optics
 from desci_core.io.atomic import PathName
 from desci_core.optics import Optics
+from desci_core.pipeline import Shot
 from desci_core.pipeline.spool import Spool, Stack
+
+
+def name_of(optics: Optics) -> str:
+    """What equal cameras share."""
+    return hashlib.sha256(pickle.dumps(optics)).hexdigest()
 
 
 @dataclass(frozen=True)
 class Parked:
-    """A task whose problem lacks its pixels."""
+    """A shot whose problem lacks its pixels."""
 
-    task: Task
+    shot: Shot
     pixels: Stack
 
-    def restored(self) -> Task:
-        problem, pixels = copy(self.task.shot.problem), np.asarray(self.pixels)
+    def restored(self) -> Shot:
+        problem, pixels = copy(self.shot.problem), np.asarray(self.pixels)
         problem.valid, problem.snapshot = ~np.isnan(pixels), np.nan_to_num(pixels)
-        return replace(self.task, shot=replace(self.task.shot, problem=problem))
+        return replace(self.shot, problem=problem)
 
 
 class Backlog:
@@ -39,23 +46,23 @@ class Backlog:
     def __len__(self) -> int:
         return len(self._queue)
 
-    def park(self, task: Task) -> Parked:
+    def park(self, shot: Shot) -> Parked:
         spool = self._spool = self._spool or Spool(self._scratch)
-        shot, problem = task.shot, copy(task.shot.problem)
+        problem = copy(shot.problem)
         pixels = spool.add(np.where(problem.valid, problem.snapshot, np.float32("nan")))
         del problem.valid, problem.snapshot
-        problem.optics = self._cameras.setdefault(*bare_optics(problem.optics))
+        problem.optics = self._cameras.setdefault(name_of(problem.optics), copy(problem.optics))
         truth = None if shot.truth is None else spool.add(shot.truth)
         shot = replace(shot, problem=problem, picture=spool.add(shot.picture), truth=truth)
-        return Parked(replace(task, shot=shot), pixels)
+        return Parked(shot, pixels)
 
     def extend(self, parked: Iterable[Parked]) -> None:
         self._queue.extend(parked)
 
-    def newest(self) -> Task:
+    def newest(self) -> Shot:
         return self._queue[-1].restored()
 
-    def pop(self) -> Task:
+    def pop(self) -> Shot:
         """The oldest."""
         # A spool cannot shrink, but it goes with its last array: so later arrivals get a new one.
         if len(self._queue) == 1:

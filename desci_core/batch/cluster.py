@@ -5,20 +5,22 @@ from __future__ import annotations
 import logging
 import threading
 import warnings
-from collections import Counter, OrderedDict
-from collections.abc import Generator, Iterator
+from collections import Counter, OrderedDict, deque
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from copy import copy
+from dataclasses import replace
 from typing import Any
 
 from desci_core import version
+from desci_core.batch.backlog import name_of
 from desci_core.batch.report import Report
-from desci_core.batch.tasks import READY, Event, Failure, Task, bare_optics
 from desci_core.errors import InputError
 from desci_core.optics import Optics
+from desci_core.pipeline import Shot, Solver
 from desci_core.solver.problem import Problem
-from desci_core.solver.records import Result
+from desci_core.solver.records import Progress
 from desci_core.solver.settings import Settings
 
 CONNECT_SECONDS = 10.0
@@ -30,30 +32,12 @@ class ClusterError(InputError):
     """The cluster cannot be used. No snapshot is at fault."""
 
 
-def solve_on_cluster(
-    address: str,
-    tasks: Iterator[Task | Failure],
-    settings: Settings,
-    threads: int | None,
-    stop: threading.Event | None,
-) -> Generator[Event]:
+@contextmanager
+def cluster_solver(address: str, like: Solver) -> Iterator[Solver]:
     """Each of a worker's threads takes one snapshot at a time, and solves it with `threads` (default 1)."""
     client = _connect(address)
     try:
-        cluster = _Cluster(client, address, settings, threads or 1)
-        cluster.check_scheduler()
-        cluster.find_workers()
-        yield READY
-        upcoming = next(tasks, None)
-        while (upcoming is not None or cluster.flights) and not (stop is not None and stop.is_set()):
-            cluster.find_workers()
-            while upcoming is not None and cluster.has_room():
-                if isinstance(upcoming, Failure):
-                    yield upcoming
-                else:
-                    cluster.send(upcoming)
-                upcoming = next(tasks, None)
-            yield from cluster.collect()
+        yield Cluster(client, address, like)
     except (OSError, CancelledError) as error:
         mend = "Start it again and repeat the command: what was finished is kept."
         raise ClusterError("The scheduler was lost.", mend, file=address, field="scheduler") from error
@@ -81,14 +65,33 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-class _Cluster:
-    def __init__(self, client: Any, address: str, settings: Settings, threads: int) -> None:
-        self._client, self._address, self._settings, self._threads = client, address, settings, threads
+class Cluster(Solver):
+    def __init__(self, client: Any, address: str, like: Solver) -> None:
+        super().__init__(like.settings, like.threads or 1, like.stop, skip=like.skip)
+        self._client, self._address = client, address
         self._workers: dict[str, int] = {}
         self._ended = threading.Event()
         self._cameras: OrderedDict[str, Any] = OrderedDict()
-        self.flights: dict[Any, tuple[Task, str]] = {}
-        """The future of each snapshot that is away, with its task and the worker it was meant for."""
+        self.flights: dict[Any, tuple[Shot, str]] = {}
+        """The future of each snapshot that is away, with its shot and the worker it was meant for."""
+        self.check_scheduler()
+        self.find_workers()
+
+    @property
+    def state(self) -> Report:
+        if count := len(self._workers):
+            return Report("solving", f"solving on {count} worker{'s' * (count > 1)}")
+        return Report("waiting", "waiting for a worker to join the scheduler")
+
+    def records(self, shots: Iterable[Shot]) -> Generator[tuple[Shot, Progress] | None]:
+        upcoming = next(shots := iter(shots), None)
+        while (upcoming is not None or self.flights) and not self.stopped:
+            self.find_workers()
+            while upcoming is not None and self.has_room():
+                self.send(upcoming)
+                upcoming = next(shots, None)
+            yield from self.collect()
+            yield None
 
     def check_scheduler(self) -> None:
         """It unpacks every task, and so needs the package as the workers do."""
@@ -120,62 +123,57 @@ class _Cluster:
         # One more than it can work on keeps a worker busy while a result travels.
         return len(self.flights) < sum(self._workers.values()) + len(self._workers)
 
-    def send(self, task: Task) -> None:
+    def send(self, shot: Shot) -> None:
         load = Counter(worker for _, worker in self.flights.values())
         worker = min(self._workers, key=lambda name: load[name] / self._workers[name])
-        problem = copy(task.shot.problem)
+        problem = copy(shot.problem)
         del problem.optics
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # Left to itself, Dask would queue everything on the first worker that has the masks.
             future = self._client.submit(
                 solve_snapshot,
-                self._camera(task.shot.problem.optics),
+                self._camera(shot.problem.optics),
                 problem,
-                self._settings,
-                self._threads,
+                self.settings,
+                self.threads,
                 version.__version__,
                 pure=False,
                 workers=[worker],
                 allow_other_workers=True,
             )
         future.add_done_callback(lambda _: self._ended.set())
-        self.flights[future] = task, worker
+        self.flights[future] = shot, worker
 
     def _camera(self, optics: Optics) -> Any:
         """The masks as a task of their own: each worker fetches them once, and none takes them with it."""
-        key, bare = bare_optics(optics)
+        key = name_of(optics)
         if key not in self._cameras:
-            self._cameras[key] = self._client.submit(hold_masks, bare, pure=False)
+            self._cameras[key] = self._client.submit(hold_masks, optics, pure=False)
         self._cameras.move_to_end(key)
         if len(self._cameras) > _CAMERAS_KEPT:
             self._cameras.popitem(last=False)
         return self._cameras[key]
 
-    def collect(self) -> Iterator[Event]:
+    def collect(self) -> Iterator[tuple[Shot, Progress]]:
         from distributed import KilledWorker
 
+        assert self.skip is not None
         self._ended.wait(_LOOK_SECONDS)
         self._ended.clear()
         for future in [future for future in self.flights if future.done()]:
-            task, _ = self.flights.pop(future)
+            shot, _ = self.flights.pop(future)
             try:
                 result = future.result()
             except ClusterError:
                 raise
             except KilledWorker:
                 mend = "Give the workers more memory, or fewer threads."
-                yield Failure(task.entry, InputError("Every worker that tried it has died.", mend))
+                self.skip(shot, InputError("Every worker that tried it has died.", mend))
             except (InputError, MemoryError) as error:
-                yield Failure(task.entry, error)
+                self.skip(shot, error)
             else:
-                yield task, result
-        count = len(self._workers)
-        yield (
-            Report("solving", f"solving on {count} worker{'s' * (count > 1)}")
-            if count
-            else Report("waiting", "waiting for a worker to join the scheduler")
-        )
+                yield shot, result
 
 
 def _require_version(wanted: str, found: str | None, address: str, role: str = "worker") -> None:
@@ -193,13 +191,17 @@ def hold_masks(optics: Optics) -> Optics:
     return optics
 
 
-def solve_snapshot(optics: Optics, problem: Problem, settings: Settings, threads: int, wanted: str) -> Result:
+def solve_snapshot(
+    optics: Optics, problem: Problem, settings: Settings, threads: int, wanted: str
+) -> Progress:
     from distributed import get_worker
 
-    from desci_core.solver.run import reconstruct
+    from desci_core.solver.run import solve
 
     # A worker that has just joined can be handed a snapshot before it has been asked for its version.
     _require_version(wanted, version.__version__, get_worker().address)
     problem = copy(problem)
     problem.optics = optics
-    return reconstruct(problem, settings, threads=threads)
+    last = deque(solve(problem, settings, threads=threads), maxlen=1)[0]
+    # The result's cube is the only one that need travel.
+    return replace(last, _unit_cube=last._unit_cube[:0].copy(), _unit_fitted=None)

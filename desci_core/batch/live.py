@@ -19,17 +19,18 @@ import numpy as np
 
 from desci_core.batch.arrivals import Arrival, Arrivals
 from desci_core.batch.backlog import Backlog, Parked
+from desci_core.batch.collector import Collector, shot_for
 from desci_core.batch.folder import ResultFolder, hold_folder
-from desci_core.batch.plan import calibration_test, check_apart
+from desci_core.batch.inputs import calibration_test, check_apart
 from desci_core.batch.record import Entry, Terms, input_name, result_name
 from desci_core.batch.report import Report
-from desci_core.batch.tasks import READY, Collector, Failure, Task, solve_here
+from desci_core.cameras import camera_of
 from desci_core.capture import Setup, open_capture
 from desci_core.errors import InputError
 from desci_core.export import export_result
 from desci_core.io.atomic import OutputError, PathName
 from desci_core.io.source import Source, SourceLike
-from desci_core.solver.records import Result
+from desci_core.pipeline import Shot, Solver, reconstruct
 from desci_core.solver.settings import Settings
 
 PREVIEW = Settings(method="gap-tv", iterations=50)
@@ -84,7 +85,6 @@ def _warm_up() -> None:
     """Rehearse a preview, so that the first real one waits for no import, reader or kernel."""
     import tifffile
 
-    from desci_core.solver.run import reconstruct
     from desci_core.solver.warmup import compile_kernels
 
     compile_kernels()
@@ -94,8 +94,7 @@ def _warm_up() -> None:
         snapshot, mask, picture = (Path(name, file) for file in ("snapshot.tif", "mask.npy", "preview.png"))
         tifffile.imwrite(snapshot, masks.sum(axis=0))
         np.save(mask, masks)
-        task = Task.of(_entry(Source(str(snapshot)), 1), open_capture(snapshot, mask=mask), PREVIEW)
-        export_result(task.reconstruction(reconstruct(task.shot.problem, PREVIEW)), picture)
+        export_result(reconstruct(open_capture(snapshot, mask=mask), PREVIEW), picture)
 
 
 def _entry(source: Source, number: int, snapshot: int = 1, count: int = 1, sha256: str = "") -> Entry:
@@ -135,22 +134,20 @@ class _Watch:
             if message != said:
                 yield Report("waiting", said := message, self._results.entries)
             self._stop.wait(_IDLE_SECONDS)
-            self._collector.rest()
 
-    def _refine(self, task: Task, arrivals: Arrivals) -> Iterator[Report]:
+    def _refine(self, shot: Shot, arrivals: Arrivals) -> Iterator[Report]:
         """An iteration can take longer than a preview may wait."""
         abandon = threading.Event()
-        events = solve_here([task], self._settings, self._threads, abandon)
-        with closing(events), ThreadPoolExecutor(1, "desci-refine") as thread:
+        updates = Solver(self._settings, self._threads, abandon, skip=self._collector.skip).updates([shot])
+        with closing(updates), ThreadPoolExecutor(1, "desci-refine") as thread:
             try:
-                step = thread.submit(next, events)
+                step = thread.submit(next, updates)
                 while not self._stop.is_set():
                     if wait([step], _IDLE_SECONDS).done:
                         if isinstance(step.exception(), StopIteration):
                             return
-                        event, step = step.result(), thread.submit(next, events)
-                        if event is not READY:
-                            yield self._collector.take(event)
+                        update, step = step.result(), thread.submit(next, updates)
+                        yield from self._collector.take(update)
                     yield from self._take_in(arrivals)
             finally:
                 abandon.set()
@@ -158,17 +155,19 @@ class _Watch:
     def _take_in(self, arrivals: Arrivals) -> Iterator[Report]:
         waiting, ready = len(self._backlog), arrivals.ready()
         if newest := self._newest_of_many(ready):
-            yield from self._preview(newest)
+            yield from self._preview(*newest)
         deadline = time.monotonic() + _INTAKE_SECONDS
         for place, arrival in enumerate(ready):
             # A flood is taken in by turns with previews of its newest file.
             if self._stop.is_set() or (time.monotonic() > deadline and len(ready) - place >= _MANY):
                 return
-            yield from map(self._collector.take, self._read(arrival))
+            self._read(arrival)
+            yield from self._collector.take()
         if len(self._backlog) > waiting:
-            yield from self._preview(self._backlog.newest())
+            shot = self._backlog.newest()
+            yield from self._preview(self._collector.entry_of(shot), shot)
 
-    def _newest_of_many(self, ready: list[Arrival]) -> Task | None:
+    def _newest_of_many(self, ready: list[Arrival]) -> tuple[Entry, Shot] | None:
         """Taking in many files is too slow for a preview to wait for."""
         if len(ready) < _MANY or ready[-1] is self._previewed:
             return None
@@ -180,21 +179,23 @@ class _Watch:
             capture = open_capture(self._setup.changed(snapshot=source))
             # Its number is not known yet. The lowest that it can get holds back no later picture.
             entry = _entry(source, self._next_number(), capture.count, capture.count)
-            return Task.of(entry, capture, PREVIEW)
+            return entry, shot_for(entry, capture)
         # Its fault is dealt with when its turn comes.
         except Exception:
             return None
 
-    def _preview(self, task: Task) -> Iterator[Report]:
-        quick = PREVIEW if task.blank.system == "cacti" else _SHORT_PREVIEW
-        task = replace(task, shot=replace(task.shot, truth=None), blank=replace(task.blank, settings=quick))
-        for event in solve_here([task], quick, self._threads, self._stop):
-            if isinstance(event, tuple) and isinstance(event[1], Result):
-                message, rough = f"preview of {task.entry.label}", task.reconstruction(event[1])
-                yield self._collector.take(Report("preview", message, entry=task.entry, reconstruction=rough))
+    def _preview(self, entry: Entry, shot: Shot) -> Iterator[Report]:
+        quick = PREVIEW if camera_of(shot.problem.optics.system).content == "grey" else _SHORT_PREVIEW
+        # A fault is dealt with when the snapshot's turn comes.
+        solver = Solver(quick, self._threads, self._stop, skip=lambda *_: None)
+        for update in solver.updates([replace(shot, truth=None)]):
+            if update and update.reconstruction and not solver.stopped:
+                yield self._collector.report(
+                    Report("preview", f"preview of {entry.label}", entry=entry, update=update)
+                )
 
-    def _read(self, arrival: Arrival) -> list[Failure]:
-        """Queue the snapshots of a file that are new. Returns what is to be reported."""
+    def _read(self, arrival: Arrival) -> None:
+        """Queue the snapshots of a file that are new."""
         source = replace(self._source, path=str(arrival.path))
         try:
             found = list(self._snapshots(source))
@@ -202,17 +203,19 @@ class _Watch:
             raise
         # Half a file can do anything to a reader.
         except Exception as error:
-            return self._unreadable(arrival, source, error)
+            self._unreadable(arrival, source, error)
+            return
         arrival.due = math.inf
         if arrival.has_changed():
-            return []  # It is being written again, and will come back.
-        parked = [each for each in found if isinstance(each, Parked)]
-        if parked:
-            self._results.update(*(each.task.entry for each in parked))
-            self._backlog.extend(parked)
-        return [each for each in found if isinstance(each, Failure)]
+            return  # It is being written again, and will come back.
+        if queued := [(entry, each) for entry, each in found if isinstance(each, Parked)]:
+            self._results.update(*(entry for entry, _ in queued))
+            self._backlog.extend(parked for _, parked in queued)
+        for entry, each in found:
+            if isinstance(each, InputError):
+                self._collector.fail(entry, each)
 
-    def _snapshots(self, source: Source) -> Iterator[Parked | Failure]:
+    def _snapshots(self, source: Source) -> Iterator[tuple[Entry, Parked | InputError]]:
         capture = open_capture(self._setup.changed(snapshot=source))
         earlier = {(entry.snapshot, entry.sha256): entry for entry in self._entries_of(source)}
         numbers = count(self._next_number())
@@ -223,21 +226,21 @@ class _Watch:
                 continue
             entry = _entry(source, known.number if known else next(numbers), index + 1, capture.count, pixels)
             try:
-                task = Task.of(entry, capture, self._settings)
+                shot = shot_for(entry, capture)
             except InputError as error:
-                yield Failure(entry, error)
+                yield entry, error
             else:
-                yield self._backlog.park(replace(task, entry=replace(entry, backwards=task.shot.backwards)))
+                yield replace(entry, backwards=shot.axis.backwards(shot.place)), self._backlog.park(shot)
 
-    def _unreadable(self, arrival: Arrival, source: Source, error: Exception) -> list[Failure]:
+    def _unreadable(self, arrival: Arrival, source: Source, error: Exception) -> None:
         """It may be unfinished, or locked by its writer: try again, ever more rarely."""
         age = time.monotonic() - arrival.since
         arrival.due = time.monotonic() + max(age / 4, 0.1)
         if age < PATIENCE or arrival.reported:
-            return []
+            return
         arrival.reported = True
         number = next((e.number for e in self._entries_of(source) if not e.sha256), self._next_number())
-        return [Failure(_entry(source, number), error)]
+        self._collector.fail(_entry(source, number), error)
 
     def _entries_of(self, source: Source) -> list[Entry]:
         name = input_name(str(source))

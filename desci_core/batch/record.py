@@ -5,14 +5,14 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from desci_core.capture import Setup, file_hash
-from desci_core.errors import InputError
+from desci_core.errors import InputError, Remark
 from desci_core.io.atomic import PathName
-from desci_core.pipeline.part import with_tuples
+from desci_core.keys import Keys
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
@@ -22,6 +22,11 @@ FORMAT_VERSION = 1
 
 _RESULT_NAME = re.compile(r"\d{6,}_[^/\\:]*\.tif")
 _LONGEST_STEM = 50
+_STORED_TERMS = Keys("command software setup settings")
+_STORED_ENTRY = Keys(
+    "number input snapshot count sha256 file backwards status error warnings seconds psnr ssim noise shape "
+    "levels size"
+)
 
 
 class BatchConflict(InputError):
@@ -66,6 +71,13 @@ class Entry:
             raise ValueError(f"{self.file!r} is not the name of a result")
         if self.solved and (len(self.shape) < 3 or len(self.levels) != 2):
             raise ValueError("a result needs its shape and its levels")
+
+    def failing(self, error: Exception) -> Entry:
+        if isinstance(error, InputError):
+            text = Remark(str(error).removeprefix(f"{self.input}: "), *error.options)
+        else:
+            text = Remark(f"It could not be solved ({type(error).__name__}: {error}).")
+        return replace(self, status="failed", error=text)
 
     @property
     def solved(self) -> bool:
@@ -153,10 +165,15 @@ class Record:
     """The exports of the whole that a later run may renew."""
 
     def to_json(self) -> str:
-        head = {"format": FORMAT, "format_version": FORMAT_VERSION, **vars(self.terms), "joined": self.joined}
+        head = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            **_STORED_TERMS.write(self.terms),
+            "joined": self.joined,
+        }
         lines = [f"  {json.dumps(name)}: {json.dumps(value)},\n" for name, value in head.items()]
         # A line an entry stays readable, and quick to write, at thousands of snapshots.
-        entries = ",\n".join(f"    {json.dumps(vars(entry))}" for entry in self.entries)
+        entries = ",\n".join(f"    {json.dumps(_STORED_ENTRY.write(entry))}" for entry in self.entries)
         return "{\n" + "".join(lines) + f'  "entries": [\n{entries}\n  ]\n}}\n'
 
     @classmethod
@@ -173,7 +190,7 @@ class Record:
                     setup=dict(values["setup"]),
                     settings=dict(values["settings"]),
                 )
-                entries = tuple(Entry(**with_tuples(each)) for each in values["entries"])
+                entries = tuple(Entry(**_STORED_ENTRY.read(each)) for each in values["entries"])
                 return cls(terms, entries, tuple(values["joined"]))
             cause = f"It has format version {values['format_version']}; this program reads {FORMAT_VERSION}."
             mend = "Update DeSCI Studio."

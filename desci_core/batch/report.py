@@ -1,4 +1,4 @@
-"""What a batch or a watch reports as it goes."""
+"""What a batch or a watch reports as it goes: the solver's update, and the state of the folder."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Literal
 
 from desci_core.arrays import Floats
 from desci_core.batch.record import Entry
-from desci_core.pipeline import Reconstruction
+from desci_core.pipeline import Reconstruction, Update
 
 Kind = Literal["opening", "planned", "waiting", "preview", "solving", "finished", "failed"]
 
@@ -22,14 +22,28 @@ class Report:
     entry: Entry | None = None
     """The one that this is about."""
     seconds_left: float | None = None
-    reconstruction: Reconstruction | None = None
-    """That snapshot alone, on "preview" and "finished"."""
-    estimate: Callable[[], Floats] | None = None
-    """Its current cube in the order of time, while it is being solved on this computer."""
-    share: float = 0.0
-    """How far that solving has got."""
-    notes: tuple[str, ...] = ()
-    """What was inferred or corrected in opening its file."""
+    update: Update | None = None
+    """The solver's record of that snapshot."""
+
+    @property
+    def reconstruction(self) -> Reconstruction | None:
+        """That snapshot alone, on "preview" and "finished"."""
+        return self.update.reconstruction if self.update else None
+
+    @property
+    def estimate(self) -> Callable[[], Floats] | None:
+        """Its current cube in the order of time, while it is being solved on this computer."""
+        return self.update.estimate if self.update and self.kind == "solving" else None
+
+    @property
+    def share(self) -> float:
+        """How far that solving has got."""
+        return self.update.share if self.update and self.kind == "solving" else 0.0
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was inferred or corrected in opening its file."""
+        return self.update.shot.notes if self.update else ()
 
     @property
     def total(self) -> int:

@@ -5,19 +5,21 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, nullcontext
 from itertools import groupby
 from pathlib import Path
 
+from desci_core.batch.cluster import Cluster, cluster_solver
+from desci_core.batch.collector import Collector, shot_for
 from desci_core.batch.folder import hold_folder
-from desci_core.batch.plan import examine, list_sources, make_plan
+from desci_core.batch.inputs import examine, list_entries, list_sources
 from desci_core.batch.record import BatchConflict, Entry, Terms
 from desci_core.batch.report import Report
-from desci_core.batch.tasks import Collector, Failure, Task, solve_here
 from desci_core.capture import Capture, Setup, file_hash, open_capture
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source, SourceLike
+from desci_core.pipeline import Shot, Solver
 from desci_core.solver.settings import Settings
 
 
@@ -52,27 +54,26 @@ def run_batch(
                 return
             found.append(examine(source, setup, counts))
         try:
-            entries, sources = make_plan(found, setup, snapshots, earlier, results.path)
+            entries, sources = list_entries(found, setup, snapshots, earlier, results.path)
         except BatchConflict:
             if not restart:
                 raise
-            entries, sources = make_plan(found, setup, snapshots, (), results.path)
-        tasks = _tasks(entries, sources, setup, settings)
-        if scheduler is None or not sources:
-            events = solve_here(tasks, settings, threads, stop)
-        else:
-            from desci_core.batch.cluster import solve_on_cluster
-
-            events = solve_on_cluster(scheduler, tasks, settings, threads, stop)
-        with closing(events):
-            # A solver's first word is that it is ready: nothing is deleted for one that cannot start.
-            next(events)
+            entries, sources = list_entries(found, setup, snapshots, (), results.path)
+        collector = Collector(results)
+        here = Solver(settings, threads, stop, skip=collector.skip)
+        # Nothing is deleted for a cluster that cannot be used.
+        with cluster_solver(scheduler, here) if scheduler and sources else nullcontext(here) as solver:
             results.begin(terms, entries)
             yield Report("planned", _plan_text(entries), results.entries)
             for entry in entries:
                 if entry.status == "failed":
                     yield Report("failed", f"{entry.label}: {entry.error}", results.entries, entry)
-            yield from map(Collector(results).take, events)
+            with closing(solver.updates(_shots(entries, sources, setup, collector), len(sources))) as updates:
+                for update in updates:
+                    yield from collector.take(update)
+                    if update is None and isinstance(solver, Cluster):
+                        yield collector.report(solver.state)
+            yield from collector.take()
 
 
 def _plan_text(entries: Sequence[Entry]) -> str:
@@ -81,9 +82,9 @@ def _plan_text(entries: Sequence[Entry]) -> str:
     return f"{text}, {done} done before." if done else f"{text}."
 
 
-def _tasks(
-    entries: Sequence[Entry], sources: Mapping[int, Source], setup: Setup, settings: Settings
-) -> Iterator[Task | Failure]:
+def _shots(
+    entries: Sequence[Entry], sources: Mapping[int, Source], setup: Setup, collector: Collector
+) -> Iterator[Shot]:
     """Each snapshot is read only when its turn has come."""
     waiting = (entry for entry in entries if entry.number in sources)
     for source, group in groupby(waiting, lambda entry: sources[entry.number]):
@@ -91,11 +92,11 @@ def _tasks(
         for entry in group:
             try:
                 capture = capture or open_capture(setup.changed(snapshot=source))
-                task = Task.of(entry, capture, settings)
+                shot = shot_for(entry, capture)
                 if file_hash(Path(source.path)) != entry.sha256:
                     raise InputError("It has changed since the batch began.", "Run the batch again.")
             # As in planning, no file may end the batch.
             except Exception as error:
-                yield Failure(entry, error)
+                collector.fail(entry, error)
             else:
-                yield task
+                yield shot

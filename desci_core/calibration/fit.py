@@ -15,7 +15,8 @@ import numpy as np
 from desci_core.arrays import Flags, Floats
 from desci_core.calibration.masks import Flip, Shift, is_binary, shift_text, turned
 from desci_core.calibration.matching import Match, brightest_window, fine_pattern
-from desci_core.optics import Cassi, Optics
+from desci_core.cameras import camera_of
+from desci_core.optics import MaskedOptics
 
 Verdict = Literal["fits", "shifted", "turned", "foreign", "unknown"]
 _Turn = tuple[bool, Flip | None]
@@ -28,7 +29,7 @@ _SURE_IN_PLACE, _SURE_ANYWHERE, _BEYOND_DOUBT = 4.0, 6.5, 20.0
 _TURN_ADVANTAGE = 1.3
 # A misfit of less than a pixel is worth a warning only where it costs this much of the correlation.
 _NEARLY_A_PIXEL, _HARMFUL_GAIN = 0.9, 1.15
-_WEAKEST_MATCH = {"cacti": 0.4, "bayer": 0.35, "cassi": 0.2}
+_WEAKEST_MATCH = {"grey": 0.4, "colour": 0.35, "spectra": 0.2}
 _FLIP_WORDS = {"rows": "upside down", "columns": "mirrored left to right", "both": "turned by 180°"}
 
 
@@ -53,12 +54,9 @@ def _unknown(reason: str) -> Fit:
 
 
 class _Comparison:
-    def __init__(self, optics: Optics, snapshot: Floats, valid: Flags) -> None:
+    def __init__(self, optics: MaskedOptics, snapshot: Floats, valid: Flags) -> None:
         self.optics = optics
-        self.along: int | None = None
-        """The axis of the dispersion: 0 for rows, 1 for columns."""
-        if isinstance(optics, Cassi) and optics.dispersion.extent:
-            self.along = int(optics.dispersion.horizontal)
+        self.along = optics.along
         snapshot = snapshot.reshape(-1, *snapshot.shape[-2:])
         valid = valid.reshape(snapshot.shape)
         self._window = brightest_window(np.where(valid, snapshot, 0), _SIDE)
@@ -68,18 +66,14 @@ class _Comparison:
     def _pattern(self, picture: Floats, valid: Flags | None = None) -> Floats:
         part = picture.reshape(-1, *picture.shape[-2:])[self._window]
         across = None if self.along is None else -1 - self.along
-        return fine_pattern(part, valid, across=across, mosaic=self.optics.system == "bayer")
+        return fine_pattern(part, valid, across=across, mosaic=camera_of(self.optics.system).coloured)
 
     def turns(self) -> Iterator[tuple[_Turn, Match]]:
         optics = self.optics
-        rows, columns = (optics.masks if isinstance(optics, Cassi) else optics.response).shape[-2:]
+        rows, columns = optics.masks.shape[-2:]
         for transpose in (False, True)[: 1 + (rows == columns)]:
             for flip in (None, *get_args(Flip))[not transpose :]:
-                if isinstance(optics, Cassi):
-                    masks = turned(optics.masks, transpose, flip)
-                    response = Cassi(masks, optics.dispersion, stack=optics.stack).response
-                else:
-                    response = turned(optics.response, transpose, flip)
+                response = optics.with_masks(turned(optics.masks, transpose, flip)).response
                 yield (transpose, flip), Match.of(self.seen, self._pattern(response))
 
     def shift(self, match: Match) -> tuple[Shift, float]:
@@ -87,9 +81,7 @@ class _Comparison:
         whole = match.whole_shift(self.along)
         # Along a dispersion, fractions of a pixel look like a spectrum, unless the bands lie well apart.
         axes = tuple(axis for axis in (0, 1) if axis != self.along or not self.smeared)
-        shift, gain = match.refined(
-            whole, axes, sharp=is_binary(getattr(self.optics, "masks", self.expected))
-        )
+        shift, gain = match.refined(whole, axes, sharp=is_binary(self.optics.masks))
         return shift, min(match.at(whole) * gain, 1.0)
 
     @property
@@ -101,7 +93,7 @@ class _Comparison:
         return bool((beside * self.expected).sum() > 0.8 * np.square(self.expected).sum())
 
 
-def check_fit(optics: Optics, snapshot: Floats, valid: Flags) -> Fit:
+def check_fit(optics: MaskedOptics, snapshot: Floats, valid: Flags) -> Fit:
     if min(snapshot.shape[-2:]) < _LEAST_SIDE:
         return _unknown("the snapshot is too small")
     comparison = _Comparison(optics, snapshot, valid)
@@ -134,12 +126,15 @@ def check_fit(optics: Optics, snapshot: Floats, valid: Flags) -> Fit:
     return Fit("fits", f"The masks fit{remark}.{caveat}", correlation, shift)
 
 
-def _without_a_peak(match: Match, optics: Optics) -> Fit:
+def _without_a_peak(match: Match, optics: MaskedOptics) -> Fit:
     in_place, best = match.at((0, 0)), match.at(match.peak())
     if in_place >= max(_SURE_IN_PLACE * match.spread, 0.85 * best):
         return Fit("fits", "The masks fit.", in_place)
     # Noise and the scene's own detail dilute the masks' pattern: this much of it should be left.
-    visible = min(_WEAKEST_MATCH[optics.system], 0.7 * float(match.expected.std() / match.seen.std()))
+    visible = min(
+        _WEAKEST_MATCH[camera_of(optics.system).content if optics.along is None else "spectra"],
+        0.7 * float(match.expected.std() / match.seen.std()),
+    )
     if visible < max(_SURE_IN_PLACE * match.spread, in_place + 2.5 * match.spread):
         return _unknown("the snapshot is too small or too noisy to show their pattern")
     message = "The masks do not belong to this snapshot: no shift, flip or transposition makes them match it."

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
 
@@ -52,6 +52,10 @@ class Sensor:
     saturation: float | None = None
     search: bool = True
     """Whether to look for bad pixels that nobody has named."""
+
+    def within(self, window: tuple[slice, slice]) -> Sensor:
+        dark, flat = (None if each is None else each[window] for each in (self.dark, self.flat))
+        return replace(self, dark=dark, flat=flat)
 
     def _above_dark(self, raw: Floats) -> Floats:
         return raw - np.float32(self.offset) - (np.float32(0) if self.dark is None else self.dark)

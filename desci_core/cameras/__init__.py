@@ -1,13 +1,15 @@
-"""The camera models. Files, flags, forms and the simulator all follow from this table."""
+"""The camera models. Files, forms and the simulator all follow from them."""
 
-from desci_core.cameras import cacti, cassi, streak
+from pkgutil import resolve_name
+
 from desci_core.cameras.model import Camera, Content, Geometry
 from desci_core.errors import InputError
 from desci_core.optics import System
+from desci_core.systems import SYSTEMS
 
 __all__ = ["CAMERAS", "Camera", "Content", "Geometry", "camera_of"]
 
-CAMERAS = {camera.name: camera for camera in (cacti.GREY, cacti.COLOUR, cassi.CASSI, streak.STREAK)}
+CAMERAS: dict[System, Camera] = {name: resolve_name(f"{__name__}.{at}") for name, at in SYSTEMS.items()}
 
 
 def camera_of(system: System | None) -> Camera:

@@ -13,18 +13,20 @@ import numpy as np
 
 from desci_core.analysis.metrics import nominal_peak
 from desci_core.arrays import Flags, Floats
+from desci_core.axis import Axis
 from desci_core.calibration.fit import Fit, check_fit
 from desci_core.calibration.masks import Shift, is_binary
 from desci_core.calibration.sensor import BadPixels, Sensor
+from desci_core.cameras import Camera
 from desci_core.capture.choices import Choice
-from desci_core.capture.geometry import Camera, Remarks
+from desci_core.capture.geometry import Remarks
 from desci_core.capture.mends import mend_for
 from desci_core.capture.selection import Picked
 from desci_core.capture.setup import Setup
 from desci_core.errors import InputError
 from desci_core.io.errors import blaming
 from desci_core.io.hashes import file_hash
-from desci_core.optics import System
+from desci_core.optics import MaskedOptics, System
 from desci_core.solver.problem import Problem
 
 _WORRYING_SHARE = 0.01
@@ -42,7 +44,7 @@ class Capture:
     """As it was asked for."""
     resolved: Setup
     """The same, with every inference pinned."""
-    optics: Camera
+    optics: MaskedOptics
     """For the whole scene, whatever the crop."""
     sensor: Sensor
     aligned_by: Shift | None = None
@@ -50,12 +52,22 @@ class Capture:
     _inputs: dict[str, Picked]
     _covered: Flags | None = None
     """The sensor pixels whose masks are known; None if all are."""
+    _window: tuple[slice, slice] = (slice(None), slice(None))
+    """The part of each snapshot that light can reach."""
     _remarks: Remarks
     _latest: dict[int, BadPixels] = field(default_factory=dict, init=False)
 
     @property
     def system(self) -> System:
         return self.optics.system
+
+    @property
+    def camera(self) -> Camera:
+        return self.resolved.camera
+
+    @property
+    def axis(self) -> Axis:
+        return self.camera.axis(self.frames, self.wavelengths, self.exposure, self.resolved.frame_order)
 
     @property
     def count(self) -> int:
@@ -99,7 +111,7 @@ class Capture:
         shots = self.resolved.shots or 1
         with blaming("snapshot"):
             frames = self._inputs["snapshot"].stack.read_grey(index * shots, (index + 1) * shots)
-        return frames.reshape(self.optics.snapshot_shape)
+        return frames[:, *self._window].reshape(self.optics.snapshot_shape)
 
     def snapshot(self, index: int = 0) -> Floats:
         """After dark and flat, and uncropped."""
@@ -109,7 +121,7 @@ class Capture:
         return self._latest.get(index) or self._find_bad_pixels(index, self.raw(index))
 
     def _find_bad_pixels(self, index: int, raw: Floats) -> BadPixels:
-        bad = self.sensor.bad_pixels(raw, self.optics.response, mosaic=self.system == "bayer")
+        bad = self.sensor.bad_pixels(raw, self.optics.response, mosaic=self.camera.coloured)
         self._latest.clear()
         self._latest[index] = bad
         return bad
@@ -141,7 +153,7 @@ class Capture:
 
     def _whole_truth(self, index: int) -> Floats:
         stack = self._inputs["truth"].stack
-        read = stack.read if self.system == "bayer" else stack.read_grey
+        read = stack.read if self.camera.coloured else stack.read_grey
         with blaming("truth"):
             return read(index * self.frames, (index + 1) * self.frames)
 

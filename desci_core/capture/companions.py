@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from desci_core.arrays import Floats, size_text
+from desci_core.cameras import Camera, camera_of
 from desci_core.capture.geometry import Remarks
 from desci_core.capture.selection import Picked, options, options_for, pick
 from desci_core.capture.setup import Setup
@@ -58,7 +59,11 @@ def stated_in_files(setup: Setup, *inputs: Picked) -> Setup:
                 if getattr(setup, name) is None:
                     setup = setup.changed(**{name: int(value) if name == "bands" else value})
         listed = stored_wavelengths(picked.contents)
-        if listed and setup.wavelengths is None and setup.implied_system in (None, "cassi"):
+        if (
+            listed
+            and setup.wavelengths is None
+            and (not setup.implied_system or camera_of(setup.implied_system).spectral)
+        ):
             bands = setup.bands or len(setup.band_offsets or listed)
             with suppress(InputError):
                 setup = setup.changed(wavelengths=listed if len(listed) in (bands, 2) else None)
@@ -68,6 +73,8 @@ def stated_in_files(setup: Setup, *inputs: Picked) -> Setup:
 def truth_options(setup: Setup, snapshots: Picked, masks: Picked, remarks: Remarks) -> list[Picked]:
     if setup.truth is not None:
         return options_for("truth", setup.truth)
+    if not setup.use_truth:
+        return []
     contents = snapshots.contents
     arrays = [
         each
@@ -83,13 +90,13 @@ def truth_options(setup: Setup, snapshots: Picked, masks: Picked, remarks: Remar
 
 def truth_that_fits(truths: list[Picked], setup: Setup, optics: Optics, remarks: Remarks) -> Picked | None:
     """A truth that was asked for must fit. One that merely lies in the snapshot's file is passed over."""
-    if not truths or not (setup.use_truth or setup.truth):
+    if not truths:
         return None
     frames, rows, columns = optics.cube_shape[:3]
     try:
         with blaming("truth", truths[0].given.path):
             picked = pick("truth", truths, setup, (rows, columns))
-            _check_truth(picked, frames, (rows, columns), optics.system)
+            _check_truth(picked, frames, (rows, columns), camera_of(optics.system))
     except InputError as error:
         if setup.truth is not None or not truths[0].given.path:
             raise
@@ -98,17 +105,17 @@ def truth_that_fits(truths: list[Picked], setup: Setup, optics: Optics, remarks:
     return picked
 
 
-def _check_truth(picked: Picked, frames: int, size: tuple[int, int], system: str) -> None:
+def _check_truth(picked: Picked, frames: int, size: tuple[int, int], camera: Camera) -> None:
     stack, mend = picked.stack, "Choose the truth of this snapshot, or leave it out."
-    if stack.size != size or len(stack) < frames or (system == "cassi" and len(stack) % frames):
+    if stack.size != size or len(stack) < frames or (camera.spectral and len(stack) % frames):
         raise InputError(
             f"The truth is {size_text((len(stack), *stack.size))}, the result {size_text((frames, *size))}.",
             mend,
         )
     first = stack.read(0, frames)
-    if system == "bayer" and not stack.coloured:
+    if camera.coloured and not stack.coloured:
         raise InputError("The truth is grey, and the result in colour.", mend)
-    if system != "bayer" and stack.coloured and as_grey(first) is None:
+    if not camera.coloured and stack.coloured and as_grey(first) is None:
         raise InputError("The truth is in colour, and the result grey.", mend)
     if not np.isfinite(first).all():
         raise InputError("The truth holds NaN or infinite values.", mend)

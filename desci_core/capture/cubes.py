@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from desci_core.arrays import Floats
+from desci_core.cameras import CAMERAS
 from desci_core.capture.selection import Picked, best, contents_of, only, options, options_for
 from desci_core.capture.setup import Setup
 from desci_core.errors import InputError
@@ -65,7 +66,8 @@ def read_cube(source: SourceLike, count: int | None = None, first: int = 0) -> C
             return Cube(
                 values, "cassi", total, (listed * (total // len(listed)))[first : first + len(values)]
             )
-        system = "cassi" if facts.get("result", picked.contents.format) in ("cassi", "ENVI") else "cacti"
+        stated = CAMERAS.get(str(facts.get("result", "cassi" if picked.contents.format == "ENVI" else "")))
+        system = stated.name if stated and not stated.coloured else "cacti"
     interval = facts.get("frame_interval")
     known = isinstance(interval, tuple) and 0 < interval[0] < np.inf
     return Cube(

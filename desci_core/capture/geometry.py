@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from desci_core.arrays import Flags, Floats, size_text
+from desci_core.cameras import CAMERAS, Camera
+from desci_core.cameras.cacti import COLOUR, GREY
+from desci_core.cameras.cassi import CASSI
+from desci_core.cameras.model import TIME_FIELDS
 from desci_core.capture.choices import Choice, ChoiceError, choice
-from desci_core.capture.setup import MOST_FRAMES, SPECTRAL_FIELDS, Setup
+from desci_core.capture.setup import CAMERA_FIELDS, MOST_FRAMES, Setup
 from desci_core.errors import InputError, Remark
-from desci_core.optics import BayerCacti, Cacti, Cassi, Dispersion
+from desci_core.optics import Dispersion
 
-Camera = Cacti | BayerCacti | Cassi
-
-_USUAL_BANDS = 28
 _MOST_STEP = 4
+# The last line that is lit gets about half the light of its neighbour.
+_UNLIT_SHARE = 0.15
 
 
 @dataclass
@@ -41,35 +44,54 @@ class Shapes:
     sets: int = 1
     """Into how many stacks the mask file is divided."""
     truth_frames: int | None = None
-    colour: bool = False
-    """Whether names or shapes in the file speak of colour."""
+    colour_from: str = ""
+    """What in the file speaks of colour, if anything does."""
 
     @property
     def spare(self) -> tuple[int, int]:
         return self.sensor[0] - self.masks.shape[1], self.sensor[1] - self.masks.shape[2]
 
 
-def make_optics(setup: Setup, masks: Floats) -> Camera:
-    """The camera of a setup whose geometry is pinned."""
-    if setup.system == "cacti":
-        return Cacti(masks)
-    if setup.system == "bayer":
-        return BayerCacti(masks, setup.bayer or "RGGB")
-    shots, bands = setup.shots or 1, setup.bands or 1
-    shape = (*[shots] * (shots > 1), *[bands] * (setup.stack is not None), *masks.shape[-2:])
-    return Cassi(masks.reshape(shape), _dispersion(setup), stack=setup.stack)
+def _sheared(setup: Setup) -> Camera | None:
+    """The camera, if it is one that shears the light or nothing has been said against that."""
+    camera = CAMERAS.get(setup.implied_system or "", CASSI)
+    return camera if camera.shear else None
 
 
-def _dispersion(setup: Setup) -> Dispersion:
-    if setup.band_offsets is not None:
-        return Dispersion(setup.band_offsets, setup.direction or "right")
-    return Dispersion.even(setup.bands or 1, setup.step or 0, setup.direction or "right")
+def spare_lines(
+    setup: Setup, snapshot: Floats, scene: tuple[int, ...], truth_frames: int | None, remarks: Remarks
+) -> tuple[slice, slice]:
+    """The rows and columns of the snapshot, less any at one end of the shear that no light can reach."""
+    window, extents = [slice(None)] * 2, np.subtract(snapshot.shape, scene)
+    axis, extent, step = int(extents.argmax()), int(extents.max()), setup.step or 1.0
+    if extents.min() != 0 or extent <= (spare := math.ceil(step)):
+        return window[0], window[1]
+    light = np.nan_to_num(snapshot).mean(axis=1 - axis)
+    at_start = setup.direction in ("left", "up") and light[0] <= light[-1]
+    light = light if at_start else light[::-1]
+    counts, fewer, why = _counts_at(step, extent), _counts_at(step, extent - spare), ""
+    if setup.band_offsets or (setup.bands and setup.step):
+        spare = left if 0 < (left := extent - setup.geometry.dispersion.extent) <= spare else 0
+    elif setup.bands:
+        spare = int(setup.bands > 2 and extent % (setup.bands - 1) == 1)
+    elif not counts:
+        spare = next((left for left in range(1, spare) if _counts_at(step, extent - left)), 0)
+    elif truth_frames in counts + fewer:
+        spare, why = spare * (truth_frames not in counts), " The truth's shape decided that."
+    elif light[:spare].mean() >= _UNLIT_SHARE * light[spare]:
+        spare = 0
+    if spare:
+        window[axis] = slice(spare, None) if at_start else slice(-spare)
+        line, end = ("row", "column")[axis], "first" if at_start else "last"
+        lines = f"{line} is" if spare == 1 else f"{spare} {line}s are"
+        remarks.notes.append(f"The snapshot's {end} {lines} taken to be spare.{why}")
+    return window[0], window[1]
 
 
 def cut_to_scene(
     setup: Setup, masks: Floats, sensor: tuple[int, int], remarks: Remarks
 ) -> tuple[Floats, Flags | None]:
-    """A CASSI mask that was photographed on the whole sensor, less the part whose spectrum falls off it.
+    """A mask that was photographed on the whole sensor, less the part whose light is sheared off it.
 
     With it come the sensor pixels that get no light from that part; None if that is all of them.
     """
@@ -77,9 +99,9 @@ def cut_to_scene(
         len(setup.wavelengths) if setup.wavelengths and len(setup.wavelengths) > 2 else None
     )
     stated = setup.band_offsets or (bands and setup.step)
-    if not stated or setup.system not in (None, "cassi") or masks.shape != (setup.shots or 1, *sensor):
+    if not stated or not (camera := _sheared(setup)) or masks.shape != (setup.shots or 1, *sensor):
         return masks, None
-    dispersion = _dispersion(setup.changed(bands=bands))
+    dispersion = setup.changed(bands=bands).geometry.dispersion
     extent, axis = dispersion.extent, 2 if dispersion.horizontal else 1
     if not 0 < extent < masks.shape[axis]:
         return masks, None
@@ -88,7 +110,7 @@ def cut_to_scene(
         < masks.shape[axis] - extent
     )
     remarks.notes.append(
-        f"The mask is taken as the sensor sees it in the first band, less {extent} px at the far edge."
+        f"The mask is taken as the sensor sees the first {camera.noun}, less {extent} px at the far edge."
     )
     lit = masks.compress(~kept, axis).any()
     return masks.compress(kept, axis), np.broadcast_to(
@@ -108,6 +130,11 @@ class _Inference:
     shapes: Shapes
     remarks: Remarks
 
+    def __post_init__(self) -> None:
+        self.camera = _sheared(self.setup) or CASSI
+        """The one that is meant if the light turns out to be sheared."""
+        self.bands, self.shear = f"{self.camera.noun}s", self.camera.shear
+
     def refusal(self, cause: str, mend: str, field: str, choices: list[Choice] | None = None) -> InputError:
         if choices:
             return ChoiceError(cause, mend, choices, file=self.shapes.mask_file, field=field)
@@ -122,8 +149,8 @@ class _Inference:
     def pinned(self) -> Setup:
         setup, shapes = self.setup, self.shapes
         count, spare = len(shapes.masks), shapes.spare
-        system = setup.implied_system
-        if min(spare) != 0 or (max(spare) > 0 and system in ("cacti", "bayer")):
+        system, shears = setup.implied_system, _sheared(setup) is not None
+        if min(spare) != 0 or (max(spare) > 0 and not shears):
             raise self.wrong_size()
         if max(spare) > 0:
             whole_step = count > 1 and max(spare) / (count - 1) in range(1, _MOST_STEP + 1)
@@ -134,7 +161,7 @@ class _Inference:
             ):
                 raise self.wrong_size()
             return self.with_scene_masks()
-        if count == 1 and system not in ("cacti", "bayer"):
+        if count == 1 and shears:
             raise InputError(
                 f"{self.sizes}: one mask of the snapshot's own size can separate neither frames nor bands.",
                 "Give the whole stack of masks. For a mask that moves, give its travel; "
@@ -143,12 +170,17 @@ class _Inference:
                 field="mask",
                 options=("mask_step", "mask_count", "bands", "step", "direction"),
             )
-        margins = _margins(shapes.masks) if system in (None, "cassi") else None
-        if system == "cassi" or margins:
+        margins = _margins(shapes.masks) if shears else None
+        if (shears and system) or margins:
             return self.with_sensor_stack(margins)
-        video = dict.fromkeys((*SPECTRAL_FIELDS, "shots"))
-        system = system or ("bayer" if shapes.colour else "cacti")
-        return setup.changed(**video, system=system, bayer=setup.bayer if system == "bayer" else None)
+        if system is None and shapes.colour_from:
+            self.remarks.notes.append(f"Colour video is assumed, because of {shapes.colour_from}.")
+        return self.of_camera(CAMERAS[system] if system else COLOUR if shapes.colour_from else GREY)
+
+    def of_camera(self, camera: Camera, **changes: Any) -> Setup:
+        """Without the fields of other cameras."""
+        foreign = dict.fromkeys(name for name in CAMERA_FIELDS if name not in (*camera.fields, *TIME_FIELDS))
+        return self.setup.changed(**foreign | changes, system=camera.name)
 
     def wrong_size(self) -> InputError:
         shapes, choices = self.shapes, []
@@ -157,7 +189,10 @@ class _Inference:
             swap = not self.given.transpose_masks
             choices.append(choice("Swap the masks' rows and columns", self.given, transpose_masks=swap))
         if min(shapes.spare) == 0:
-            choices.append(choice("It is a spectral camera", self.given, system="cassi"))
+            sheared = (camera for camera in CAMERAS.values() if camera.shear)
+            choices += [
+                choice(f"It is a {c.title.lower()} camera", self.given, system=c.name) for c in sheared
+            ]
         mend = "Use the masks that were calibrated for this snapshot, cropped alike."
         return self.refusal(f"{self.sizes}.", mend, "mask", choices)
 
@@ -180,18 +215,18 @@ class _Inference:
         if count == shots:
             return shots, None
         if bands not in (None, count // shots):
-            cause = (
-                f"There are {count // shots} masks in the stack, one a band, but {bands} bands are stated."
+            cause = f"There are {count // shots} masks in the stack, but {bands} {self.bands} are stated."
+            fix = choice(
+                f"Use {count // shots} {self.bands}", self.given, bands=count // shots, band_offsets=None
             )
-            fix = choice(f"Use {count // shots} bands", self.given, bands=count // shots, band_offsets=None)
             raise self.refusal(cause, "Make them agree.", "bands", [fix] if setup.bands else None)
         return shots, count // shots
 
     def stated_bands(self) -> int | None:
         setup = self.setup
         if setup.band_offsets is not None and setup.bands not in (None, len(setup.band_offsets)):
-            cause = f"There are {len(setup.band_offsets)} offsets for {setup.bands} bands."
-            raise InputError(cause, "Give one offset a band.", field="band_offsets")
+            cause = f"There are {len(setup.band_offsets)} offsets for {setup.bands} {self.bands}."
+            raise InputError(cause, "Give one offset for each.", field="band_offsets")
         listed = setup.band_offsets or (setup.wavelengths if len(setup.wavelengths or ()) > 2 else None)
         return setup.bands or (len(listed) if listed else None)
 
@@ -199,7 +234,7 @@ class _Inference:
         setup = self.setup
         shots, bands = self.split()
         if bands is None or (setup.stack == "scene" and (setup.step or setup.band_offsets)):
-            cause = f"{self.sizes}, which leaves no room for a dispersion."
+            cause = f"{self.sizes}, which leaves no room for a {self.shear}."
             raise self.refusal(
                 cause, "Crop the masks to the scene, or give a stack as on the sensor.", "stack"
             )
@@ -211,15 +246,19 @@ class _Inference:
             even = len(set(np.diff(offsets))) == 1
             changes |= {"step": offsets[1] - offsets[0]} if even else {"band_offsets": offsets}
             if margins is None:
-                self.remarks.notes.append("With no step given, the bands stay where they lie on the sensor.")
-        return self.spectral(shots=shots, bands=bands, stack=setup.stack or "sensor", **changes)
+                self.remarks.notes.append(
+                    f"With no step given, the {self.bands} stay where they lie on the sensor."
+                )
+        return self.sheared(shots=shots, bands=bands, stack=setup.stack or "sensor", **changes)
 
     def with_scene_masks(self) -> Setup:
         setup, shapes = self.setup, self.shapes
         extent, directions = max(shapes.spare), ("right", "left") if shapes.spare[1] else ("down", "up")
         if setup.direction not in (None, *directions):
-            choices = [choice(f"Dispersion {way}", self.given, direction=way) for way in directions]
-            cause = f"{self.sizes}, so the dispersion cannot run {setup.direction}."
+            choices = [
+                choice(f"{self.shear.capitalize()} {way}", self.given, direction=way) for way in directions
+            ]
+            cause = f"{self.sizes}, so the {self.shear} cannot run {setup.direction}."
             raise self.refusal(cause, f"It runs {' or '.join(directions)}.", "direction", choices)
         if setup.stack == "sensor":
             cause = f"{self.sizes}, so the masks are not as on the sensor."
@@ -234,22 +273,22 @@ class _Inference:
         if step is None and setup.band_offsets is None:
             step = extent / max(bands - 1, 1)
         pinned = setup.changed(bands=bands, step=step)
-        if (reach := _dispersion(pinned).extent) != extent:
-            stated = f"{bands} bands at {step:g} px" if step is not None else "the offsets"
-            cause = f"{self.sizes}: the dispersion spans {extent} px, but {stated} span {reach}."
+        if (reach := pinned.geometry.dispersion.extent) != extent:
+            stated = f"{bands} {self.bands} at {step:g} px" if step is not None else "the offsets"
+            cause = f"{self.sizes}: the {self.shear} spans {extent} px, but {stated} span {reach}."
             fitting = [(bands, extent / (bands - 1))] if bands > 1 else []
             if not stacked:
                 fitting += [(count, step) for count in _counts_at(step, extent)[:1] if step] + _whole_steps(
-                    extent
+                    extent, self.camera
                 )
             raise self.refusal(cause, "These values fit:", "step", self.offers(sorted(fitting, key=_oddness)))
         if setup.step is None and step is not None and step % 1:
             self.remarks.warnings.append(
-                f"{bands} bands over {extent} px make a fractional step of {step:.4g} px. "
+                f"{bands} {self.bands} over {extent} px make a fractional step of {step:.4g} px. "
                 "If the bench's step is another, state it."
             )
         stack = "scene" if stacked else None
-        return self.spectral(
+        return self.sheared(
             shots=shots, bands=bands, step=step, stack=stack, direction=setup.direction or directions[0]
         )
 
@@ -258,14 +297,14 @@ class _Inference:
         if step is not None:
             counts = _counts_at(step, extent)
             return counts[-1] if counts else min(round(extent / step) + 1 if step else 2, MOST_FRAMES)
-        fitting = _whole_steps(extent)
-        for bands, _ in fitting:
-            if shapes.truth_frames == bands:
-                return bands
-        if shapes.truth_frames and 1 < shapes.truth_frames <= extent + 1 and shapes.snapshots == 1:
-            return shapes.truth_frames
+        fitting, known = _whole_steps(extent, self.camera), shapes.truth_frames
+        if known and (known in dict(fitting) or (1 < known <= extent + 1 and shapes.snapshots == 1)):
+            self.remarks.notes.append(
+                f"The number of {self.bands}, {known}, is taken from the truth's shape."
+            )
+            return known
         bands, step = fitting[0]
-        guess = f"{self.sizes}: that fits {bands} bands at {step:g} px, which is used."
+        guess = f"{self.sizes}: that fits {bands} {self.bands} at {step:g} px, which is used."
         self.remarks.warnings.append(Remark(guess, "bands", "step", mend="Confirm it or choose another."))
         self.remarks.suggestions += self.offers(fitting[:3])
         return bands
@@ -273,13 +312,17 @@ class _Inference:
     def offers(self, geometries: list[tuple[int, float]]) -> list[Choice]:
         return [
             choice(
-                f"Use {bands} bands at {step:.4g} px", self.given, bands=bands, step=step, band_offsets=None
+                f"Use {bands} {self.bands} at {step:.4g} px",
+                self.given,
+                bands=bands,
+                step=step,
+                band_offsets=None,
             )
             for bands, step in dict.fromkeys(geometries)
         ]
 
-    def spectral(self, **changes: Any) -> Setup:
-        setup = self.setup.changed(system="cassi", bayer=None, **changes)
+    def sheared(self, **changes: Any) -> Setup:
+        setup = self.of_camera(self.camera, **changes)
         listed, bands = setup.wavelengths, changes["bands"]
         if listed is not None and len(listed) != bands:
             if len(listed) != 2:
@@ -289,11 +332,13 @@ class _Inference:
                 wavelengths=tuple(np.linspace(listed[0], listed[1], bands).round(6).tolist())
             )
         spacing = "at uneven offsets" if setup.step is None else f"{setup.step:.4g} px apart"
-        assumed = (
-            " (assumed: the opposite way only reverses the bands)" if self.setup.direction is None else ""
+        assumed = f" (assumed: the opposite way only reverses the {self.bands})"
+        way = f", {self.shear} {setup.direction}" + assumed * (
+            not self.setup.direction and setup.stack != "sensor"
         )
-        way = f", dispersed {setup.direction}{assumed if setup.stack != 'sensor' else ''}"
-        self.remarks.notes.append(f"Spectral: {bands} bands, {spacing}{way if setup.step != 0 else ''}.")
+        self.remarks.notes.append(
+            f"{self.camera.title}: {bands} {self.bands}, {spacing}{way * (setup.step != 0)}."
+        )
         return setup
 
 
@@ -307,11 +352,11 @@ def _oddness(geometry: tuple[int, float]) -> bool:
     return geometry[1] % 1 != 0
 
 
-def _whole_steps(extent: int) -> list[tuple[int, float]]:
+def _whole_steps(extent: int, camera: Camera) -> list[tuple[int, float]]:
     steps = [step for step in range(1, _MOST_STEP + 1) if extent % step == 0]
     fitting = [(min(extent // step + 1, MOST_FRAMES), float(step)) for step in steps]
     # Benches with steps of 1 or 2 pixels are by far the commonest.
-    return sorted(fitting, key=lambda each: (each[1] > 2, abs(math.log(each[0] / _USUAL_BANDS))))
+    return sorted(fitting, key=lambda each: (each[1] > 2, abs(math.log(each[0] / camera.usual_count))))
 
 
 def _margins(masks: Floats) -> Dispersion | None:

@@ -17,7 +17,7 @@ from desci_core.calibration.sensor import Sensor
 from desci_core.capture.capture import Capture
 from desci_core.capture.choices import choice
 from desci_core.capture.companions import average, stated_in_files, truth_options, truth_that_fits
-from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, make_optics, pin_geometry
+from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, pin_geometry, spare_lines
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.selection import Picked, options_for, pick, pick_pair, with_inner_folders
 from desci_core.capture.setup import MOST_FRAMES, Setup
@@ -63,8 +63,8 @@ def capture_of_arrays(
     """
     arrays = {"snapshot": snapshot, "mask": mask, "dark": dark, "flat": flat, "truth": truth}
     inputs = {role: _in_memory(role, values) for role, values in arrays.items() if values is not None}
-    truths = [inputs.pop("truth")] if truth is not None else []
-    return _assemble(Setup().changed(**choices), inputs, truths, Remarks())
+    setup, truths = Setup().changed(**choices), [inputs.pop("truth")] if truth is not None else []
+    return _assemble(setup, inputs, truths if setup.use_truth else [], Remarks())
 
 
 def _in_memory(role: str, given: ArrayLike) -> Picked:
@@ -91,22 +91,26 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
     stated = stated_in_files(given, snapshots, inputs["mask"])
     masks, covered = cut_to_scene(stated, masks, size, remarks)
     truth = next((each.stack for each in truths if each.stack.size == masks.shape[1:]), None)
+    with blaming("snapshot"):
+        first = sensor.correct(snapshots.stack.read_grey(0, 1)[0])
+    window = (slice(None), slice(None))
+    if stated.system and stated.camera.spare_lines:
+        window = spare_lines(stated, first, masks.shape[1:], None if truth is None else len(truth), remarks)
+        sensor, first = sensor.within(window), first[window]
     shapes = Shapes(
-        sensor=size,
+        sensor=first.shape,
         snapshots=len(snapshots.stack),
         masks=masks,
         mask_file=mask_file or None,
         sets=inputs["mask"].stack.length("s") if len(masks) == len(inputs["mask"].stack) else 1,
         truth_frames=None if truth is None else len(truth),
-        colour="bayer" in snapshots.stack.array.name.lower() or _in_colour(truth),
+        colour_from=_colour_evidence(snapshots.stack, truth),
     )
     setup = pin_geometry(stated, given, shapes, remarks)
-    if setup.system != "cassi":
-        with blaming("snapshot"):
-            first = sensor.correct(snapshots.stack.read_grey(0, 1)[0])
+    if not setup.camera.shear:
         setup = _with_pattern(setup, given, green_sites(first, masks.sum(axis=0)), remarks)
     with blaming("mask", mask_file):
-        optics = make_optics(setup, masks)
+        optics = setup.camera.optics(masks, setup.geometry)
     del masks, shapes
     if setup.crop is not None:
         with blaming("crop", snapshots.given.path):
@@ -121,6 +125,7 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
         sensor=sensor,
         _inputs=inputs,
         _covered=covered,
+        _window=window,
         _remarks=remarks,
     )
     capture = _moved(as_saved, unknown, given.mask_shift or (0, 0))
@@ -132,8 +137,11 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
     return capture
 
 
-def _in_colour(truth: Stack | None) -> bool:
-    return truth is not None and truth.coloured and as_grey(truth.read(0, 1)) is None
+def _colour_evidence(snapshots: Stack, truth: Stack | None) -> str:
+    if "bayer" in snapshots.array.name.lower():
+        return f"the name {snapshots.array.name}"
+    in_colour = truth is not None and truth.coloured and as_grey(truth.read(0, 1)) is None
+    return "the truth's three channels" if in_colour else ""
 
 
 def _prepared_masks(
@@ -180,7 +188,7 @@ def _with_pattern(setup: Setup, given: Setup, greens: str | None, remarks: Remar
     """`greens` is a pattern that has its green pixels where the snapshot has them."""
     pair = ("GRBG", "GBRG") if greens == "GRBG" else ("RGGB", "BGGR")
     offers = [choice(f"Colour, {pattern}", given, system="bayer", bayer=pattern) for pattern in pair]
-    if setup.system == "bayer" and setup.bayer is None:
+    if setup.camera.coloured and setup.bayer is None:
         remarks.notes.append(
             f"Colour: the pattern is taken to be {pair[0]}. If red and blue are swapped, use {pair[1]}."
         )
@@ -207,13 +215,13 @@ def _moved(capture: Capture, unknown: Flags | None, shift: Shift) -> Capture:
     covered = ~outside
     if capture.optics.snapshot_shape[-2:] != outside.shape:
         known, whole = (
-            make_optics(capture.resolved, np.broadcast_to(each, masks.shape).astype(np.float32)).response
+            capture.optics.with_masks(np.broadcast_to(each, masks.shape)).response
             for each in (covered, np.ones_like(covered))
         )
         covered = known >= (1 - _UNKNOWN_SHARE) * whole
     if capture._covered is not None:
         covered &= capture._covered
-    return replace(capture, optics=make_optics(capture.resolved, masks), _covered=covered)
+    return replace(capture, optics=capture.optics.with_masks(masks), _covered=covered)
 
 
 def _shift_to_undo(capture: Capture) -> Shift | None:

@@ -6,25 +6,21 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 from desci_core.arrays import Region
+from desci_core.axis import FrameOrder
 from desci_core.calibration.masks import Flip
-from desci_core.cameras import CAMERAS
+from desci_core.cameras import CAMERAS, Camera, Geometry, camera_of
+from desci_core.cameras.model import TIME_FIELDS
 from desci_core.errors import InputError
 from desci_core.io.source import Source
-from desci_core.optics import BayerPattern, Coordinates, Direction, System
-
-FrameOrder = Literal["forward", "reversed", "alternating", "alternating-reversed"]
+from desci_core.keys import Keys
+from desci_core.optics import BayerPattern, Coordinates, Direction, Dispersion, System
 
 SOURCE_FIELDS = ("snapshot", "mask", "truth", "dark", "flat")
-SPECTRAL_FIELDS = ("bands", "step", "band_offsets", "direction", "stack", "wavelengths")
+CAMERA_FIELDS = tuple(dict.fromkeys(name for camera in CAMERAS.values() for name in camera.fields))
 MOST_FRAMES = 4096
-
-
-def runs_backwards(order: FrameOrder, snapshot: int) -> bool:
-    """Whether time runs against the order of the masks in this snapshot, counted from 0."""
-    return order.endswith("reversed") != (order.startswith("alternating") and snapshot % 2 == 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +42,7 @@ class Setup:
     system: System | None = None
     bayer: BayerPattern | None = None
     bands: int | None = None
+    """Or the frames of a streak camera."""
     step: float | None = None
     """Pixels from one band to the next."""
     band_offsets: tuple[float, ...] | None = None
@@ -113,8 +110,24 @@ class Setup:
     @property
     def implied_system(self) -> System | None:
         """The system, or the one that the other choices belong to."""
-        spectral = any(getattr(self, name) is not None for name in SPECTRAL_FIELDS) or (self.shots or 1) > 1
-        return self.system or ("bayer" if self.bayer else "cassi" if spectral else None)
+        chosen = {
+            name for name in CAMERA_FIELDS if name not in TIME_FIELDS and getattr(self, name) is not None
+        }
+        chosen -= {"shots"} if self.shots == 1 else set()
+        return self.system or next((name for name, each in CAMERAS.items() if chosen & {*each.fields}), None)
+
+    @property
+    def camera(self) -> Camera:
+        """Of a setup whose system is known."""
+        return camera_of(self.system)
+
+    @property
+    def geometry(self) -> Geometry:
+        offsets = self.band_offsets or tuple(band * (self.step or 0) for band in range(self.bands or 1))
+        dispersion = Dispersion(offsets, self.direction or "right")
+        return Geometry(
+            bayer=self.bayer or "RGGB", dispersion=dispersion, stack=self.stack, shots=self.shots or 1
+        )
 
     def with_paths(self, move: Callable[[str], str]) -> Setup:
         """The same setup with `move` applied to every path."""
@@ -122,22 +135,28 @@ class Setup:
 
     def to_dict(self) -> dict[str, Any]:
         """What differs from the defaults, as JSON values."""
-        chosen = (item.name for item in fields(self) if getattr(self, item.name) != item.default)
-        return {name: _to_json(getattr(self, name)) for name in chosen}
+        defaults = _STORED.write(Setup())
+        return {key: _to_json(value) for key, value in _STORED.write(self).items() if value != defaults[key]}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Setup:
-        for name in values.keys() - _RULES.keys():
+        for name in values.keys() - _STORED.attributes.keys():
             raise InputError(f"A setup has no entry {name!r}.", f"The entries are {', '.join(_RULES)}.")
-        return cls(**values)
+        return cls(**_STORED.read(values))
 
 
 def _to_json(value: object) -> object:
     if isinstance(value, Source):
         return value.to_dict()
-    if isinstance(value, Region):
-        return asdict(value)
-    return list(value) if isinstance(value, tuple) else value
+    return STORED_REGION.write(value) if isinstance(value, Region) else value
+
+
+STORED_REGION = Keys("top left height width")
+_STORED = Keys(
+    "snapshot mask truth dark flat use_truth system bayer bands step band_offsets direction stack shots "
+    "wavelengths offset calibrate_masks saturation find_bad_pixels crop first_mask mask_count mask_step "
+    "transpose_masks flip_masks mask_shift align frame_order exposure"
+)
 
 
 _Rule = tuple[Callable[[Any], Any], str]
@@ -173,7 +192,7 @@ def _source(value: Any) -> Source:
 
 def _region(value: Any) -> Region:
     if not isinstance(value, Region):
-        value = Region(**value) if isinstance(value, dict) else Region(*value)
+        value = Region(**STORED_REGION.read(value)) if isinstance(value, dict) else Region(*value)
     return Region(*(_whole(number, 0, math.inf) for number in asdict(value).values()))
 
 

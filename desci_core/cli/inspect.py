@@ -16,8 +16,6 @@ from desci_core.errors import InputError
 if TYPE_CHECKING:
     from desci_core.capture import Setup
 
-_KINDS = {"cacti": "grey video (cacti)", "bayer": "colour video (bayer)", "cassi": "spectra (cassi)"}
-
 
 @click.command("inspect", cls=SectionedCommand)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
@@ -79,16 +77,18 @@ def _fact_text(fact: str | tuple[float, ...]) -> str:
 
 
 def _capture_lines(capture: dict[str, Any]) -> Iterator[str]:
+    from desci_core.cameras import CAMERAS
+
     if "problem" in capture:
         yield f"Not ready to solve: {worded(capture['problem'])}"
         return
     frames, rows, columns = capture["shape"][:3]
-    unit = "bands" if capture["system"] == "cassi" else "frames"
-    yield f"Taken as {_KINDS[capture['system']]}:"
+    camera = CAMERAS[capture["system"]]
+    yield f"Taken as {camera.kind} ({camera.name}):"
     for role, source in capture["inputs"].items():
         yield f"  {role:9} {source}" + (f" ({capture['masks']})" if role == "mask" else "")
-    count = capture["snapshots"]
-    yield f"  {count} snapshot{'s, each' if count > 1 else ''} of {frames} {unit} of {rows}×{columns}."
+    count, holds = capture["snapshots"], f"{frames} {camera.noun}s"
+    yield f"  {count} snapshot{'s, each' if count > 1 else ''} of {holds} of {rows}×{columns}."
     for line in (*capture["notes"], capture["bad_pixels"]["summary"]):
         if line:
             yield f"  {worded(line)}"

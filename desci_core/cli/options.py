@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from desci_core.cli.flags import Numbers, flag, one_of, switch, together
+from desci_core.cli.flags import Flag, Numbers, flag, one_of, switch, together
 from desci_core.cli.terminal import say
 from desci_core.solver.settings import CONTROLS, Control, Settings
+from desci_core.systems import SYSTEMS
 
 if TYPE_CHECKING:
     from desci_core.capture import Setup
 
 _FILES = "Files (each may be a folder, or FILE:VARIABLE)"
 _file = partial(flag, _FILES, metavar="FILE")
-_camera = partial(flag, "Camera (inferred where the shapes decide it)")
+_CAMERA = "Camera (inferred where the shapes decide it)"
+_camera = partial(flag, _CAMERA)
 _sensor = partial(flag, "Sensor")
 _masks = partial(flag, "Masks")
 _ROWS_COLUMNS = Numbers("ROWS,COLUMNS", counts=(2,))
@@ -31,13 +33,14 @@ setup_options = together(
     _file("dark", "A dark frame, or a stack of them."),
     _file("flat", "A flat field, or a stack of them."),
     _file("profile", "A bench profile, by name or file. Other flags overrule it."),
-    switch(_FILES, "use-truth", "Score against a truth found in the snapshot's file. On by default."),
-    _camera("system", "Grey video, colour video or spectra.", **one_of("cacti", "bayer", "cassi")),
+    switch(_FILES, "use-truth", "Use a truth found in the snapshot's file. On by default."),
+    _camera("system", "The kind of camera.", **one_of(*SYSTEMS)),
     _camera("bayer", "The colours of the top left 2×2 pixels.", **one_of("RGGB", "BGGR", "GRBG", "GBRG")),
-    _camera("bands", "The number of spectral bands.", type=int, metavar="N"),
-    _camera("step", "The dispersion from one band to the next.", type=float, metavar="PIXELS"),
+    click.option("--bands", "--frames", "bands", cls=Flag, section=_CAMERA, type=int, metavar="N",
+                 help="The number of spectral bands, or of a streak camera's frames."),
+    _camera("step", "The shear from one band or frame to the next.", type=float, metavar="PIXELS"),
     _camera("band-offsets", "Each band's offset, in place of --step.", type=Numbers("PIXELS,PIXELS,...")),
-    _camera("direction", "Where later bands move on the sensor.", **one_of("right", "left", "down", "up")),
+    _camera("direction", "Where later bands or frames move.", **one_of("right", "left", "down", "up")),
     _camera("stack", "The coordinates of a measured stack of CASSI masks.", **one_of("scene", "sensor")),
     _camera("shots", "Snapshots in a row of one scene, through different masks.", type=int, metavar="N"),
     _camera("wavelengths", "In nm: a range, a comma list or a file.", metavar="FILE|FIRST:LAST"),

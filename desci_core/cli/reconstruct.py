@@ -118,9 +118,9 @@ def _announce(capture: Capture, indices: list[int], settings: Settings, threads:
     for warning in capture.warnings:
         warn(warning)
     frames, *size = problem.shape[:3]
-    kind = {"cacti": "frames", "bayer": "colour frames", "cassi": "bands"}[capture.system]
     say(
-        f"{len(indices)} snapshot{'s' * (len(indices) > 1)}, {frames} {kind} of {size_text(tuple(size))}: "
+        f"{len(indices)} snapshot{'s' * (len(indices) > 1)}, {capture.camera.counted(frames)} "
+        f"of {size_text(tuple(size))}: "
         f"about {duration_text(cost.seconds * len(indices))} and {cost.memory / 1e6:.0f} MB."
     )
     announce_compiling()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from desci_core.cli.terminal import Bar, duration_text, plain, print_json, say, warn
+from desci_core.cli.wording import worded
 
 if TYPE_CHECKING:
     from desci_core.batch import Entry, Report
@@ -42,8 +43,8 @@ class Narrator:
                 say(note)
         if report.kind == "planned":
             say(report.message)
-        elif report.kind == "failed":
-            say(f"Skipped {report.message}")
+        elif report.kind == "failed" and report.entry is not None:
+            say(f"Skipped {report.entry.label}: {worded(report.entry.error)}")
         elif report.kind == "finished" and report.entry is not None:
             self._solved_now += 1
             say(f"[{report.done}/{report.total}] {report.message}")

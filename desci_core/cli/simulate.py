@@ -13,6 +13,7 @@ from desci_core.cli import options as shared
 from desci_core.cli.flags import Numbers, SectionedCommand, flag, one_of
 from desci_core.cli.terminal import plain, print_json
 from desci_core.errors import InputError
+from desci_core.systems import SYSTEMS
 
 _scene = partial(flag, "Scene")
 _camera = partial(flag, "Camera")
@@ -36,9 +37,7 @@ _SIZE = Numbers("SIDE|ROWS,COLUMNS", int, (1, 2))
 @_scene("snapshots", "How many snapshots to take in a row. [default: 1]", type=int, metavar="N")
 @_scene("first-frame", "Where in a video to begin, counted from 1.", type=int, metavar="N")
 @_scene("wavelengths", "In nm. [default: the cube's own; 430:660 if generated]", metavar="FILE|FIRST:LAST")
-@_camera(
-    "system", "Grey video, colour video or spectra. [default: cacti]", **one_of("cacti", "bayer", "cassi")
-)
+@_camera("system", "The kind of camera. [default: cacti]", **one_of(*SYSTEMS))
 @_camera("frames", "Frames in one snapshot. [default: 8]", type=int, metavar="N")
 @_camera("bands", "Spectral bands. [default: the cube's own; 24 if generated]", type=int, metavar="N")
 @_camera(
@@ -49,8 +48,8 @@ _SIZE = Numbers("SIDE|ROWS,COLUMNS", int, (1, 2))
 )
 @_camera("density", "The share of the mask that is open. [default: 0.5]", type=float, metavar="X")
 @_camera("bayer", "The top left 2×2 pixels. [default: RGGB]", **one_of("RGGB", "BGGR", "GRBG", "GBRG"))
-@_camera("step", "The dispersion from band to band. [default: 2]", type=float, metavar="PIXELS")
-@_camera("direction", "Where later bands move. [default: right]", **one_of("right", "left", "down", "up"))
+@_camera("step", "The shear of each band or streak frame. [default: 2]", type=float, metavar="PIXELS")
+@_camera("direction", "Where later ones move. [default: right]", **one_of("right", "left", "down", "up"))
 @_camera("exposure", "The time that one snapshot spans, for time stamps.", type=float, metavar="SECONDS")
 @_camera("seed", "Another number gives other masks and noise. [default: 0]", type=int, metavar="N")
 @_faults("snr", "White noise, as the snapshot's signal-to-noise ratio.", type=float, metavar="DB")
@@ -78,14 +77,15 @@ def command(output: str, force: bool, as_json: bool, **options: Any) -> None:
 
 
 def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
+    from desci_core.cameras import CAMERAS
     from desci_core.capture import parse_wavelengths
 
     values = {name: value for name, value in options.items() if value is not None}
-    owners = {"bayer": "bayer", **dict.fromkeys(("bands", "step", "direction", "wavelengths"), "cassi")}
-    for name in filter(values.__contains__, owners):
-        if values.setdefault("system", owners[name]) != owners[name]:
-            cause = f"--{name} belongs to the camera {owners[name]}, not to {values['system']}."
-            raise InputError(cause, f"Leave it out, or use --system {owners[name]}.", field=name)
+    for name in filter(values.__contains__, ("bayer", "bands", "step", "direction", "wavelengths")):
+        owners = [camera.name for camera in CAMERAS.values() if name in camera.fields]
+        if values.setdefault("system", owners[0]) not in owners:
+            cause = f"--{name} belongs to the camera {' or '.join(owners)}, not to {values['system']}."
+            raise InputError(cause, f"Leave it out, or use --system {owners[0]}.", field=name)
     if "bands" in values and values.setdefault("frames", values["bands"]) != values.pop("bands"):
         raise InputError("--frames and --bands differ.", "Give only --bands.", field="bands")
     if len(values.get("size", ())) == 1:

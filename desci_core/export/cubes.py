@@ -36,10 +36,10 @@ def write_tiff(job: Job) -> None:
     metadata: dict[str, Any] = {"Info": job.provenance(), "min": low, "max": high}
     planes = job.frames()
     shape: tuple[int, ...] = (frames, rows, columns)
-    if result.system == "cassi":
+    if result.camera.spectral:
         shape = (len(result.parts), result.frames_per_snapshot, rows, columns)
         metadata |= {"axes": "TZYX", "mode": None, "Labels": [result.label(i) for i in range(frames)]}
-    elif result.system == "bayer":
+    elif result.camera.coloured:
         # ImageJ's RGB type has 8 bits; floats are three channels, shown as a composite.
         shape = (frames, 3, rows, columns)
         metadata |= {"axes": "TCYX", "mode": "composite", "Ranges": (low, high) * 3}

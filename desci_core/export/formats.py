@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from desci_core.analysis.probes import Probe
+from desci_core.cameras import Content, camera_of
 from desci_core.export import cubes, matlab, pictures, tables, videos
 from desci_core.export.job import Job, is_sidecar, sidecar
 from desci_core.export.painter import check_size
@@ -38,7 +39,7 @@ class Format:
     moves: bool = False
     """It has a frame rate."""
     has_sidecar: bool = False
-    systems: tuple[System, ...] = ("cacti", "bayer", "cassi")
+    contents: tuple[Content, ...] = ("grey", "colour", "spectra")
 
 
 FORMATS = {
@@ -55,7 +56,7 @@ FORMATS = {
             (".hdr",),
             cubes.write_envi,
             has_sidecar=True,
-            systems=("cacti", "cassi"),
+            contents=("grey", "spectra"),
         ),
         Format("frames", "PNG frames, in a folder", (), pictures.write_frames, presents=True),
         Format("montage", "PNG montage, labelled", (".png",), pictures.write_montage, presents=True),
@@ -65,7 +66,7 @@ FORMATS = {
             (".png",),
             pictures.write_colour,
             presents=True,
-            systems=("cassi",),
+            contents=("spectra",),
         ),
         Format("curves", "CSV of spectra or time traces", (".csv",), tables.write_curves, has_sidecar=True),
         Format(
@@ -104,7 +105,7 @@ def check_export(
 ) -> list[Path]:
     """Raise now what `export` would raise for this name. Returns the names that it will take."""
     kind, target, inputs = format_of(path, format), Path(path), tuple(inputs)
-    if system is not None and system not in kind.systems:
+    if system is not None and camera_of(system).content not in kind.contents:
         cause = (
             "ENVI has no axis for colour." if kind.name == "envi" else "Only spectra make a colour picture."
         )

@@ -28,7 +28,7 @@ class Painter:
         self._result = result
         self._evened: dict[Reconstruction, tuple[int, Floats]] = {}
         look, levels = presentation.look, presentation.look.levels
-        even = look.evens(result.system, by_default=result.may_flicker)
+        even = look.evens(result.axis, by_default=result.may_flicker)
         if even and levels is None:
             levels = widest(
                 evened_levels(result.cube_of(place)) for place in sample_places(len(result.parts))
@@ -54,10 +54,10 @@ class Painter:
         if style.alongside is None:
             return panel
         if isinstance(style.alongside, Reconstruction):
-            left, names = self._panel(style.alongside, index), (_name(style.alongside), _name(result))
+            left, names = self._panel(style.alongside, index), (style.alongside.title, result.title)
         else:
             snapshot = np.asarray(result.parts[index // result.frames_per_snapshot].snapshot)
-            left, names = self.enlarged(render(snapshot, self._snapshot_look)), ("snapshot", _name(result))
+            left, names = self.enlarged(render(snapshot, self._snapshot_look)), ("snapshot", result.title)
         if style.stamps:
             left, panel = stamp(left, names[0], bottom=True), stamp(panel, names[1], bottom=True)
         both = np.zeros((max(len(left), len(panel)), left.shape[1] + _GAP + panel.shape[1], 3), np.uint8)
@@ -101,9 +101,3 @@ def check_size(shape: tuple[int, ...], style: Presentation) -> None:
     if style.enlarge > 1 and (max(rows, columns) > _LONGEST_SIDE or rows * columns > _MOST_PIXELS):
         cause = f"Pictures of {size_text((rows, columns))} pixels are too large to play."
         raise InputError(cause, "Enlarge them less.", field="enlarge")
-
-
-def _name(result: Reconstruction) -> str:
-    if result.settings is None:
-        return ""
-    return f"DeSCI {result.settings.preset}" if result.settings.method == "desci" else result.settings.method

@@ -71,7 +71,7 @@ def _save(job: Job, path: Path, picture: Picture, provenance: str) -> None:
     text.add_text("desci", provenance)
     grey = all(np.array_equal(picture[..., 0], picture[..., channel]) for channel in (1, 2))
     # Frames of one export must be of one kind, even where a colour frame happens to be black.
-    plain = grey and job.result.system != "bayer" and job.result.wavelengths is None
+    plain = grey and not job.result.camera.coloured and job.result.wavelengths is None
     plain = plain and job.presentation.look.colour_map in ("grey", "inverted")
     image = Image.fromarray(np.ascontiguousarray(picture[..., 0]) if plain else picture)
     image.save(job.staging.add(path), format="PNG", pnginfo=text, compress_level=3)

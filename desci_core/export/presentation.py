@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from desci_core.analysis.look import Look
 from desci_core.errors import InputError
+from desci_core.keys import Keys
 from desci_core.pipeline import Reconstruction
 
 MOST_ENLARGEMENT = 16
@@ -41,4 +42,7 @@ class Presentation:
 
     def to_dict(self) -> dict[str, Any]:
         beside = self.alongside.provenance if isinstance(self.alongside, Reconstruction) else self.alongside
-        return vars(self) | {"look": self.look.to_dict(), "alongside": beside}
+        return Keys("fps enlarge stamps tint").write(self) | {
+            "look": self.look.to_dict(),
+            "alongside": beside,
+        }

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from desci_core.analysis.probes import Probe, curve
 from desci_core.arrays import Region
+from desci_core.capture.setup import STORED_REGION
 from desci_core.export.job import Job
 
 
@@ -27,13 +28,15 @@ def _as_text(cell: object) -> object:
 
 def write_curves(job: Job) -> None:
     write_table(job.staging.add(job.path), _curves(job))
-    job.write_sidecar(probes=[{"number": probe.number, **vars(probe.region)} for probe in job.probes])
+    job.write_sidecar(
+        probes=[{"number": probe.number, **STORED_REGION.write(probe.region)} for probe in job.probes]
+    )
 
 
 def _curves(job: Job) -> Iterator[list[object]]:
     result = job.result
     probes = job.probes or [Probe(1, Region(0, 0, *result.shape[1:3]))]
-    channels = (" red", " green", " blue") if result.system == "bayer" else ("",)
+    channels = (" red", " green", " blue") if result.camera.coloured else ("",)
     header: list[object] = list(_axes(job, 0))
     for probe in probes:
         region = probe.region
@@ -58,10 +61,10 @@ def _is_wide(probe: Probe) -> bool:
 def _axes(job: Job, index: int) -> dict[str, float]:
     result = job.result
     position, band = divmod(index, result.frames_per_snapshot)
-    if result.system != "cassi":
+    if not result.axis.spectral:
         number, interval = result.number(index), result.frame_interval
         return {"frame": number + 1} | (
-            {} if interval is None else {"time (s)": round(number * interval, 15)}
+            {} if interval is None else {"time (s)": float(f"{number * interval:.12g}")}
         )
     axes = {"band": band + 1} if result.wavelengths is None else {"wavelength (nm)": result.wavelengths[band]}
     return axes | ({"snapshot": result.parts[position].index + 1} if len(result.parts) > 1 else {})

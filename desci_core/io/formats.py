@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from desci_core.cameras import camera_of
 from desci_core.errors import InputError
 from desci_core.io import mat4
 from desci_core.io.companions import PHOTRON_SUFFIXES, header_beside, spool_header
@@ -171,9 +172,7 @@ def _facts_of(record: dict[str, Any]) -> dict[str, Fact]:
         }
     else:
         recipe = record["recipe"]
-        names = {"cassi": ("step", "direction"), "bayer": ("bayer", "exposure")}.get(
-            recipe["system"], ("exposure",)
-        )
+        names = {"step", "direction", "bayer", "exposure"} & {*camera_of(recipe["system"]).fields}
         stated = {name: recipe.get(name) for name in ("system", *names)}
     return {
         name: value

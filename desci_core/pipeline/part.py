@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from desci_core.analysis import metrics
 from desci_core.arrays import Floats
-from desci_core.optics import System
+from desci_core.keys import Keys
 from desci_core.pipeline.spool import Spool, Stack
 from desci_core.solver.records import Status
 
@@ -35,19 +35,18 @@ class Scores:
     """In degrees; only spectral cubes have one."""
 
 
-def with_tuples(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields of a frozen record, from JSON."""
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+_STORED_SCORES = Keys("psnr ssim peak spectral_angle")
+_STORED = Keys("index levels status chosen white noise seconds warnings history scores")
 
 
-def score(cube: Floats, truth: Floats | None, peak: float | None, system: System) -> Scores | None:
+def score(cube: Floats, truth: Floats | None, peak: float | None, spectral: bool) -> Scores | None:
     if truth is None or peak is None:
         return None
     return Scores(
         tuple(metrics.psnr_by_frame(cube, truth, peak).tolist()),
         tuple(metrics.ssim_by_frame(cube, truth, peak).tolist()),
         float(peak),
-        metrics.spectral_angle(cube, truth) if system == "cassi" else None,
+        metrics.spectral_angle(cube, truth) if spectral else None,
     )
 
 
@@ -85,14 +84,16 @@ class Part:
 
     def to_dict(self) -> dict[str, Any]:
         """All but the arrays, ready for JSON."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        del values["cube"], values["snapshot"]
-        return values | {"scores": None if self.scores is None else asdict(self.scores)}
+        history = [[at.iteration, at.sigma, at.fit, at.psnr, at.seconds] for at in self.history]
+        return _STORED.write(self) | {
+            "history": history,
+            "scores": self.scores and _STORED_SCORES.write(self.scores),
+        }
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any], cube: Stack, snapshot: Stack | None = None) -> Part:
-        known = with_tuples(values)
+        known = _STORED.read(values)
         known["history"] = tuple(Step(*step) for step in values.get("history", ()))
         if (scores := values.get("scores")) is not None:
-            known["scores"] = Scores(**with_tuples(scores))
+            known["scores"] = Scores(**_STORED_SCORES.read(scores))
         return cls(**known, cube=cube, snapshot=snapshot)

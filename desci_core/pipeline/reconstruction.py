@@ -6,29 +6,30 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import fmean
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats
-from desci_core.capture.setup import FrameOrder, runs_backwards
+from desci_core.axis import Axis, FrameOrder
+from desci_core.cameras import Camera, camera_of
+from desci_core.capture import Capture, read_cube
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source, SourceLike
+from desci_core.keys import Keys
 from desci_core.optics import System
-from desci_core.pipeline.part import Part, Scores, score, with_tuples
+from desci_core.pipeline.part import Part, Scores, score
 from desci_core.pipeline.spool import Spool, Stack
 from desci_core.solver.records import Status
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
-if TYPE_CHECKING:
-    from desci_core.capture import Capture
-
 FORMAT = "desci-result"
 FORMAT_VERSION = 1
 _MOST_NAMED = 8
+_STORED = Keys("parts system settings wavelengths exposure frame_order origin input_warnings files")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,7 +76,7 @@ class Reconstruction:
         files: Sequence[PathName] = (),
     ) -> Reconstruction:
         """Any cube, such as one opened to be viewed, in the form that exports take."""
-        bands = len(wavelengths) if wavelengths is not None and system == "cassi" else len(cube)
+        bands = len(wavelengths) if wavelengths is not None and camera_of(system).spectral else len(cube)
         if not bands or len(cube) % bands:
             cause = f"The cube has {len(cube)} bands, but there are {bands} wavelengths."
             raise InputError(cause, "Give one wavelength a band.", field="wavelengths")
@@ -94,6 +95,20 @@ class Reconstruction:
         return self.parts[0].cube.shape[0]
 
     @property
+    def camera(self) -> Camera:
+        return camera_of(self.system)
+
+    @property
+    def axis(self) -> Axis:
+        return self.camera.axis(self.frames_per_snapshot, self.wavelengths, self.exposure, self.frame_order)
+
+    @property
+    def title(self) -> str:
+        """What solved it; empty for a cube that was not solved here."""
+        own = self.parts[0].chosen.get("denoiser")
+        return f"denoiser {own}" if own else "" if self.settings is None else self.settings.title
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """(frames or bands, rows, columns), and 3 for colour."""
         return (len(self.parts) * self.frames_per_snapshot, *self.parts[0].cube.shape[1:])
@@ -102,7 +117,7 @@ class Reconstruction:
         """One frame or band. Only this one is read from disk."""
         position, within = divmod(range(self.shape[0])[index], self.frames_per_snapshot)
         part = self.parts[position]
-        if self._backwards(part):
+        if self.axis.backwards(part.index):
             within = self.frames_per_snapshot - 1 - within
         return np.asarray(part.cube[within], np.float32)
 
@@ -119,11 +134,7 @@ class Reconstruction:
     def cube_of(self, position: int) -> Floats:
         """The frames of `parts[position]`, in the order of time."""
         part = self.parts[position]
-        cube = np.asarray(part.cube, np.float32)
-        return cube[::-1] if self._backwards(part) else cube
-
-    def _backwards(self, part: Part) -> bool:
-        return self.system != "cassi" and runs_backwards(self.frame_order, part.index)
+        return self.axis.in_order(np.asarray(part.cube, np.float32), part.index)
 
     @property
     def levels(self) -> tuple[float, float]:
@@ -141,9 +152,7 @@ class Reconstruction:
     @property
     def frame_interval(self) -> float | None:
         """The seconds from one frame of a video to the next."""
-        if self.exposure is None or self.system == "cassi":
-            return None
-        return self.exposure / self.frames_per_snapshot
+        return self.axis.interval
 
     def number(self, index: int) -> int:
         """A frame's place in the whole recording, solved or not, counted from 0."""
@@ -152,13 +161,7 @@ class Reconstruction:
 
     def label(self, index: int) -> str:
         """A frame's time or a band's wavelength, or else its number."""
-        if self.system == "cassi":
-            band = index % self.frames_per_snapshot
-            return f"band {band + 1}" if self.wavelengths is None else f"{self.wavelengths[band]:.6g} nm"
-        if (interval := self.frame_interval) is None:
-            return f"frame {self.number(index) + 1}"
-        unit, name = next(((u, n) for u, n in ((1, "s"), (1e-3, "ms")) if interval >= u / 10), (1e-6, "µs"))
-        return f"{self.number(index) * interval / unit:.2f} {name}"
+        return self.axis.label(self.number(index))
 
     @property
     def seconds(self) -> float:
@@ -230,6 +233,7 @@ class Reconstruction:
             "exposure": self.exposure,
             "frame_interval": self.frame_interval,
             "settings": None if self.settings is None else self.settings.to_dict(),
+            **({"denoiser": own} if (own := self.parts[0].chosen.get("denoiser")) else {}),
             "snapshots": runs,
             "warnings": list(self.warnings),
         }
@@ -239,11 +243,11 @@ class Reconstruction:
         turned = replace(self, frame_order=order)
         parts = list(self.parts)
         for position, part in enumerate(parts):
-            if self._backwards(part) != turned._backwards(part):
+            if self.axis.backwards(part.index) != turned.axis.backwards(part.index):
                 scores = None
                 if capture is not None and capture.has_truth(part.index):
                     truth = capture.truth(part.index)
-                    scores = score(turned.cube_of(position), truth, capture.truth_peak, self.system)
+                    scores = score(turned.cube_of(position), truth, capture.truth_peak, self.camera.spectral)
                 parts[position] = replace(part, scores=scores)
         return replace(turned, parts=tuple(parts))
 
@@ -255,7 +259,7 @@ class Reconstruction:
 
     def to_dict(self) -> dict[str, Any]:
         """All but the arrays of the parts, ready for JSON."""
-        return vars(self) | {
+        return _STORED.write(self) | {
             "parts": [part.to_dict() for part in self.parts],
             "settings": None if self.settings is None else self.settings.to_dict(),
         }
@@ -268,7 +272,7 @@ class Reconstruction:
         snapshots: Sequence[Stack | None] | None = None,
     ) -> Reconstruction:
         """The inverse of `to_dict`, given each part's `cube` and `snapshot`."""
-        known = with_tuples(values)
+        known = _STORED.read(values)
         arrays = zip(values["parts"], cubes, snapshots or [None] * len(cubes), strict=True)
         known["parts"] = tuple(Part.from_dict(*each) for each in arrays)
         known["settings"] = None if values["settings"] is None else Settings.from_dict(values["settings"])
@@ -277,8 +281,6 @@ class Reconstruction:
 
 def open_result(source: SourceLike) -> Reconstruction:
     """A saved cube, in the form that exports take."""
-    from desci_core.capture import read_cube
-
     source = Source.parse(source)
     cube = read_cube(source)
     wavelengths = cube.wavelengths

@@ -6,49 +6,18 @@ import re
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from dataclasses import replace
 
-import numpy as np
-
-from desci_core.analysis import metrics
-from desci_core.arrays import Floats
+from desci_core.capture import Capture
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
-from desci_core.pipeline.part import Step
+from desci_core.pipeline.part import Part
 from desci_core.pipeline.reconstruction import Reconstruction
 from desci_core.pipeline.shot import Shot
+from desci_core.pipeline.solving import Solver, Update
 from desci_core.pipeline.spool import Spool
-from desci_core.solver.records import Progress
+from desci_core.solver.plan import Denoiser
 from desci_core.solver.settings import Settings
-
-if TYPE_CHECKING:
-    from desci_core.capture import Capture
-    from desci_core.solver.plan import Denoiser
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Update:
-    """A run after one iteration of one snapshot."""
-
-    index: int
-    """The snapshot being solved, counted from 0."""
-    position: int
-    """Its place among the `total` chosen ones."""
-    total: int
-    progress: Progress
-    step: Step
-    fraction: float
-    """Of the whole run."""
-    seconds_left: float | None
-    """Until the whole run ends."""
-    reconstruction: Reconstruction | None = None
-    """Whenever a snapshot has ended, as on the last update: all that are solved so far."""
-    _shot: Shot = field(repr=False)
-
-    def estimate(self) -> Floats:
-        """This snapshot's current cube, in the order of time. It is copied only now, by any thread."""
-        return self._shot.in_time(self.progress.estimate())
 
 
 def choose_snapshots(text: str, count: int, *, file: PathName | None = None) -> list[int]:
@@ -82,41 +51,15 @@ def run(
     Setting `stop` ends the run with the latest estimate. The cubes of several snapshots go to a temporary
     file, in `scratch` if given. Without `live_psnr`, only the finished cubes are scored.
     """
-    from desci_core.solver.run import solve
-
     indices = _checked(snapshots, capture.count)
-    settings = settings or Settings()
     spool = Spool(scratch) if len(indices) > 1 else None
-    solved: Reconstruction | None = None
-    for position, index in enumerate(indices):
-        shot = Shot.of(capture, index)
-        truth = np.asarray(shot.truth) if live_psnr and shot.truth is not None else None
-        spent = 0.0 if solved is None else solved.seconds
-        history: list[Step] = []
-        for progress in solve(shot.problem, settings, threads=threads, stop=stop, denoiser=denoiser):
-            psnr = (
-                None if truth is None else metrics.psnr(shot.in_time(progress.estimate()), truth, shot.peak)
-            )
-            history.append(Step(progress.iteration, progress.sigma, progress.fit, psnr, progress.seconds))
-            if progress.result is not None:
-                part = shot.part(progress.result, history)
-                # Hashing the inputs waits until now, so that it cannot delay the first picture.
-                solved = solved or Reconstruction.of_capture(capture, settings)
-                solved = replace(solved, parts=(*solved.parts, part.spooled(spool) if spool else part))
-            share = 1.0 if progress.result else progress.iteration / max(progress.iterations, 1)
-            yield Update(
-                index=index,
-                position=position,
-                total=len(indices),
-                progress=progress,
-                step=history[-1],
-                fraction=(position + share) / len(indices),
-                seconds_left=_seconds_left(progress, spent, position, len(indices)),
-                reconstruction=solved if progress.result else None,
-                _shot=shot,
-            )
-        if stop is not None and stop.is_set():
-            return
+    solver, parts = Solver(settings or Settings(), threads, stop, denoiser), list[Part]()
+    shots = (Shot.of(capture, index) for index in indices)
+    for update in filter(None, solver.updates(shots, len(indices), live_psnr=live_psnr)):
+        if (solved := update.reconstruction) is not None:
+            parts += [part.spooled(spool) if spool else part for part in solved.parts]
+            update = replace(update, reconstruction=replace(solved, parts=tuple(parts)))
+        yield update
 
 
 def reconstruct(
@@ -141,11 +84,3 @@ def _checked(snapshots: Iterable[int] | None, count: int) -> list[int]:
         cause = f"There is no snapshot with the index {wrong[0]!r}." if wrong else "No snapshot is chosen."
         raise InputError(cause, f"Use indices from 0 to {count - 1}.", field="snapshots")
     return [int(index) for index in indices]
-
-
-def _seconds_left(progress: Progress, spent: float, position: int, total: int) -> float | None:
-    left = 0.0 if progress.result else progress.seconds_left
-    if left is None:
-        return None
-    each = (spent + progress.seconds + left) / (position + 1)
-    return left + each * (total - position - 1)

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 
 from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats
-from desci_core.capture.setup import runs_backwards
+from desci_core.axis import Axis
+from desci_core.capture import Capture
 from desci_core.pipeline.part import Part, Step, score
+from desci_core.pipeline.reconstruction import Reconstruction
 from desci_core.pipeline.spool import Stack
 from desci_core.solver.problem import Problem
 from desci_core.solver.records import Result
-
-if TYPE_CHECKING:
-    from desci_core.capture import Capture
+from desci_core.solver.settings import Settings
 
 # SSIM of a larger cube would keep Stop waiting.
 _MOST_SCORED_ON_STOP = 2_000_000
@@ -32,8 +32,10 @@ class Shot:
     """The snapshot as it is shown."""
     truth: Stack | None
     peak: float | None
-    backwards: bool
-    """Time runs against the order of the masks."""
+    axis: Axis
+    notes: tuple[str, ...]
+    blank: Callable[[], Reconstruction]
+    """Gives all that its result carries besides the cube. That may take long, as the inputs are hashed."""
 
     @classmethod
     def of(cls, capture: Capture, index: int, place: int | None = None) -> Shot:
@@ -45,11 +47,13 @@ class Shot:
             picture=picture_of(capture, index),
             truth=capture.truth(index),
             peak=capture.truth_peak,
-            backwards=capture.system != "cassi" and runs_backwards(capture.resolved.frame_order, place),
+            axis=capture.axis,
+            notes=capture.notes,
+            blank=partial(Reconstruction.of_capture, capture, Settings()),
         )
 
     def in_time(self, cube: Floats) -> Floats:
-        return cube[::-1] if self.backwards else cube
+        return self.axis.in_order(cube, self.place)
 
     def part(self, result: Result, history: Sequence[Step] = ()) -> Part:
         """A solver's result, wherever it was computed, scored and put together with its snapshot."""
@@ -67,7 +71,7 @@ class Shot:
             seconds=result.seconds,
             warnings=result.warnings,
             history=tuple(history),
-            scores=score(self.in_time(result.cube), truth, self.peak, self.problem.optics.system),
+            scores=score(self.in_time(result.cube), truth, self.peak, self.axis.spectral),
         )
 
 

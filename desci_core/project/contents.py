@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from desci_core.analysis.look import Look
 from desci_core.analysis.probes import Probe
 from desci_core.arrays import Region
-from desci_core.cameras import CAMERAS
-from desci_core.capture.setup import Setup
+from desci_core.capture.setup import STORED_REGION, Setup
+from desci_core.keys import Keys
 from desci_core.pipeline import Reconstruction
 from desci_core.pipeline.spool import Stack
 from desci_core.solver.settings import Settings
@@ -83,8 +83,8 @@ def to_record(project: Project) -> dict[str, Any]:
         ],
         "shown": project.shown,
         "look": project.look.to_dict(),
-        "probes": [{"number": probe.number, **asdict(probe.region)} for probe in project.probes],
-        "references": [vars(reference) for reference in project.references],
+        "probes": [{"number": probe.number, **STORED_REGION.write(probe.region)} for probe in project.probes],
+        "references": [Keys("name wavelengths values").write(reference) for reference in project.references],
         "view": dict(project.view),
     }
 
@@ -117,8 +117,7 @@ def _run(place: int, values: Mapping[str, Any], read: Callable[[str], Stack | No
         raise ValueError(f"run {place + 1} lacks a cube")
     snapshots = [read(array_name(place, part, "snapshot")) for part in parts]
     result = Reconstruction.from_dict(values["result"], cubes, snapshots)
-    axes = 4 if result.system == "bayer" else 3
-    if result.system not in CAMERAS or len(result.shape) != axes:
+    if len(result.shape) != 3 + result.camera.coloured:
         raise ValueError(f"the cube of run {place + 1} does not suit its camera")
     return SavedRun(str(values["name"]), _setup(values["setup"]), result)
 

@@ -11,6 +11,10 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from desci_core.io.companions import companions_of
+from desci_core.keys import Keys
+
+_STORED = Keys("name folder relative_folder files")
+_STORED_FILE = Keys("name size sha256 member")
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,15 @@ class Input:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Input:
-        files = tuple(InputFile(**file) for file in values["files"])
+        files = tuple(InputFile(**_STORED_FILE.read(file)) for file in values["files"])
         for name in (values["name"], *(file.name for file in files)):
             # These names are unpacked, and must stay in the folder meant for them.
             if ".." in Path(name).parts or Path(name).anchor or PurePosixPath(name).is_absolute():
                 raise ValueError(f"{name!r} is no name of an input")
-        return cls(**{**values, "files": files})
+        return cls(**_STORED.read({**values, "files": files}))
+
+    def to_dict(self) -> dict[str, Any]:
+        return _STORED.write(self) | {"files": [_STORED_FILE.write(file) for file in self.files]}
 
     @property
     def size(self) -> int:

@@ -8,7 +8,7 @@ import math
 import re
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
@@ -57,7 +57,7 @@ def save_project(
             writer.add_array(name, stack)
         record = to_record(project.with_paths(keys.__getitem__))
         record["inputs"] = {
-            key: asdict(writer.add_input(key, each) if key in copied else _hashed(each))
+            key: (writer.add_input(key, each) if key in copied else _hashed(each)).to_dict()
             for key, each in inputs.items()
         }
         archive.writestr(_entry(RECORD), json.dumps(record, indent=1, default=_plain), ZIP_DEFLATED)

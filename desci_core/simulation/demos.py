@@ -49,6 +49,6 @@ def demo_picture(name: str, width: int) -> Floats:
     """A demo's scene as a square picture on 0–1: grey, or in sRGB."""
     recipe = replace(DEMOS[name][1], size=(width, width), frames=12 if name == "cassi" else 2)
     footage = load_footage(recipe)
-    if recipe.system == "cassi":
+    if recipe.camera.spectral:
         return encode_srgb(colour_mix(footage.frames, footage.wavelengths).apply(footage.cube))
     return footage.cube[0]

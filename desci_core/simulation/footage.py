@@ -41,7 +41,7 @@ def load_footage(recipe: Recipe) -> Footage:
     if recipe.scene is None:
         return _generated(recipe)
     source = Source.parse(recipe.scene)
-    return _read_spectral(source, recipe) if recipe.system == "cassi" else _read_video(source, recipe)
+    return _read_spectral(source, recipe) if recipe.camera.spectral else _read_video(source, recipe)
 
 
 def own_size(scene: SourceLike) -> tuple[int, int]:
@@ -52,7 +52,7 @@ def own_size(scene: SourceLike) -> tuple[int, int]:
 
 def _generated(recipe: Recipe) -> Footage:
     rows, columns = recipe.size or GENERATED_SIZE
-    if recipe.system == "cassi":
+    if recipe.camera.spectral:
         listed = recipe.wavelengths or VISIBLE_RANGE
         bands = recipe.frames or (len(listed) if len(listed) > 2 else BANDS)
         wavelengths = _one_a_band(listed, bands)
@@ -62,7 +62,7 @@ def _generated(recipe: Recipe) -> Footage:
     frames = recipe.frames or FRAMES
     _require_room(recipe, (frames, rows, columns))
     times = ((number + recipe.first_frame - 1) / frames for number in range(frames * recipe.snapshots))
-    if recipe.system == "bayer":
+    if recipe.camera.coloured:
         return Footage(np.stack([frame.clip(0, 1) for frame in balloons(rows, columns, times)]), frames)
     return Footage(np.stack([frame[..., 0].clip(0, 1) for frame in clockwork(rows, columns, times)]), frames)
 
@@ -135,7 +135,7 @@ def _fitted(pictures: Floats, size: tuple[int, ...], recipe: Recipe, peak: float
     fitted = []
     for picture in pictures:
         values = np.nan_to_num(picture, posinf=0, neginf=0) / np.float32(peak)
-        if recipe.system != "bayer":
+        if not recipe.camera.coloured:
             values = _resized(values @ _LUMA if values.ndim == 3 else values, size)
         else:
             planes = np.moveaxis(values, 2, 0) if values.ndim == 3 else [values] * 3
@@ -169,6 +169,6 @@ def _one_a_band(wavelengths: Sequence[float], bands: int) -> tuple[float, ...]:
 def _require_room(recipe: Recipe, shape: tuple[int, ...]) -> None:
     """The truth is held up to three times while it is made and saved, beside a few stacks of masks."""
     frames, rows, columns = shape
-    truths = recipe.snapshots * (3 if recipe.system == "bayer" else 1)
-    sensor = recipe.snapshots * max(rows, columns) * frames * recipe.step * (recipe.system == "cassi")
+    truths = recipe.snapshots * (3 if recipe.camera.coloured else 1)
+    sensor = recipe.snapshots * max(rows, columns) * frames * recipe.step * bool(recipe.camera.shear)
     require_memory(int(4 * frames * rows * columns * (3 * truths + 5) + 24 * sensor), "this simulation")

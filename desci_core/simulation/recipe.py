@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal
 
+from desci_core.cameras import Camera, camera_of
 from desci_core.capture.setup import Setup
 from desci_core.errors import InputError
 from desci_core.io.source import Source, SourceLike
+from desci_core.keys import Keys
 from desci_core.optics import BayerPattern, Direction, System
 
 MaskKind = Literal["random", "shifted", "grey"]
@@ -72,6 +74,10 @@ class Recipe:
             object.__setattr__(self, name, value)
 
     @property
+    def camera(self) -> Camera:
+        return camera_of(self.system)
+
+    @property
     def scene_files(self) -> list[Path]:
         """What the scene is read from, which no output may replace."""
         if self.scene is None:
@@ -84,11 +90,15 @@ class Recipe:
 
     def to_dict(self) -> dict[str, Any]:
         """What is set, as JSON values."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        values = _STORED.write(self)
         values["scene"] = self.scene and str(self.scene)
-        return {k: list(v) if isinstance(v, tuple) else v for k, v in values.items() if v is not None}
+        return {key: value for key, value in values.items() if value is not None}
 
 
+_STORED = Keys(
+    "scene system size frames snapshots first_frame mask_kind density snr photons misalign bayer step "
+    "direction wavelengths exposure seed"
+)
 _PAIRS = ("size", "misalign")
 _LIMITS: dict[str, tuple[type, float, float]] = {
     "size": (int, *SIDES),

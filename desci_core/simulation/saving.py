@@ -5,17 +5,16 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from desci_core.arrays import Floats
 from desci_core.io.atomic import OutputError, PathName, atomic_file, atomic_files, check_output, write_failure
+from desci_core.simulation.recipe import Recipe
 from desci_core.version import __version__
-
-if TYPE_CHECKING:
-    from desci_core.simulation.camera import Simulation
 
 FORMAT, FORMAT_VERSION = "desci-simulation", 1
 SNAPSHOT_FOLDER, MASK_FILE, TRUTH_FILE = "snapshots", "mask.tif", "truth.tif"
@@ -24,6 +23,29 @@ WAVELENGTHS_FILE = "wavelengths.txt"
 _MAT_BYTES = 2**31 - 2**10
 # SciPy would write the time here, and equal recipes must give equal files.
 _MAT_HEADER = b"MATLAB 5.0 MAT-file, Created by DeSCI Studio".ljust(116)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SimulatedFiles:
+    """What is saved of a simulation."""
+
+    recipe: Recipe
+    snapshots: Floats
+    """(snapshots, rows, columns)."""
+    masks: Floats
+    """As calibrated: (frames, rows, columns), or (rows, columns) where the light is sheared."""
+    truth: Floats
+    """(snapshots × frames, rows, columns[, 3]), on 0–1."""
+    wavelengths: tuple[float, ...] | None
+
+    @property
+    def frames(self) -> int:
+        """Frames or bands in each snapshot."""
+        return len(self.truth) // len(self.snapshots)
+
+    def save(self, path: PathName, *, overwrite: bool = False) -> None:
+        """Write one .mat or .npz file, or, for a name without an extension, a folder of TIFF files."""
+        _save(self, Path(path), overwrite)
 
 
 def is_folder(path: Path) -> bool:
@@ -51,7 +73,7 @@ def check_target(name: PathName, overwrite: bool, inputs: Sequence[PathName]) ->
         )
 
 
-def save_simulation(simulation: Simulation, path: Path, overwrite: bool) -> None:
+def _save(simulation: SimulatedFiles, path: Path, overwrite: bool) -> None:
     inputs = simulation.recipe.scene_files
     check_target(path, overwrite, inputs)
     if is_folder(path):
@@ -79,22 +101,23 @@ def save_simulation(simulation: Simulation, path: Path, overwrite: bool) -> None
             np.savez(file, **arrays, **others)
 
 
-def geometry(simulation: Simulation) -> dict[str, Any]:
+def geometry(simulation: SimulatedFiles) -> dict[str, Any]:
     """What the arrays alone do not tell about the camera, by the names of `Setup`."""
     recipe = simulation.recipe
-    names = {"cacti": ("exposure",), "bayer": ("exposure", "bayer"), "cassi": ("step", "direction")}
-    values = {name: getattr(recipe, name) for name in ("system", *names[recipe.system])}
-    if recipe.system == "cassi":
-        values |= {"bands": simulation.frames, "wavelengths": simulation.wavelengths}
-    return {name: value for name, value in values.items() if value is not None}
+    values = {name: getattr(recipe, name) for name in ("exposure", "bayer", "step", "direction")}
+    values |= {"bands": simulation.frames, "wavelengths": simulation.wavelengths}
+    own = {
+        name: value for name, value in values.items() if name in recipe.camera.fields and value is not None
+    }
+    return {"system": recipe.system} | own
 
 
-def _provenance(simulation: Simulation) -> str:
+def _provenance(simulation: SimulatedFiles) -> str:
     record = {"format": FORMAT, "format_version": FORMAT_VERSION, "software": f"DeSCI Studio {__version__}"}
     return json.dumps(record | {"recipe": simulation.recipe.to_dict()})
 
 
-def _save_folder(simulation: Simulation, folder: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
+def _save_folder(simulation: SimulatedFiles, folder: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
     inner = folder / SNAPSHOT_FOLDER
     numbered = {inner / f"{number:04}.tif": each for number, each in enumerate(simulation.snapshots, 1)}
     files = {folder / MASK_FILE: simulation.masks, folder / TRUTH_FILE: simulation.truth, **numbered}

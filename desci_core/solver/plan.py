@@ -13,7 +13,7 @@ from desci_core.errors import InputError
 from desci_core.optics import Optics
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataTerm
-from desci_core.solver.methods import METHODS
+from desci_core.solver.method_table import METHODS
 from desci_core.solver.settings import Settings
 
 Denoiser = Callable[[Floats, float], Floats]

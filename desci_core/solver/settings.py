@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 
 from desci_core.errors import InputError
 from desci_core.keys import Keys
-from desci_core.solver.methods import METHODS
+from desci_core.solver.method_table import METHODS
 
 Preset = Literal["fast", "balanced", "best", "paper"]
 DataStep = Literal["gap", "accelerated-gap", "admm"]

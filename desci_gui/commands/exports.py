@@ -6,7 +6,6 @@ import json
 import threading
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, QUrl
 from PySide6.QtGui import QDesktopServices
@@ -18,15 +17,13 @@ from desci_gui.dialogs.export import ExportDialog, Order
 from desci_gui.state import reels
 from desci_gui.tasks import explain
 from desci_gui.widgets.plot_file import plot_file
-
-if TYPE_CHECKING:
-    from desci_gui.window import MainWindow
+from desci_gui.workspace import Workspace
 
 _HOLD_THE_CUBE = ("tiff", "mat", "npy", "envi")
 
 
 class Exports(QObject):
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: Workspace) -> None:
         super().__init__(window)
         self._window = window
 

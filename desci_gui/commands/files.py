@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject
 
@@ -15,12 +14,12 @@ from desci_core.io.formats import is_table
 from desci_core.pipeline import Reconstruction, open_result
 from desci_core.project import PROJECT_SUFFIX
 from desci_core.solver.settings import Settings
+from desci_gui.commands.profiles import Profiles
+from desci_gui.commands.projects import Projects
 from desci_gui.dialogs import questions
 from desci_gui.state.runs import Run
 from desci_gui.tasks import Latest, explain
-
-if TYPE_CHECKING:
-    from desci_gui.window import MainWindow
+from desci_gui.workspace import Workspace
 
 
 def _is_batch(path: Path) -> bool:
@@ -52,9 +51,9 @@ def _kind_of(path: Path) -> str:
 
 
 class Files(QObject):
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: Workspace, projects: Projects, profiles: Profiles) -> None:
         super().__init__(window)
-        self._window = window
+        self._window, self._projects, self._profiles = window, projects, profiles
         self._reader = Latest(self)
 
     def choose_files(self) -> None:
@@ -78,7 +77,7 @@ class Files(QObject):
 
     def forget_recent(self) -> None:
         self._window.preferences.set_recent([])
-        self._window.show_links()
+        self._window.links_wanted.emit()
 
     def open_paths(self, paths: Sequence[Path], *, run: bool = False) -> None:
         window, paths = self._window, list(paths)
@@ -86,10 +85,10 @@ class Files(QObject):
         project = next((path for path in paths if path.suffix.lower() == PROJECT_SUFFIX), None)
         profile = next((path for path in paths if path.name.lower().endswith(PROFILE_SUFFIX)), None)
         if project is not None:
-            window.projects.open(project, run=run)
+            self._projects.open(project, run=run)
         elif profile is not None:
             rest = [path for path in paths if path != profile]
-            window.profiles.use(profile, then=(lambda: self.open_paths(rest, run=run)) if rest else None)
+            self._profiles.use(profile, then=(lambda: self.open_paths(rest, run=run)) if rest else None)
         elif len(paths) == 1:
             self._reader.submit(
                 lambda: _kind_of(paths[0]),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject
 
@@ -19,15 +18,13 @@ from desci_core.errors import InputError
 from desci_gui.dialogs import questions
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import Action
-
-if TYPE_CHECKING:
-    from desci_gui.window import MainWindow
+from desci_gui.workspace import Workspace
 
 KINDS = f"Bench profiles (*{PROFILE_SUFFIX})"
 
 
 class Profiles(QObject):
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: Workspace) -> None:
         super().__init__(window)
         self._window = window
         self._reader = Latest(self)

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject
 
@@ -19,9 +18,7 @@ from desci_gui.state.runs import Run
 from desci_gui.state.wording import counted
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import Action
-
-if TYPE_CHECKING:
-    from desci_gui.window import MainWindow
+from desci_gui.workspace import Workspace
 
 KINDS = f"DeSCI Studio projects (*{PROJECT_SUFFIX})"
 # A run that has only just begun is quicker to repeat than to be asked about.
@@ -29,12 +26,11 @@ _WORTH_ASKING_SECONDS = 30
 
 
 class Projects(QObject):
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: Workspace) -> None:
         super().__init__(window)
         self._window = window
         self._reader, self._keeper, self._finder = Latest(self), Latest(self), Latest(self)
         self._recovery = Recovery()
-        self.path: Path | None = None
         window.runner.finished.connect(self._keep)
 
     def may_discard(self, then: Action) -> bool:
@@ -42,7 +38,8 @@ class Projects(QObject):
         unsaved = [
             run
             for run in self._window.session.runs
-            if not run.saved and (run.result or (run.preview and run.preview.seconds > _WORTH_ASKING_SECONDS))
+            if not run.saved
+            and (run.result or (run.preview and run.preview.update.progress.seconds > _WORTH_ASKING_SECONDS))
         ]
         if not unsaved:
             return True
@@ -59,14 +56,18 @@ class Projects(QObject):
 
     def save(self, *, choose: bool = False, then: Action | None = None) -> None:
         window, session = self._window, self._window.session
-        path, overwrite = (self.path, True) if self.path and not choose else self._choose_path()
+        path, overwrite = (
+            (self._window.project_path, True)
+            if self._window.project_path and not choose
+            else self._choose_path()
+        )
         if path is None:
             return
         results = {run: run.result for run in session.runs if run.result}
         project = self._project(list(results))
 
         def done(_: object) -> None:
-            self.path = path
+            self._window.project_path = path
             for run, result in results.items():
                 run.saved = run.result is result
             if not session.unsaved:
@@ -106,7 +107,7 @@ class Projects(QObject):
                 self._keep(window.session.runs[-1])
                 self._finder.submit(lambda: Recovery.discard(path), lambda _: None)
             else:
-                self.path = path
+                self._window.project_path = path
                 window.preferences.add_recent([path])
             window.status.say("The run is back." if recovered else f"Opened {path.name}")
             window.refresh_title()
@@ -140,7 +141,9 @@ class Projects(QObject):
         stem = (
             Path(capture.resolved.snapshot.path).stem if capture and capture.resolved.snapshot else "project"
         )
-        suggestion = self.path or window.preferences.output_folder() / f"{stem}{PROJECT_SUFFIX}"
+        suggestion = (
+            self._window.project_path or window.preferences.output_folder() / f"{stem}{PROJECT_SUFFIX}"
+        )
         path = questions.choose_target(window, "Save the project", suggestion, KINDS)
         if path is None:
             return None, False
@@ -179,7 +182,7 @@ class Projects(QObject):
 
     def _empty(self) -> None:
         window = self._window
-        self.path = None
+        self._window.project_path = None
         self._reader.discard()
         self._keeper.submit(self._recovery.clear, lambda _: None)
         window.runner.stop()

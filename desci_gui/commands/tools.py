@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QDialog
 from shiboken6 import isValid
 
 from desci_core.capture import Setup
+from desci_gui.commands.files import Files
 from desci_gui.dialogs.help import About, Guide
-
-if TYPE_CHECKING:
-    from desci_gui.window import MainWindow
+from desci_gui.workspace import Workspace
 
 
 class Tools(QObject):
-    def __init__(self, window: MainWindow) -> None:
+    def __init__(self, window: Workspace, files: Files) -> None:
         super().__init__(window)
-        self._window = window
+        self._window, self._files = window, files
         self._dialogs: dict[type, QDialog] = {}
 
     @property
@@ -65,7 +62,7 @@ class Tools(QObject):
         window = self._window
         if not self._raise(BatchDialog):
             dialog = BatchDialog(window, self._bench(), window.session.settings, window.preferences.folder())
-            dialog.open_requested.connect(window.files.open_paths)
+            dialog.open_requested.connect(self._files.open_paths)
             self._show(dialog)
 
     def live(self) -> None:
@@ -74,7 +71,7 @@ class Tools(QObject):
         window, bench = self._window, self._bench()
         if bench is not None and not self._raise(LiveDialog):
             dialog = LiveDialog(window, bench, window.session.settings, window.preferences.folder())
-            dialog.open_requested.connect(window.files.open_paths)
+            dialog.open_requested.connect(self._files.open_paths)
             self._show(dialog)
 
     def close(self) -> None:

@@ -128,7 +128,9 @@ class ExportDialog(QDialog):
         result = run.result
         assert result is not None
         self._run = run
-        formats = {name: kind.label for name, kind in FORMATS.items() if result.system in kind.systems}
+        formats = {
+            name: kind.label for name, kind in FORMATS.items() if result.camera.content in kind.contents
+        }
         if not any(part.history for part in result.parts):
             del formats["convergence"]
         self.format.set_choices(formats | {name: text for name, (text, _) in _PLOT_FORMATS.items() if plots})
@@ -239,7 +241,7 @@ class ExportDialog(QDialog):
 
     def _about(self, result: Reconstruction, presents: bool) -> str:
         format, probes = self.format.value(), self._session.probes
-        frames = counted(result.shape[0], "band" if result.system == "cassi" else "frame")
+        frames = counted(result.shape[0], result.axis.noun)
         if presents:
             rows, columns = Orientation(self._session.look, result.shape[1:]).shape
             size = size_text((rows * self.enlarge.number(), columns * self.enlarge.number()))

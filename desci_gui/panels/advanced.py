@@ -10,7 +10,7 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from desci_core.solver.methods import METHODS
+from desci_core.solver.method_table import METHODS
 from desci_core.solver.settings import CONTROLS, Control
 from desci_gui.state.wording import CHOICE_NAMES
 from desci_gui.widgets.controls import Form

@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from desci_core.capture import Capture
 from desci_core.errors import InputError
-from desci_core.solver.methods import METHODS
+from desci_core.solver.method_table import METHODS
 from desci_core.solver.settings import CONTROLS, Settings
 from desci_gui.panels.advanced import BASIC, AdvancedForm
 from desci_gui.state import wording
@@ -190,7 +190,11 @@ class StartPanel(QWidget):
         if loader.busy:
             text = "Reading the files…"
         elif capture is None:
-            text = "Mend the problem above first" if loader.failure else "Open a snapshot and its masks first"
+            text = (
+                "First deal with the message above"
+                if loader.failure
+                else "Open a snapshot and its masks first"
+            )
         elif self._cost is None:
             text = ""
         else:

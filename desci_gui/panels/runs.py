@@ -25,7 +25,7 @@ _FACTS_HELP = (
 def _cells(run: Run, running: bool) -> list[str]:
     result = run.result
     if running or result is None:
-        return [run.name, f"{run.preview.fraction:.0%}" if run.preview else "…", ""]
+        return [run.name, f"{run.preview.update.fraction:.0%}" if run.preview else "…", ""]
     if result.settings is None:
         return [run.name, "", ""]
     name = run.name if result.status == "finished" else f"{run.name} ({result.status})"
@@ -44,7 +44,7 @@ def _description(run: Run) -> str:
 
 
 def _facts(run: Run, index: int) -> str:
-    source, result = run.preview or run.part(index), run.result
+    source, result = run.preview.update.progress if run.preview else run.part(index), run.result
     if source is None or source.white is None:
         return ""
     scale = [f"White {source.white:.4g}"]

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import get_args
+from typing import cast, get_args
 
-import numpy as np
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QLabel, QWidget
 
+from desci_core.axis import TIME_UNITS, time_unit
+from desci_core.cameras import CAMERAS
 from desci_core.errors import InputError
 from desci_core.io.tables import parse_numbers, parse_wavelengths
 from desci_core.optics import BayerPattern
@@ -37,22 +38,18 @@ class SystemPanel(QWidget):
         super().__init__()
         self._session, self._loader, self._preferences = session, loader, preferences
         self._reader = Latest(self)
-        self.system = Segments(
-            {
-                "cacti": ("Video", "Grey CACTI: each frame has its own mask."),
-                "bayer": ("Colour", "CACTI behind a Bayer colour filter."),
-                "cassi": ("Spectral", "CASSI: a mask, then a prism."),
-            }
-        )
+        self.system = Segments({name: (camera.title, camera.story) for name, camera in CAMERAS.items()})
         self.system.chosen.connect(self._choose_system)
         self.bayer = Choice({pattern: pattern for pattern in get_args(BayerPattern)})
         self.bands = Number(0, 4096, unset="auto")
-        self.step = Text("px a band")
+        self.step = Text("px")
         self.direction = Choice({"right": "→ right", "left": "← left", "down": "↓ down", "up": "↑ up"})
         self.stack = Choice({None: "auto", "scene": "As on the scene", "sensor": "As on the sensor"})
         self.shots = Number(1, 4096)
         self.wavelengths = Text("450:650, or a list")
-        self.exposure = Number(0, 1e7, "ms", decimals=6, unset="not known")
+        self.exposure = Number(0, 1e7, decimals=6, unset="not known")
+        self.time_unit = Choice({name: name for name in TIME_UNITS})
+        self.time_unit.set_value("ms")
         self.order = Choice(
             {
                 "forward": "Forward", "reversed": "Reversed", "alternating": "Alternating",
@@ -63,29 +60,30 @@ class SystemPanel(QWidget):
             "folder-open-outline", "Read the wavelengths from a file", self._browse_wavelengths
         )
         self._form = Form()
-        self._systems: dict[QWidget, tuple[str, ...]] = {}
-        video = ("cacti", "bayer")
-        for name, field, systems, help in (
-            ("Pattern", self.bayer, ("bayer",), "The sensor's top-left 2×2 pixels, row by row."),
-            ("Bands", self.bands, ("cassi",), "How many wavelengths to separate."),
-            ("Step, px", self.step, ("cassi",), "How far the prism moves each band beyond the one before; "
-             "fractions are fine. For uneven dispersion, list every band's offset."),
-            ("Dispersion", self.direction, ("cassi",), "Which way later bands move on the sensor."),
-            ("Mask stack", self.stack, ("cassi",), "Whether the masks already include the prism's shift."),
-            ("Shots", self.shots, ("cassi",), "Snapshots of one scene, each through its own mask."),
-            ("λ, nm", boxed(row(self.wavelengths, browse, spacing=2)), ("cassi",),
+        self._rows: dict[str, QWidget] = {}
+        for name, title, field, help in (
+            ("bayer", "Pattern", self.bayer, "The sensor's top-left 2×2 pixels, row by row."),
+            ("bands", "Bands", self.bands, "How many wavelengths or moments to separate."),
+            ("step", "Step, px", self.step, "How far each band or frame is moved beyond the one before. "
+             "Fractions are fine. If the steps are uneven, list every offset."),
+            ("direction", "Dispersion", self.direction, "Which way later bands or frames are moved."),
+            ("stack", "Mask stack", self.stack, "Whether the masks already include that movement."),
+            ("shots", "Shots", self.shots, "Snapshots or views of one scene, each through its own mask."),
+            ("wavelengths", "λ, nm", boxed(row(self.wavelengths, browse, spacing=2)),
              "The wavelengths: first:last for even steps, one number a band, or a file."),
-            ("Exposure", self.exposure, video, "How long one snapshot lasts. It gives frames their times."),
-            ("Frame order", self.order, video, "A swept mask runs backwards on every other snapshot. "
+            ("exposure", "Exposure", boxed(row(self.exposure, self.time_unit, spacing=2)),
+             "How long one snapshot lasts. It gives frames their times."),
+            ("frame_order", "Frame order", self.order, "A swept mask runs backwards on every other snapshot. "
              "Changing this needs no new run."),
         ):  # fmt: skip
-            self._form.add(name, field, help)
-            self._systems[field] = systems
+            self._form.add(title, field, help)
+            self._rows[name] = field
         for name in ("bayer", "bands", "direction", "stack", "shots"):
             getattr(self, name).edited.connect(lambda value, name=name: loader.change(**{name: value}))
         self.step.edited.connect(self._set_step)
         self.wavelengths.edited.connect(self._set_wavelengths)
-        self.exposure.edited.connect(lambda ms: loader.change(exposure=ms and ms / 1000))
+        self.exposure.edited.connect(self._set_exposure)
+        self.time_unit.edited.connect(self._set_exposure)
         self.order.edited.connect(lambda order: loader.change(frame_order=order))
         self.notice = FailureNotice(session, loader, GEOMETRY | {"wavelengths", "exposure", "frame_order"})
         self.notes = Notice()
@@ -97,6 +95,12 @@ class SystemPanel(QWidget):
 
     def _choose_system(self, system: str) -> None:
         self._loader.change(**dict.fromkeys(GEOMETRY, None) | {"system": system})
+
+    def _set_exposure(self) -> None:
+        if (number := self.exposure.number()) or self._loader.attempt.exposure:
+            self._loader.change(
+                exposure=number and float(f"{number * TIME_UNITS[self.time_unit.value()]:.12g}")
+            )
 
     def _set_step(self, text: str) -> None:
         def apply(numbers: Sequence[float]) -> None:
@@ -139,11 +143,14 @@ class SystemPanel(QWidget):
         )
         self.system.set_value(system)
         self.setEnabled(setup.snapshot is not None)
-        for field, systems in self._systems.items():
-            self._form.setRowVisible(field, system in systems)
-        one_mask = capture is not None and settled and np.ndim(getattr(capture.optics, "masks", ())) == 2
-        for field in (self.stack, self.shots):
-            self._form.setRowVisible(field, system == "cassi" and not one_mask)
+        camera = CAMERAS.get(system or "")
+        one_mask = capture is not None and settled and capture.masks.ndim == 2
+        for name, field in self._rows.items():
+            needless = one_mask and name in ("stack", "shots")
+            self._form.setRowVisible(field, camera is not None and name in camera.fields and not needless)
+        if camera is not None and camera.shear:
+            for field, title in ((self.bands, f"{camera.noun}s"), (self.direction, camera.shear)):
+                cast(QLabel, self._form.labelForField(field)).setText(title.capitalize())
         self.bayer.set_value(setup.bayer)
         self.bands.set_value(setup.bands)
         self.step.set_value(_listed(setup.band_offsets if setup.step is None else [setup.step]))
@@ -151,6 +158,9 @@ class SystemPanel(QWidget):
         self.stack.set_value(setup.stack)
         self.shots.set_value(setup.shots)
         self.wavelengths.set_value(_span_or_list(setup.wavelengths))
-        self.exposure.set_value(setup.exposure and setup.exposure * 1000)
+        size = TIME_UNITS[self.time_unit.value()]
+        if setup.exposure and not 0.1 <= setup.exposure / size < 1e5:
+            self.time_unit.set_value(time_unit(setup.exposure))
+        self.exposure.set_value(setup.exposure and setup.exposure / TIME_UNITS[self.time_unit.value()])
         self.order.set_value(setup.frame_order)
         self.notes.say(" ".join(capture.notes) if capture and settled else "", "info")

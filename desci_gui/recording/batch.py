@@ -83,7 +83,7 @@ class BatchDialog(QueueDialog):
             reports = run_batch(
                 sources, folder, setup, settings, scheduler=scheduler or None, restart=restart, stop=task.stop
             )
-            status = follow(reports, setup, task)
+            status = follow(reports, task)
             if join and status is not None and status.report.done and not task.stop.is_set():
                 return _join(folder, status, task)
             return status

@@ -8,9 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from desci_core.arrays import Floats
 from desci_core.batch import Entry, Report
-from desci_core.capture import Setup
 from desci_core.pipeline import Reconstruction, open_result
 from desci_gui.recording.viewer import Exhibit
 from desci_gui.tasks import Task
@@ -37,7 +35,7 @@ class Status:
         return entry.number if entry and self.report.kind == "solving" else None
 
 
-def follow(reports: Generator[Report], setup: Setup, task: Task) -> Status | None:
+def follow(reports: Generator[Report], task: Task) -> Status | None:
     """Pass on `reports` until they end, and return the last status.
 
     A finished picture stays until the next is finished or previewed, and does not give way to a rough one.
@@ -52,28 +50,15 @@ def follow(reports: Generator[Report], setup: Setup, task: Task) -> Status | Non
                     stage = "quick preview" if report.kind == "preview" else "done"
                     exhibit, newest = _exhibit(entry, stage, report.reconstruction), entry.number
                 elif (
-                    report.estimate
-                    and report.share
-                    and newest in (0, entry.number)
-                    and time.monotonic() >= due
+                    report.update and report.share and newest in (0, entry.number) and time.monotonic() >= due
                 ):
-                    rough = _labelled(report.estimate(), exhibit.result if exhibit else setup)
+                    rough = report.update.rough()
                     exhibit, newest = _exhibit(entry, f"refining, {report.share:.0%}", rough), entry.number
                     due = time.monotonic() + max(
                         _SECONDS_BETWEEN_ESTIMATES, rough.cube.nbytes * _SECONDS_PER_BYTE
                     )
-            task.report(
-                status := Status(replace(report, reconstruction=None, estimate=None), exhibit, inferred)
-            )
+            task.report(status := Status(replace(report, update=None), exhibit, inferred))
     return status
-
-
-def _labelled(cube: Floats, like: Reconstruction | Setup) -> Reconstruction:
-    """An estimate comes bare; the result before it, or else the setup, tells what it holds."""
-    wavelengths = like.wavelengths if len(like.wavelengths or ()) == len(cube) else None
-    if cube.ndim == 3 and like.system == "cassi":
-        return Reconstruction.of_cube(cube, "cassi", wavelengths=wavelengths)
-    return Reconstruction.of_cube(cube, "bayer" if cube.ndim == 4 else "cacti")
 
 
 def saved_exhibit(folder: Path, entry: Entry) -> Exhibit:

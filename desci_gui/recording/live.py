@@ -42,7 +42,6 @@ class LiveDialog(QueueDialog):
         assert source is not None
         return lambda task: follow(
             watch(read_like(source, known), folder, setup, settings, restart=restart, stop=task.stop),
-            setup,
             task,
         )
 

@@ -59,12 +59,12 @@ class Viewer(QWidget):
         """A video plays from the first one on, until the user pauses it."""
         before, self.exhibit, result = self.exhibit, exhibit, exhibit.result
         self.hint.hide()
-        self.bands.setVisible(result.system == "cassi")
+        self.bands.setVisible(result.camera.spectral)
         self.player.set_frames(result.shape[0], result.label if result.wavelengths else lambda _: "")
         if before is None or before.result.system != result.system:
             self.player.set_index(0)
             self.bands.set_value("all")
-            self.player.set_playing(result.system != "cassi")
+            self.player.set_playing(not result.camera.spectral)
         self._draw()
 
     def _moved(self) -> None:
@@ -76,7 +76,7 @@ class Viewer(QWidget):
             return
         result, caption = self.exhibit.result, self.exhibit.caption
         frame: int | None = self.player.index
-        if result.system == "cassi" and self.bands.value() == "all":
+        if result.camera.spectral and self.bands.value() == "all":
             self.player.set_playing(False)
             frame, caption = None, f"{caption}  ·  {colour_mix(result.shape[0], result.wavelengths).label}"
 

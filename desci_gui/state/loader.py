@@ -10,12 +10,13 @@ from typing import Any
 from PySide6.QtCore import QObject, Signal
 
 from desci_core.arrays import Floats
+from desci_core.cameras.model import SHEAR_FIELDS
 from desci_core.capture import Capture, Setup, assign_files, open_capture, read_cube
 from desci_core.errors import InputError
 from desci_gui.state.session import Session
 from desci_gui.tasks import Latest
 
-GEOMETRY = frozenset({"system", "bayer", "bands", "step", "band_offsets", "direction", "stack", "shots"})
+GEOMETRY = frozenset({"system", "bayer", *SHEAR_FIELDS})
 # What can mend a snapshot that did not open: changes to these carry on from the failed attempt.
 _BENCH = GEOMETRY | {"mask", "first_mask", "mask_count", "mask_step", "transpose_masks"}
 _INPUTS = {item.name for item in fields(Setup)} - {"use_truth"}

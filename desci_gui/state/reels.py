@@ -19,9 +19,8 @@ from desci_core.analysis.display import auto_levels
 from desci_core.analysis.flicker import evened, evened_levels, sample_places, widest
 from desci_core.analysis.probes import moved_inside
 from desci_core.arrays import Floats, Region
+from desci_core.axis import Axis
 from desci_core.capture import Capture
-from desci_core.capture.setup import runs_backwards
-from desci_core.optics import Cassi
 from desci_gui.state.runs import Run
 
 Kind = Literal["scene", "snapshot", "masks"]
@@ -69,19 +68,30 @@ class Reel:
     """Reels of one kind share their contrast."""
     indices: Sequence[int]
     """The snapshots that it has a stack for, in order."""
-    depth: int
-    """Frames, bands or shots in each stack."""
+    axis: Axis
+    """Of the frames, bands or shots in each stack."""
     read: Callable[[int], Floats]
     key: Callable[[int], Key]
     """Differs whenever the stack does. It starts with a weak reference to the stack's owner."""
     origin: tuple[int, int] = (0, 0)
     """The scene's row and column at its first pixel."""
-    spectral: bool = False
-    wavelengths: Sequence[float] | None = None
-    exposure: float | None = None
+    mixable: bool = True
+    """Whether its bands, if it has any, make a colour picture."""
     known_levels: Levels | None = None
     even: bool = False
     """Its flicker is evened out for showing."""
+
+    @property
+    def depth(self) -> int:
+        return self.axis.count
+
+    @property
+    def spectral(self) -> bool:
+        return self.axis.spectral and self.mixable
+
+    @property
+    def wavelengths(self) -> Sequence[float] | None:
+        return self.axis.wavelengths
 
     def stack(self, index: int) -> Floats:
         return _stacks.get(self.key(index), lambda: self.read(index))
@@ -132,22 +142,11 @@ class Reel:
 
     def stamp(self, index: int, frame: int) -> str:
         """A frame's wavelength or time, where that is known."""
-        if self.wavelengths is not None:
-            return f"{self.wavelengths[frame]:.4g} nm"
-        if self.spectral or self.exposure is None:
-            return ""
-        unit, per_second = time_unit(self.exposure * (self.indices[-1] + 1))
-        return f"{(index + frame / self.depth) * self.exposure * per_second:.2f} {unit}"
+        return self.axis.stamp(index * self.depth + frame)
 
 
 def lies_inside(region: Region, shape: tuple[int, ...]) -> bool:
     return moved_inside(region, *shape[:2]) == region
-
-
-def time_unit(span: float) -> tuple[str, float]:
-    """The unit for times up to `span` seconds, and how many of it make a second."""
-    steps = (("s", 1.0, 10), ("ms", 1e3, 1e-3), ("µs", 1e6, 1e-6), ("ns", 1e9, 0))
-    return next((unit, per_second) for unit, per_second, least in steps if span >= least)
 
 
 def _origin(crop: Region | None) -> tuple[int, int]:
@@ -158,28 +157,24 @@ def run_reel(run: Run) -> Reel | None:
     result, preview = run.result, run.preview
     owners: dict[int, Any] = {part.index: part for part in result.parts} if result else {}
     if preview is not None:
-        owners[preview.index] = preview
-    labels = result or run.setup
-    if not owners or labels is None:
+        owners[preview.update.index] = preview
+    if (axis := run.axis) is None:
         return None
-    order = result.frame_order if result and labels.system != "cassi" else "forward"
 
-    def stride(index: int) -> int:
+    def read(index: int) -> Floats:
+        cube = np.asarray(owners[index].cube)
         # A preview is in the order of time already.
-        return -1 if owners[index] is not preview and runs_backwards(order, index) else 1
+        return cube if owners[index] is preview else axis.in_order(cube, index)
 
     return Reel(
         name=run.name,
         kind="scene",
         indices=sorted(owners),
-        depth=next(iter(owners.values())).cube.shape[0],
-        read=lambda index: np.asarray(owners[index].cube)[:: stride(index)],
-        key=lambda index: (weakref.ref(owners[index]), "cube", stride(index)),
+        axis=axis,
+        read=read,
+        key=lambda index: (weakref.ref(owners[index]), "cube", axis.backwards(index)),
         known_levels=result.levels if result else None,
         origin=_origin(run.setup.crop if run.setup else None),
-        spectral=labels.system == "cassi",
-        wavelengths=labels.wavelengths,
-        exposure=labels.exposure,
     )
 
 
@@ -195,13 +190,10 @@ def truth_reel(capture: Capture) -> Reel | None:
         name="Truth",
         kind="scene",
         indices=indices,
-        depth=capture.frames,
+        axis=capture.axis,
         read=read,
         key=lambda index: (weakref.ref(capture), "truth", index),
         origin=_origin(capture.setup.crop),
-        spectral=capture.system == "cassi",
-        wavelengths=capture.wavelengths,
-        exposure=capture.exposure,
     )
     return reel if indices else None
 
@@ -222,7 +214,7 @@ def snapshot_reel(capture: Capture, *, raw: bool = False) -> Reel:
         name="Snapshot, as recorded" if raw else "Snapshot",
         kind="snapshot",
         indices=range(capture.count),
-        depth=shape[0] if len(shape) == 3 else 1,
+        axis=Axis(shape[0] if len(shape) == 3 else 1),
         read=lambda index: _as_stack(capture.raw(index) if raw else capture.snapshot(index)),
         key=lambda index: (weakref.ref(capture), "snapshot", raw, index),
         origin=_sensor_origin(capture),
@@ -236,7 +228,7 @@ def solved_snapshot_reel(run: Run) -> Reel | None:
         name="Snapshot",
         kind="snapshot",
         indices=sorted(parts),
-        depth=1,
+        axis=Axis(1),
         read=lambda index: _as_stack(np.asarray(parts[index].snapshot)),
         key=lambda index: (weakref.ref(parts[index]), "snapshot"),
     )
@@ -250,26 +242,24 @@ def picture_reel(name: str, picture: Floats) -> Reel:
         return picture[None]
 
     return Reel(
-        name=name, kind="snapshot", indices=[0], depth=1, read=read, key=lambda _: (weakref.ref(read),)
+        name=name, kind="snapshot", indices=[0], axis=Axis(1), read=read, key=lambda _: (weakref.ref(read),)
     )
 
 
 def mask_reel(capture: Capture) -> Reel:
     """The masks as the sensor sees them, after every correction: under a prism, band by band."""
-    optics: Any = capture.optics
+    optics = capture.optics
 
     def read(_: int) -> Floats:
-        if not isinstance(optics, Cassi):
-            return optics.masks
         return np.stack([_as_stack(optics.band_response(band))[0] for band in range(capture.frames)])
 
     return Reel(
         name="Mask",
         kind="masks",
         indices=[0],
-        depth=capture.frames,
+        axis=replace(capture.axis, exposure=None),
+        mixable=False,
         read=read,
         key=lambda _: (weakref.ref(optics), "masks"),
         origin=_sensor_origin(capture),
-        wavelengths=capture.wavelengths,
     )

@@ -11,7 +11,7 @@ from PySide6.QtCore import QObject, Signal
 from desci_core import pipeline
 from desci_core.capture import Capture
 from desci_core.errors import InputError
-from desci_core.pipeline import Reconstruction, Step
+from desci_core.pipeline import Reconstruction
 from desci_core.solver.settings import Settings
 from desci_gui.state.engine import Engine
 from desci_gui.state.runs import Preview, Run
@@ -33,24 +33,13 @@ def _solve(
 ) -> Reconstruction | None:
     """`kept` holds the snapshots solved so far, which outlast a failure of a later one."""
     give_way()
-    steps: list[Step] = []
     due = 0.0
     for update in pipeline.run(capture, settings, snapshots=snapshots, stop=task.stop):
-        progress = update.progress
-        if progress.iteration > 0:
-            steps.append(update.step)
         if update.reconstruction is not None:
-            kept[:], steps = [update.reconstruction], []
+            kept[:] = [update.reconstruction]
         elif time.perf_counter() >= due:
-            cube = update.estimate()
-            task.report(
-                Preview(
-                    update.index, cube, tuple(steps), progress.iterations, progress.noise, progress.white,
-                    update.position, update.total, update.fraction, update.seconds_left,
-                    next(iter(kept), None),
-                )
-            )  # fmt: skip
-            pause = _EARLY_PAUSE if progress.seconds < _EARLY_SECONDS else _LATER_PAUSE
+            task.report(Preview(update, cube := update.estimate(), next(iter(kept), None)))
+            pause = _EARLY_PAUSE if update.progress.seconds < _EARLY_SECONDS else _LATER_PAUSE
             due = time.perf_counter() + max(pause, cube.nbytes * _PREVIEW_SECONDS_PER_BYTE)
     # With no room on the disk, the result stays in memory.
     with suppress(InputError):

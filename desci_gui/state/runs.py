@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from desci_core.analysis.look import Look
 from desci_core.arrays import Floats
+from desci_core.axis import Axis
 from desci_core.capture import Setup
-from desci_core.pipeline import Part, Reconstruction, Step
+from desci_core.pipeline import Part, Reconstruction, Update
 from desci_core.solver.settings import Settings
 
 
@@ -15,22 +16,11 @@ from desci_core.solver.settings import Settings
 class Preview:
     """The snapshot being solved, as it stands."""
 
-    index: int
+    update: Update
     cube: Floats
-    steps: tuple[Step, ...]
-    iterations: int
-    noise: float | None
-    white: float
-    position: int
-    total: int
-    fraction: float
-    seconds_left: float | None
+    """The update's estimate, copied off the GUI thread."""
     finished: Reconstruction | None
     """The snapshots before it."""
-
-    @property
-    def seconds(self) -> float:
-        return self.steps[-1].seconds if self.steps else 0.0
 
 
 @dataclass(eq=False)
@@ -45,11 +35,15 @@ class Run:
     may_flicker: bool = False
     """As its result will say, for the previews before it."""
 
+    @property
+    def axis(self) -> Axis | None:
+        """None until it has a picture."""
+        return self.result.axis if self.result else self.preview.update.shot.axis if self.preview else None
+
     def evens(self, look: Look) -> bool:
         """Whether `look` evens out its flicker."""
-        if self.result is not None:
-            return look.evens(self.result.system, by_default=self.result.may_flicker)
-        return self.setup is not None and look.evens(str(self.setup.system), by_default=self.may_flicker)
+        by_default = self.result.may_flicker if self.result else self.may_flicker
+        return self.axis is not None and look.evens(self.axis, by_default=by_default)
 
     def part(self, index: int) -> Part | None:
         """The solved snapshot nearest to `index`."""

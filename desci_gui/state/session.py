@@ -78,12 +78,11 @@ class Session(QObject):
         if capture is None:
             return
         mine = [(run, run.result) for run in self.runs if run.result and run.shows(capture.resolved)]
-        labels = (capture.resolved.frame_order, capture.exposure, capture.wavelengths)
         behind = [
             (run, result)
             for run, result in mine
             if (result.system, result.frames_per_snapshot) == (capture.system, capture.frames)
-            and (result.frame_order, result.exposure, result.wavelengths) != labels
+            and result.axis != capture.axis
         ]
 
         def keep(results: list[Reconstruction]) -> None:

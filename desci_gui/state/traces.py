@@ -11,7 +11,7 @@ from desci_core.analysis import probes as probing
 from desci_core.analysis.probes import Curve, Probe, Values
 from desci_core.arrays import Region
 from desci_core.project import Reference
-from desci_gui.state.reels import Key, Reel, time_unit
+from desci_gui.state.reels import Key, Reel
 
 # A trace follows a recording for as many snapshots around the one in view as can be read at once.
 _MOST_BYTES = 256 * 2**20
@@ -104,13 +104,5 @@ def _grey_curve(reel: Reel, index: int, region: Region) -> Curve:
 
 
 def _axis(reel: Reel, indices: Sequence[int]) -> tuple[Values, str]:
-    if reel.wavelengths is not None:
-        return np.array(reel.wavelengths, float), "wavelength (nm)"
-    steps = np.arange(reel.depth, dtype=float)
-    if reel.spectral:
-        return steps + 1, "band"
-    frames = np.concatenate([index * reel.depth + steps for index in indices])
-    if reel.exposure is None:
-        return frames + 1, "frame"
-    unit, per_second = time_unit(reel.exposure * (reel.indices[-1] + 1))
-    return frames / reel.depth * reel.exposure * per_second, f"time ({unit})"
+    numbers = (index * reel.depth + frame for index in indices for frame in range(reel.depth))
+    return np.array([reel.axis.position(number) for number in numbers], float), reel.axis.title

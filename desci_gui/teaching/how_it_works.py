@@ -67,7 +67,7 @@ class HowItWorks(QDialog):
         super().__init__(parent)
         self.setWindowTitle("How it works")
         self._capture, self._index = capture, index
-        self._noun = "band" if capture.system == "cassi" else "frame"
+        self._noun = capture.axis.noun
         self._painter = Latest(self)
         self._task: Task | None = None
         self.replay: Replay | None = None

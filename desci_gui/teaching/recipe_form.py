@@ -8,6 +8,7 @@ from typing import Any, get_args
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
+from desci_core.cameras import CAMERAS, camera_of
 from desci_core.optics import BayerPattern, Direction
 from desci_core.simulation import Recipe
 from desci_core.simulation.footage import BANDS, FRAMES, GENERATED_SIZE, own_size
@@ -28,11 +29,6 @@ from desci_gui.widgets.controls import (
 )
 from desci_gui.widgets.fields import Choice, Number
 
-_CAMERAS = {
-    "cacti": ("Video", "CACTI: a new mask for each frame, all in one exposure."),
-    "bayer": ("Colour", "CACTI behind a colour sensor."),
-    "cassi": ("Spectra", "CASSI: one mask, then a prism."),
-}
 _DIRECTIONS = {each: each.capitalize() for each in get_args(Direction)}
 _MASKS = {"random": "Random", "shifted": "Shifted", "grey": "Grey"}
 _NOISE = {snr: "None" if snr is None else f"{snr} dB SNR" for snr in (None, 40, 30, 20, 10, 0)}
@@ -40,11 +36,6 @@ _LIGHT = {count: f"{count:,} photons" if count else "Plenty" for count in (None,
 _MOST_FRAMES = 128
 # A scene is first shown no larger than this, so that it is solved in seconds.
 _FIRST_LONGEST_SIDE = 400
-# The fields that only some cameras have.
-_ONLY_FOR = {
-    "frames": ("cacti", "bayer"), "bayer": ("bayer",),
-    **dict.fromkeys(("bands", "step", "direction"), ("cassi",)),
-}  # fmt: skip
 
 
 class RecipeForm(QWidget):
@@ -56,7 +47,7 @@ class RecipeForm(QWidget):
         self._folder = folder
         self._measurer = Latest(self)
         self.scene: Path | None = kept.get("scene")
-        self.camera = Segments(_CAMERAS)
+        self.camera = Segments({name: (camera.title, camera.story) for name, camera in CAMERAS.items()})
         self.camera.set_value(kept.get("system", "cacti"))
         self.camera.chosen.connect(self._edited)
         self.scene_name, self.notice = ElidedLabel(), Notice()
@@ -114,9 +105,9 @@ class RecipeForm(QWidget):
             frames=(Number(2, _MOST_FRAMES), FRAMES))  # fmt: skip
         add(form, "Bands", "Fewer bands than a cube has are wider ones.",
             bands=(Number(1, _MOST_FRAMES, unset="all"), BANDS))  # fmt: skip
-        add(form, "Step", "How far the prism moves each band beyond the one before.",
+        add(form, "Step", "How far each band or frame is moved beyond the one before.",
             step=(Number(0, 16, "px", decimals=2, step=0.5), 2))  # fmt: skip
-        add(form, "Direction", "Where the prism moves later bands.",
+        add(form, "Direction", "Where later bands or frames are moved.",
             direction=(Choice(_DIRECTIONS), "right"))  # fmt: skip
         add(form, "Pattern", "The colours of the sensor's top left 2×2 pixels.",
             bayer=(Choice({each: each for each in get_args(BayerPattern)}), "RGGB"))  # fmt: skip
@@ -150,10 +141,10 @@ class RecipeForm(QWidget):
 
     def recipe(self) -> Recipe:
         values = self.values()
-        bands = values.pop("bands")
-        if values["system"] == "cassi":
+        bands, spectral = values.pop("bands"), CAMERAS[values["system"]].spectral
+        if spectral:
             values["frames"] = bands
-        if self.scene is None or values["system"] == "cassi":
+        if self.scene is None or spectral:
             del values["first_frame"]
         size, misalign = ((values.pop(a), values.pop(b)) for a, b in (("rows", "columns"), ("down", "right")))
         return Recipe(size=size, misalign=misalign, density=values.pop("density") / 100, **values)
@@ -189,9 +180,10 @@ class RecipeForm(QWidget):
         self.changed.emit()
 
     def _show_fields(self) -> None:
-        system = self.camera.value()
-        shown = {name: system in systems for name, systems in _ONLY_FOR.items()}
-        for name, visible in (shown | {"first_frame": self.scene is not None and system != "cassi"}).items():
+        camera = camera_of(self.camera.value())
+        shown = {name: name in camera.fields for name in ("bayer", "step", "direction")}
+        shown |= {"bands": camera.spectral, "frames": not camera.spectral}
+        for name, visible in (shown | {"first_frame": self.scene is not None and shown["frames"]}).items():
             self._forms[name].setRowVisible(self.fields[name], visible)
         self.scene_name.setText(self.scene.name if self.scene else "Generated to suit the camera")
         self.scene_name.setToolTip(tip(str(self.scene or "")))

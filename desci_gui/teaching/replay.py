@@ -7,13 +7,10 @@ import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from desci_core import pipeline
 from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats, Region
 from desci_core.capture import Capture, open_capture
-from desci_core.capture.setup import runs_backwards
 from desci_core.pipeline.spool import Spool, Stack
 from desci_core.solver.settings import Settings
 
@@ -57,7 +54,6 @@ def middle_of(capture: Capture) -> Capture:
 
 def record(capture: Capture, index: int, settings: Settings, stop: threading.Event) -> Iterator[Replay]:
     spool, replay = Spool(), None
-    backwards = capture.system != "cassi" and runs_backwards(capture.resolved.frame_order, index)
     for update in pipeline.run(capture, settings, snapshots=[index], stop=stop):
         progress, step = update.progress, update.step
         if replay is None:
@@ -79,7 +75,7 @@ def record(capture: Capture, index: int, settings: Settings, stop: threading.Eve
             size = 2 * 4 * math.prod(replay.kept[0].estimate.shape)
             if (step.iteration - 1) % math.ceil(size * replay.planned / _MOST_BYTES) == 0 or progress.result:
                 estimate, fitted = update.estimate(), progress.fitted()
-                on_disk = None if fitted is None else spool.add(np.flip(fitted, 0) if backwards else fitted)
+                on_disk = None if fitted is None else spool.add(update.shot.in_time(fitted))
                 kept = (*replay.kept[: step.iteration - 1], Iteration(step, spool.add(estimate), on_disk))
                 replay = replace(replay, kept=kept, levels=(0.0, auto_levels(estimate)[1]))
         yield replay

@@ -24,11 +24,6 @@ from desci_gui.widgets.player import Player
 from desci_gui.widgets.sidebar import Sidebar
 from desci_gui.widgets.tool_window import fill_screen, player_keys
 
-_STORIES = {
-    "cacti": "Each frame passes its own mask. The sensor adds them all up, in one exposure.",
-    "bayer": "Each frame passes its own mask, and each pixel sees one colour. The sensor adds them all up.",
-    "cassi": "All bands pass one mask. A prism moves each by its own amount, and the sensor adds them up.",
-}
 _KEPT = "simulator_choices"
 _KINDS = "MAT file (*.mat);;NumPy archive (*.npz)"
 # One exposure takes about this long to play, and the finished snapshot then stays in view.
@@ -65,7 +60,7 @@ class SimulatorDialog(QDialog):
         self._home, self._folder = parent, folder
         self._camera, self._writer = Latest(self), Latest(self)
         self._moments: list[Moment] = []
-        self._spectral = False
+        self._model = Recipe().camera
         self.simulation: Simulation | None = None
         self.form = RecipeForm(folder, dict(parent.property(_KEPT) or ()))
         self.form.changed.connect(self._simulate)
@@ -126,8 +121,8 @@ class SimulatorDialog(QDialog):
         fresh = len(moments) != len(self._moments)
         self._moments = moments
         self._set_simulation(simulation)
-        self._spectral = simulation.recipe.system == "cassi"
-        self.story.setText(_STORIES[simulation.recipe.system])
+        self._model = simulation.recipe.camera
+        self.story.setText(self._model.story)
         self.summary.setText(simulation.summary)
         wavelengths = simulation.wavelengths
         self.player.set_frames(
@@ -150,12 +145,12 @@ class SimulatorDialog(QDialog):
         self.player.set_playing(True)
 
     def _draw(self, index: int) -> None:
-        noun, count = "Band" if self._spectral else "Frame", len(self._moments)
+        noun, count = self._model.noun.capitalize(), len(self._moments)
         total = f"On the sensor: {index + 1} of {count} {noun.lower()}s"
         captions = (
             f"{noun} {index + 1}",
-            "Mask" if self._spectral else f"Mask {index + 1}",
-            "Masked and moved" if self._spectral else "Masked",
+            "Mask" if self._model.shear else f"Mask {index + 1}",
+            "Masked and moved" if self._model.shear else "Masked",
             f"The snapshot: all {count} {noun.lower()}s" if index == count - 1 else total,
         )
         for view, picture, caption in zip(self.views, self._moments[index], captions, strict=True):

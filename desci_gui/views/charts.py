@@ -46,7 +46,7 @@ _FIT = _Measure(
 def _steps(run: Run, index: int) -> Sequence[Step]:
     """Of the snapshot being solved, or else of the one in view."""
     if run.preview is not None:
-        return run.preview.steps
+        return run.preview.update.steps
     part = run.part(index)
     return part.history if part else ()
 
@@ -112,7 +112,7 @@ class Charts(QWidget):
 
     def _show_scores(self, plot: Plot, scored: Sequence[tuple[str, Reconstruction]]) -> None:
         result = scored[0][1]
-        axis = "band" if result.system == "cassi" else "frame"
+        axis = result.axis.noun
         if result.wavelengths is not None and sum(part.scores is not None for part in result.parts) == 1:
             axis = "wavelength (nm)"
         score, title, style = ("psnr", "PSNR (dB)", ".2f") if plot is self.first else ("ssim", "SSIM", ".3f")
@@ -130,7 +130,7 @@ class Charts(QWidget):
         measure = _SIGMA if plot is self.first else _PSNR if has_truth else _FIT
         lines = [line for place, pair in enumerate(histories) for line in _curve(*pair, measure.value, place)]
         texts = [measure.style.format(np.asarray(line.y)[-1]) for line in lines]
-        planned = max((run.preview.iterations for run in runs if run.preview), default=None)
+        planned = max((run.preview.update.progress.iterations for run in runs if run.preview), default=None)
         plot.set_labels(measure.title, "iteration")
         plot.set_lines(lines, texts[0] if len(lines) == 1 else "", planned)
         if len(lines) > 1:

@@ -162,7 +162,7 @@ def _difference(request: Request, other: Reel, region: Region, gain: float) -> P
     reach = abs(_levels(request, reel)[1]) / (5 if other.kind == reel.kind else 1) or 1.0
     picture = render(values, Look(levels=(-reach, reach), colour_map="coolwarm"))
     details = f"{reel.name}  minus  {other.name}", which, f"blue −{reach:.3g}, red +{reach:.3g}"
-    return Pane(picture, "  ·  ".join(filter(None, details)), replace(reel, spectral=False), values)
+    return Pane(picture, "  ·  ".join(filter(None, details)), replace(reel, mixable=False), values)
 
 
 def band_in_view(request: Request, reel: Reel) -> str:

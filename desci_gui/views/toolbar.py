@@ -125,7 +125,7 @@ class Toolbar(QWidget):
                 self.tabs.setTabToolTip(place, tip(obstacles.get(tab) or f"{_TAB_HELP[tab]} ({place + 1})"))
             self.tabs.setCurrentIndex(TABS.index(viewpoint.tab))
         labels = (run and (run.result or run.setup)) or capture
-        spectral = labels is not None and labels.system == "cassi"
+        spectral = labels is not None and labels.camera.spectral
         self.spectral.setVisible(
             spectral and (viewpoint.tab == "compare" or (viewpoint.tab == "result" and bool(run)))
         )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from desci_core import Recipe, simulate
 from desci_core.capture import ChoiceError, capture_of_arrays, open_capture
 from desci_core.errors import InputError
 from tests.capture.benches import assert_explains, colour, dispersed, masks, scene, spectra, video
@@ -143,7 +144,7 @@ def test_a_pattern_overrules_a_file_that_says_grey():
 def test_a_colour_truth_makes_the_system_colour():
     snapshot, mask, truth = colour("GRBG")
     savemat("c.mat", {"meas": snapshot, "mask": matlab_order(mask), "orig": matlab_order(truth)})
-    assert_explains(open_capture("c.mat", use_truth=False), truth)
+    assert_explains(open_capture("c.mat"), truth)
 
 
 def test_a_single_frame_is_solved_when_asked_for():
@@ -154,3 +155,25 @@ def test_a_single_frame_is_solved_when_asked_for():
 def test_a_rolling_shutter_is_video():
     shutter = np.repeat(np.eye(8), 4, axis=1)[:, :, None] * np.ones(40)
     assert capture_of_arrays((shutter * scene((8, 32, 40))).sum(axis=0), shutter).system == "cacti"
+
+
+def test_a_truth_that_is_not_used_decides_nothing_and_one_that_decides_says_so(tmp_path):
+    simulation = simulate(Recipe(system="cassi", size=(24, 32), frames=5, step=4))
+    np.savez(tmp_path / "bare.npz", meas=simulation.snapshots[0], mask=simulation.masks)
+    np.savez(
+        tmp_path / "full.npz", meas=simulation.snapshots[0], mask=simulation.masks, orig=simulation.truth
+    )
+    bare, unused = open_capture(tmp_path / "bare.npz"), open_capture(tmp_path / "full.npz", use_truth=False)
+    assert (unused.frames, unused.notes, unused.warnings) == (17, bare.notes, bare.warnings)
+    used = open_capture(tmp_path / "full.npz")
+    assert used.frames == 5 and "truth's shape" in " ".join(used.notes)
+
+
+def test_a_truth_in_colour_decides_the_system_only_if_it_is_used(tmp_path):
+    simulation = simulate(Recipe(system="bayer", size=(24, 32), frames=5))
+    np.savez(
+        tmp_path / "full.npz", meas=simulation.snapshots[0], mask=simulation.masks, orig=simulation.truth
+    )
+    assert open_capture(tmp_path / "full.npz", use_truth=False).system == "cacti"
+    used = open_capture(tmp_path / "full.npz")
+    assert used.system == "bayer" and "truth" in " ".join(used.notes)

@@ -5,7 +5,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from desci_core.capture import Setup, open_capture
+from desci_core import Settings
+from desci_core.capture import Setup, capture_of_arrays, open_capture
 from desci_core.errors import InputError
 from desci_core.pipeline import Reconstruction, choose_snapshots, reconstruct, run
 from desci_core.pipeline.spool import Spool
@@ -123,3 +124,13 @@ def test_a_large_stopped_cube_is_kept_without_waiting_for_its_scores(capture_of,
     stopped = list(run(capture_of(1), QUICK, stop=stop))[-1].reconstruction
     assert (stopped.psnr, stopped.shape) == (None, (4, 24, 32))
     assert reconstruct(capture_of(1), QUICK).psnr is not None
+
+
+def test_a_run_records_its_own_denoiser():
+    def halve(cube, sigma):
+        return cube / 2
+
+    capture = capture_of_arrays(np.ones((16, 16)), np.random.default_rng(0).random((2, 16, 16)))
+    own, plain = (reconstruct(capture, Settings(iterations=2), denoiser=each) for each in (halve, None))
+    assert own.provenance["denoiser"] == "halve" and "DeSCI" not in own.title
+    assert "denoiser" not in plain.provenance

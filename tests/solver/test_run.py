@@ -195,3 +195,22 @@ def test_an_explained_group_holds_the_clicked_patch_and_loses_its_small_singular
     assert tuple(group.corners[0]) == (2, 20 - group.size // 2, 41 - group.size // 2)
     assert group.before[12] > 100 * group.after[12]
     assert group.denoised.std(axis=0).mean() < group.patches.std(axis=0).mean()
+
+
+def test_a_given_noise_level_keeps_the_variance_map():
+    optics, truth = camera_and_truth("cacti", rows=96, columns=110)
+    truth = truth * np.geomspace(0.03, 1, 110, dtype=np.float32)
+    snapshot = np.random.default_rng(0).poisson(100 * optics.forward(truth)) / 100
+    found = reconstruct(Problem(optics, snapshot), Settings(preset="fast"))
+    given = reconstruct(Problem(optics, snapshot), Settings(preset="fast", noise=found.noise))
+    dim = np.s_[:, :, :30]
+    assert psnr(given.cube[dim], truth[dim], 1) > psnr(found.cube[dim], truth[dim], 1) - 0.3
+
+
+def test_a_given_noise_level_keeps_the_check_for_mask_errors():
+    optics, truth = camera_and_truth("cacti", rows=96, columns=110)
+    errors = gaussian_filter(np.random.default_rng(0).standard_normal(optics.snapshot_shape), 0.8)
+    problem = Problem(optics, optics.forward(truth) * (1 + 0.2 * errors))
+    found = reconstruct(problem, Settings(preset="fast"))
+    given = reconstruct(problem, Settings(preset="fast", noise=found.noise))
+    assert given.chosen["sigma_end"] == pytest.approx(found.chosen["sigma_end"], rel=0.1)

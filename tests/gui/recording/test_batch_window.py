@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 
 import av
 import numpy as np
@@ -7,7 +8,6 @@ import tifffile
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
-from desci_core.batch.tasks import solve_here
 from desci_core.capture import RawLayout, Setup, Source, open_capture, save_profile
 from desci_core.cli import main
 from desci_core.pipeline import reconstruct
@@ -164,10 +164,10 @@ def test_a_guessed_geometry_is_shown(user, bench):
 def test_a_schedulers_address_is_handed_on(user, batch, monkeypatch):
     asked = []
 
-    def here_instead(address, *arguments):
+    def here_instead(address, here):
         asked.append(address)
-        return solve_here(*arguments)
+        return nullcontext(here)
 
-    monkeypatch.setattr("desci_core.batch.cluster.solve_on_cluster", here_instead)
+    monkeypatch.setattr("desci_core.batch.runner.cluster_solver", here_instead)
     user.type(batch.scheduler, " inproc://bench ")
     assert run(user, batch) == ["done"] * 3 and asked == ["inproc://bench"]

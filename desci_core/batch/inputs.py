@@ -8,10 +8,9 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
+from desci_core.axis import Axis
 from desci_core.batch.record import BatchConflict, Entry, input_name, result_name
-from desci_core.batch.tasks import Failure
 from desci_core.capture import Setup, file_hash, open_capture, snapshot_files
-from desci_core.capture.setup import runs_backwards
 from desci_core.errors import InputError
 from desci_core.io.formats import PICTURE_SUFFIXES
 from desci_core.io.roles import role_of
@@ -87,7 +86,7 @@ def examine(source: Source, setup: Setup, counts: dict[tuple[str, str], int]) ->
         return Input(source, error=error)
 
 
-def make_plan(
+def list_entries(
     inputs: Sequence[Input], setup: Setup, snapshots: str | None, earlier: Sequence[Entry], folder: Path
 ) -> tuple[list[Entry], dict[int, Source]]:
     """The entries, and the source of each that is to be solved now, by its number."""
@@ -101,12 +100,12 @@ def make_plan(
     number, count = 1, 1
     for each, rank in zip(inputs, _ranks(inputs, earlier, folder), strict=True):
         if each.error is not None:
-            entries.append(Failure(_entry(each.source, number, rank), each.error).failed_entry)
+            entries.append(_entry(each.source, number, rank).failing(each.error))
         # A file that cannot be read is taken to be as long as the one before, to keep the frame order.
         count = each.count or count
         for index in range(each.count):
             entry = _entry(each.source, number + index, rank, index + 1, count)
-            backwards = runs_backwards(setup.frame_order, entry.number - 1)
+            backwards = Axis(1, order=setup.frame_order).backwards(entry.number - 1)
             entries.append(replace(entry, sha256=each.sha256, backwards=backwards))
             sources[entry.number] = each.source
         number += count
