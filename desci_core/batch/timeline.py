@@ -87,6 +87,7 @@ def open_batch(folder: PathName) -> Reconstruction:
         settings=Settings.from_dict(record.terms.settings),
         wavelengths=first["wavelengths"] and tuple(first["wavelengths"]),
         exposure=first["exposure"],
+        pixel_size=first.get("pixel_size"),
         origin={
             "setup": record.terms.setup,
             "inputs": [{"path": name, "sha256": sha} for name, sha in inputs],

@@ -92,7 +92,7 @@ def role_of_file(source: Source) -> str | None:
         # Opening the setup asks for the layout.
         return own or "snapshot"
     inside = [role for role in SOURCE_FIELDS if source.variable is None and roles.named(contents, role)]
-    if inside == ["snapshot"] and own in ("dark", "flat"):
+    if inside == ["snapshot"] and own in ("dark", "flat", "white"):
         return own
     if inside[:1] == ["mask"] and own != "mask" and roles.unclaimed(contents):
         return "snapshot"

@@ -17,12 +17,14 @@ from desci_core.axis import Axis
 from desci_core.calibration.fit import Fit, check_fit
 from desci_core.calibration.masks import Shift, is_binary
 from desci_core.calibration.sensor import BadPixels, Sensor
+from desci_core.calibration.white import WhiteReference
 from desci_core.cameras import Camera
 from desci_core.capture.choices import Choice
 from desci_core.capture.geometry import Remarks
 from desci_core.capture.mends import mend_for
 from desci_core.capture.selection import Picked
 from desci_core.capture.setup import Setup
+from desci_core.capture.white_card import mean_by_shot, reference_of
 from desci_core.errors import InputError
 from desci_core.io.errors import blaming
 from desci_core.io.hashes import file_hash
@@ -141,6 +143,15 @@ class Capture:
         ):
             return Problem(self.optics, snapshot, valid=valid, region=self.resolved.crop)
 
+    @cached_property
+    def white_reference(self) -> WhiteReference | None:
+        if (picked := self._inputs.get("white")) is None:
+            return None
+        with blaming("white", picked.given.path):
+            raw = mean_by_shot(picked, self._inputs["snapshot"].stack.size, self.resolved.shots or 1)
+            raw = raw[:, *self._window].reshape(self.optics.snapshot_shape)
+            return reference_of(raw, self.resolved, self.optics, self.sensor, self._covered)
+
     def has_truth(self, index: int = 0) -> bool:
         return "truth" in self._inputs and 0 <= index < len(self._inputs["truth"].stack) // self.frames
 
@@ -194,6 +205,7 @@ class Capture:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         found = [*self._remarks.warnings, *self._truth_warnings()]
+        found += self.white_reference.warnings if self.white_reference else ()
         bad = self.bad_pixels(0)
         if bad.any.mean() > _WORRYING_SHARE:
             found.append(
@@ -207,9 +219,8 @@ class Capture:
         if not self.has_truth(0):
             return []
         snapshot, valid = self._usable(0)
-        seen, expected = (
-            float(each[valid].sum()) for each in (snapshot, self.optics.forward(self._whole_truth(0)))
-        )
+        light = self._whole_truth(0) * (self.white_reference.gains if self.white_reference else np.float32(1))
+        seen, expected = (float(each[valid].sum()) for each in (snapshot, self.optics.forward(light)))
         if min(seen, expected) > 0 and max(seen, expected) > _TRUTH_SCALE_TOLERANCE * min(seen, expected):
             return [f"The snapshot is {seen / expected:.3g} times as bright as its truth: PSNR will mislead."]
         return []
@@ -230,6 +241,8 @@ class Capture:
         inputs = {role: calibration.pop(role) | self._hashes[role] for role in self.resolved.sources}
         if self.aligned_by is not None:
             calibration["aligned_by"] = list(self.aligned_by)
+        if self.white_reference is not None:
+            calibration["white_gains"] = self.white_reference.gains[:, 0, 0].tolist()
         return {"inputs": inputs, "calibration": calibration, "grey_masks": self.grey_masks}
 
     @cached_property

@@ -31,6 +31,8 @@ class Cube:
     wavelengths: tuple[float, ...] | None = None
     exposure: float | None = None
     """The seconds that all its frames span."""
+    pixel_size: float | None = None
+    """In micrometres."""
 
 
 def _pick_cube(source: Source) -> Picked:
@@ -56,6 +58,9 @@ def read_cube(source: SourceLike, count: int | None = None, first: int = 0) -> C
             return Cube(np.empty((0, *stack.size), np.float32), "cacti", total)
         values = stack.read(first, min(first + (count or total), total))
     facts = picked.contents.facts
+    # Other programs use this name too, in units of their own.
+    size = facts.get("pixel_size") if "result" in facts else None
+    pixel_size = float(size[0]) if isinstance(size, tuple) and 0 < size[0] < np.inf else None
     if values.ndim == 4 and facts.get("result") != "bayer" and (grey := as_grey(values)) is not None:
         values = grey
     if values.ndim == 4:
@@ -63,16 +68,14 @@ def read_cube(source: SourceLike, count: int | None = None, first: int = 0) -> C
     else:
         listed = stored_wavelengths(picked.contents)
         if listed and total % len(listed) == 0:
-            return Cube(
-                values, "cassi", total, (listed * (total // len(listed)))[first : first + len(values)]
-            )
+            wavelengths = (listed * (total // len(listed)))[first : first + len(values)]
+            return Cube(values, "cassi", total, wavelengths, pixel_size=pixel_size)
         stated = CAMERAS.get(str(facts.get("result", "cassi" if picked.contents.format == "ENVI" else "")))
         system = stated.name if stated and not stated.coloured else "cacti"
     interval = facts.get("frame_interval")
     known = isinstance(interval, tuple) and 0 < interval[0] < np.inf
-    return Cube(
-        values, system, total, exposure=float(interval[0]) * len(values) if interval and known else None
-    )
+    exposure = float(interval[0]) * len(values) if interval and known else None
+    return Cube(values, system, total, exposure=exposure, pixel_size=pixel_size)
 
 
 def is_result(source: SourceLike) -> bool:

@@ -21,6 +21,7 @@ from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, pin_geome
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.selection import Picked, options_for, pick, pick_pair, with_inner_folders
 from desci_core.capture.setup import MOST_FRAMES, Setup
+from desci_core.capture.white_card import pick_white
 from desci_core.errors import InputError, Remark
 from desci_core.io import roles
 from desci_core.io.errors import blaming
@@ -44,6 +45,12 @@ def open_capture(source: Setup | SourceLike, /, **choices: Any) -> Capture:
             inputs[role] = pick(role, options_for(role, setup.sources[role]), setup, snapshots.stack.size)
         elif unused := roles.named(snapshots.contents, role):
             notes.append(f"{unused[0].summary} is not applied. To apply it, give it as the {role} frame.")
+    if setup.white is not None:
+        inputs["white"] = pick_white(setup, snapshots.stack.size)
+    elif unused := [
+        each for each in roles.named(snapshots.contents, "white") if each is not snapshots.stack.array
+    ]:
+        notes.append(f"{unused[0].summary} is not applied. To apply it, give it as the white reference.")
     remarks = Remarks(notes, stale_warnings(masks.given.path))
     return _assemble(setup, inputs, truth_options(setup, snapshots, masks, remarks), remarks)
 
@@ -55,13 +62,14 @@ def capture_of_arrays(
     truth: ArrayLike | None = None,
     dark: ArrayLike | None = None,
     flat: ArrayLike | None = None,
+    white: ArrayLike | None = None,
     **choices: Any,
 ) -> Capture:
     """As `open_capture`, for arrays of (rows, columns) or (frames, rows, columns).
 
     A colour truth has a last axis of 3, and CASSI masks may be (shots, bands, rows, columns).
     """
-    arrays = {"snapshot": snapshot, "mask": mask, "dark": dark, "flat": flat, "truth": truth}
+    arrays = {"snapshot": snapshot, "mask": mask, "dark": dark, "flat": flat, "white": white, "truth": truth}
     inputs = {role: _in_memory(role, values) for role, values in arrays.items() if values is not None}
     setup, truths = Setup().changed(**choices), [inputs.pop("truth")] if truth is not None else []
     return _assemble(setup, inputs, truths if setup.use_truth else [], Remarks())
@@ -134,6 +142,8 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
     if given.align and (found := _shift_to_undo(capture)):
         rows, columns = np.add(given.mask_shift or (0, 0), found).tolist()
         capture = replace(_moved(as_saved, unknown, (rows, columns)), aligned_by=found)
+    if capture.white_reference is not None:
+        remarks.notes.append("The result is relative to the white card, which reads 1.")
     return capture
 
 

@@ -1,4 +1,4 @@
-"""Bench profiles: one file that holds a bench's masks, dark, flat, geometry and settings.
+"""Bench profiles: one file that holds a bench's masks, dark, flat, white, geometry and settings.
 
 It is a ZIP archive of `profile.json` and an NPY file for each array, so it depends on no other file.
 """
@@ -21,6 +21,7 @@ from desci_core.calibration.masks import is_binary
 from desci_core.capture.companions import average, stated_in_files
 from desci_core.capture.selection import options_for, pick, pick_pair
 from desci_core.capture.setup import Setup
+from desci_core.capture.white_card import mean_by_shot, pick_white
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName, atomic_file, write_failure
 from desci_core.io.errors import blaming, reading
@@ -41,7 +42,7 @@ _NAME = re.compile(r'[^\x00-\x1f/\\:*?"<>|. ][^\x00-\x1f/\\:*?"<>|]{0,99}')
 class Profile:
     path: Path
     setup: Setup
-    """With no snapshot. Its masks, dark and flat are read from the profile's own file."""
+    """With no snapshot. Its masks, dark, flat and white are read from the profile's own file."""
     settings: Settings | None
 
     @property
@@ -94,6 +95,9 @@ def save_profile(
         if (source := getattr(setup, role)) is not None:
             picked = pick(role, options_for(role, source), setup)
             arrays[role], origins[role] = average(role, picked, picked.stack.size), source.path
+    if setup.white is not None:
+        picked, origins["white"] = pick_white(setup), setup.white.path
+        arrays["white"] = mean_by_shot(picked, picked.stack.size, setup.shots or sets)
     bench = stated_in_files(setup, masks).changed(**dict.fromkeys(setup.sources))
     record = {
         "format": FORMAT,

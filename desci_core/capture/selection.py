@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from desci_core.arrays import Flags, size_text
 from desci_core.calibration.masks import is_binary
 from desci_core.capture.choices import ChoiceError, choice
-from desci_core.capture.setup import Setup
+from desci_core.capture.setup import SOURCE_FIELDS, Setup
 from desci_core.errors import InputError
 from desci_core.io import roles
 from desci_core.io.errors import blaming, reading
@@ -29,7 +29,12 @@ from desci_core.io.tables import read_wavelengths
 Size = tuple[int, int]
 _MOST_LOOKED_AT = 200
 _SMALLEST_PICTURE = 16
-_NOUNS = {"mask": "the masks", "dark": "the dark frame", "flat": "the flat field"}
+_NOUNS = {
+    "mask": "the masks",
+    "dark": "the dark frame",
+    "flat": "the flat field",
+    "white": "the white reference",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +153,7 @@ def only(items: Sequence[Picked], role: str, setup: Setup) -> Picked:
     firsts = list({item.stack.array: item for item in reversed(items)}.values())[::-1]
     if len(firsts) == 1 and (len(items) == 1 or items[0].stack.array.frames_last):
         return items[0]
-    field = role if role in ("snapshot", "mask", "truth", "dark", "flat") else "snapshot"
+    field = role if role in SOURCE_FIELDS else "snapshot"
     if len(firsts) > 1:
         cause = f"Several of its arrays could be {_NOUNS.get(role, f'the {role}')}."
         sources = [(item.label, replace(item.source, axes=item.given.axes)) for item in firsts]

@@ -18,7 +18,7 @@ from desci_core.io.source import Source
 from desci_core.keys import Keys
 from desci_core.optics import BayerPattern, Coordinates, Direction, Dispersion, System
 
-SOURCE_FIELDS = ("snapshot", "mask", "truth", "dark", "flat")
+SOURCE_FIELDS = ("snapshot", "mask", "truth", "dark", "flat", "white")
 CAMERA_FIELDS = tuple(dict.fromkeys(name for camera in CAMERAS.values() for name in camera.fields))
 MOST_FRAMES = 4096
 
@@ -37,6 +37,8 @@ class Setup:
     """None: the one in the snapshot's file, if there is one and `use_truth` is set."""
     dark: Source | None = None
     flat: Source | None = None
+    white: Source | None = None
+    """A snapshot of a white card. Results are then relative to it."""
     use_truth: bool = True
 
     system: System | None = None
@@ -82,6 +84,8 @@ class Setup:
     frame_order: FrameOrder = "forward"
     exposure: float | None = None
     """The seconds that one snapshot spans."""
+    pixel_size: float | None = None
+    """The micrometres of the scene that one pixel spans."""
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -155,7 +159,7 @@ STORED_REGION = Keys("top left height width")
 _STORED = Keys(
     "snapshot mask truth dark flat use_truth system bayer bands step band_offsets direction stack shots "
     "wavelengths offset calibrate_masks saturation find_bad_pixels crop first_mask mask_count mask_step "
-    "transpose_masks flip_masks mask_shift align frame_order exposure"
+    "transpose_masks flip_masks mask_shift align frame_order exposure white pixel_size"
 )
 
 
@@ -216,5 +220,6 @@ _RULES: dict[str, _Rule] = {
     "offset": (lambda level: _number(level, -1e38, 1e38), "a number"),
     "saturation": (lambda level: _number(level, 0, 1e38), "a positive number"),
     "exposure": (lambda seconds: _number(seconds, 0), "a positive number of seconds"),
+    "pixel_size": (lambda size: _number(size, 1e-6, 1e12), "a positive number of micrometres"),
     "crop": (_region, "four whole numbers: top, left, height, width"),
 }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from desci_core.analysis.scale import parse_length
 from desci_core.cli.flags import Flag, Numbers, flag, one_of, switch, together
 from desci_core.cli.terminal import say
 from desci_core.solver.settings import CONTROLS, Control, Settings
@@ -32,6 +33,7 @@ setup_options = together(
     _file("truth", "The true scene, for PSNR and SSIM. It never steers the result."),
     _file("dark", "A dark frame, or a stack of them."),
     _file("flat", "A flat field, or a stack of them."),
+    _file("white", "A snapshot of a white card. The result is then relative to it."),
     _file("profile", "A bench profile, by name or file. Other flags overrule it."),
     switch(_FILES, "use-truth", "Use a truth found in the snapshot's file. On by default."),
     _camera("system", "The kind of camera.", **one_of(*SYSTEMS)),
@@ -50,6 +52,7 @@ setup_options = together(
         **one_of("forward", "reversed", "alternating", "alternating-reversed"),
     ),
     _camera("exposure", "The time that one snapshot spans, for time stamps.", type=float, metavar="SECONDS"),
+    _camera("pixel-size", "A pixel in the scene, as 12.5um or 0.2mm; µm if bare.", metavar="LENGTH"),
     _sensor("offset", "A constant dark level to subtract.", type=float, metavar="LEVEL"),
     _sensor("saturation", "The raw value at which the sensor clips.", type=float, metavar="LEVEL"),
     switch("Sensor", "find-bad-pixels", "Leave out saturated, hot and dead pixels. On by default."),
@@ -117,6 +120,8 @@ def read_options(options: Mapping[str, Any], snapshot: str | None = None) -> tup
     given = {name: value for name, value in {**options, "snapshot": snapshot}.items() if value is not None}
     if "wavelengths" in given:
         given["wavelengths"] = parse_wavelengths(given["wavelengths"])
+    if "pixel_size" in given:
+        given["pixel_size"] = parse_length(given["pixel_size"])
     changes: dict[str, Any] = {other: None for name in given for other in _OVERRULES.get(name, "").split()}
     changes |= given
     setup = setup.changed(**{item.name: changes[item.name] for item in fields(setup) if item.name in changes})

@@ -48,6 +48,7 @@ def write_tiff(job: Job) -> None:
         metadata["axes"] = "TYX"
     if result.frame_interval is not None:
         metadata |= {"finterval": result.frame_interval, "tunit": "sec"}
+    metadata["unit"] = None if result.pixel_size is None else "micron"
     # Given arrays, tifffile writes through NumPy, whose errors do not say that the disk is full.
     with job.staging.add(job.path).open("wb") as file:
         tifffile.imwrite(
@@ -57,6 +58,7 @@ def write_tiff(job: Job) -> None:
             dtype="<f4",
             byteorder="<",
             imagej=True,
+            resolution=None if result.pixel_size is None else (1 / result.pixel_size,) * 2,
             photometric="minisblack",
             truncate=4 * math.prod(shape) > _CLASSIC_TIFF_BYTES,
             metadata={key: value for key, value in metadata.items() if value is not None},
@@ -85,6 +87,8 @@ def write_envi(job: Job) -> None:
     if result.wavelengths is not None:
         fields["wavelength units"] = "Nanometers"
         fields["wavelength"] = "{" + ",\n ".join(map(repr, result.wavelengths * len(result.parts))) + "}"
+    if result.pixel_size is not None:
+        fields["pixel size"] = "{{{0!r}, {0!r}, units=Meters}}".format(result.pixel_size / 1e6)
     text = "ENVI\n" + "".join(f"{name} = {value}\n" for name, value in fields.items())
     job.staging.add(job.path).write_text(text, encoding="ascii")
     with job.staging.add(envi_data(job.path)).open("wb") as file:

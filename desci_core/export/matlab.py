@@ -29,6 +29,8 @@ def write_mat(job: Job) -> None:
         others["wavelengths"] = np.array([result.wavelengths])
     if result.frame_interval is not None:
         others["frame_interval"] = np.array([[result.frame_interval]])
+    if result.pixel_size is not None:
+        others["pixel_size_um"] = np.array([[result.pixel_size]])
     with job.staging.add(job.path).open("w+b") as file:
         (_write_v5 if 4 * math.prod(shape) <= V5_BYTES else _write_v73)(job, file, shape, others)
 

@@ -168,7 +168,7 @@ def _read_record(contents: Contents) -> None:
 def _facts_of(record: dict[str, Any]) -> dict[str, Fact]:
     if record["format"] == "desci-result":
         stated = {"result": record["system"]} | {
-            name: record.get(name) for name in ("wavelengths", "frame_interval")
+            name: record.get(name) for name in ("wavelengths", "frame_interval", "pixel_size")
         }
     else:
         recipe = record["recipe"]

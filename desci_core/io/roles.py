@@ -15,6 +15,7 @@ _NAMES = {
     "truth": ("orig", "truth", "gt", "ground_truth", "groundtruth", "original"),
     "dark": ("dark", "darks"),
     "flat": ("flat", "flats"),
+    "white": ("white", "white_card", "white_ref", "white_reference", "whiteref"),
     "result": ("recon", "pred"),
 }
 _HINTS = {

@@ -29,7 +29,9 @@ from desci_core.version import __version__
 FORMAT = "desci-result"
 FORMAT_VERSION = 1
 _MOST_NAMED = 8
-_STORED = Keys("parts system settings wavelengths exposure frame_order origin input_warnings files")
+_STORED = Keys(
+    "parts system settings wavelengths exposure frame_order origin input_warnings files pixel_size"
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,6 +47,8 @@ class Reconstruction:
     exposure: float | None = None
     """The seconds that one snapshot spans."""
     frame_order: FrameOrder = "forward"
+    pixel_size: float | None = None
+    """The micrometres of the scene that one pixel spans."""
     origin: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """The inputs with their hashes, and the calibration."""
     input_warnings: tuple[str, ...] = ()
@@ -60,6 +64,7 @@ class Reconstruction:
             wavelengths=capture.wavelengths,
             exposure=capture.exposure,
             frame_order=capture.resolved.frame_order,
+            pixel_size=capture.resolved.pixel_size,
             origin=capture.provenance(),
             input_warnings=tuple(capture.warnings),
             files=tuple(str(path.absolute()) for path in capture.files),
@@ -145,9 +150,14 @@ class Reconstruction:
         return float(black), float(white)
 
     @property
+    def relative(self) -> bool:
+        """Whether it is divided by a white reference, and so not in the snapshot's units."""
+        return "white_gains" in self.origin.get("calibration", {})
+
+    @property
     def may_flicker(self) -> bool:
         """Whether uneven frames are likely the bench's doing: it has measured masks and no truth."""
-        return bool(self.origin.get("grey_masks")) and self.psnr is None
+        return bool(self.origin.get("grey_masks")) and self.psnr is None and not self.relative
 
     @property
     def frame_interval(self) -> float | None:
@@ -232,6 +242,7 @@ class Reconstruction:
             "wavelengths": None if self.wavelengths is None else list(self.wavelengths),
             "exposure": self.exposure,
             "frame_interval": self.frame_interval,
+            **({} if self.pixel_size is None else {"pixel_size": self.pixel_size}),
             "settings": None if self.settings is None else self.settings.to_dict(),
             **({"denoiser": own} if (own := self.parts[0].chosen.get("denoiser")) else {}),
             "snapshots": runs,
@@ -288,9 +299,10 @@ def open_result(source: SourceLike) -> Reconstruction:
     if wavelengths and wavelengths[0] in wavelengths[1:]:
         once = wavelengths[: wavelengths.index(wavelengths[0], 1)]
         wavelengths = once if wavelengths == once * (len(wavelengths) // len(once)) else wavelengths
-    return Reconstruction.of_cube(
+    result = Reconstruction.of_cube(
         cube.values, cube.system, wavelengths=wavelengths, exposure=cube.exposure, files=[source.path]
     )
+    return replace(result, pixel_size=cube.pixel_size)
 
 
 def _mean(values: list[float]) -> float | None:

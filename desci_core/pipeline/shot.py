@@ -33,6 +33,7 @@ class Shot:
     truth: Stack | None
     peak: float | None
     axis: Axis
+    white_gains: Floats | None
     notes: tuple[str, ...]
     blank: Callable[[], Reconstruction]
     """Gives all that its result carries besides the cube. That may take long, as the inputs are hashed."""
@@ -48,21 +49,28 @@ class Shot:
             truth=capture.truth(index),
             peak=capture.truth_peak,
             axis=capture.axis,
+            white_gains=capture.white_reference.gains if capture.white_reference else None,
             notes=capture.notes,
             blank=partial(Reconstruction.of_capture, capture, Settings()),
         )
 
+    def relative(self, cube: Floats) -> Floats:
+        """A solver's cube, divided by the white reference if there is one."""
+        return cube if self.white_gains is None else cube / self.white_gains
+
     def in_time(self, cube: Floats) -> Floats:
-        return self.axis.in_order(cube, self.place)
+        """A solver's cube as its result shows it."""
+        return self.axis.in_order(self.relative(cube), self.place)
 
     def part(self, result: Result, history: Sequence[Step] = ()) -> Part:
         """A solver's result, wherever it was computed, scored and put together with its snapshot."""
         hurried = result.status == "stopped" and result.cube.size > _MOST_SCORED_ON_STOP
         truth = None if self.truth is None or hurried else np.asarray(self.truth)
+        cube = self.relative(result.cube)
         return Part(
             index=self.place,
-            cube=result.cube,
-            levels=auto_levels(result.cube),
+            cube=cube,
+            levels=auto_levels(cube),
             snapshot=self.picture,
             status=result.status,
             chosen=result.chosen,
@@ -71,7 +79,7 @@ class Shot:
             seconds=result.seconds,
             warnings=result.warnings,
             history=tuple(history),
-            scores=score(self.in_time(result.cube), truth, self.peak, self.axis.spectral),
+            scores=score(self.axis.in_order(cube, self.place), truth, self.peak, self.axis.spectral),
         )
 
 

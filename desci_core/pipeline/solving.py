@@ -70,7 +70,7 @@ class Update:
 
     def rough(self) -> Reconstruction:
         """The estimate, labelled as its result will be."""
-        cube = self.progress.estimate()
+        cube = self.shot.relative(self.progress.estimate())
         return replace(
             self.shot.blank(), parts=(Part(index=self.index, cube=cube, levels=auto_levels(cube)),)
         )

@@ -22,6 +22,8 @@ _ELSEWHERE = GEOMETRY | {
     "truth",
     "dark",
     "flat",
+    "white",
+    "pixel_size",
     "wavelengths",
     "exposure",
     "frame_order",

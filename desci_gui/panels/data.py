@@ -23,8 +23,10 @@ _SLOTS = {
     "mask": ("Masks", "The calibrated masks of this camera."),
     "dark": ("Dark", "A frame taken with the lens capped, to subtract. A stack is averaged."),
     "flat": ("Flat", "A frame of even light, to divide by. A stack is averaged."),
+    "white": ("White", "A snapshot of a white card under the scene's lamp. Results are then relative to it."),
     "truth": ("Truth", "The real frames, if known. Used only to score the result."),
 }
+_COMPACT = ("dark", "flat", "white", "truth")
 _FIT_TONES: dict[str, tuple[Tone, str]] = {"fits": ("good", "✓ "), "unknown": ("info", "")}
 
 
@@ -47,10 +49,10 @@ class Slot(QPushButton):
         self.title, self.file = label(title), ElidedLabel(role="muted")
         self.facts = ElidedLabel(role="muted")
         self.facts.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        top = row(self.title, self.facts)
+        top = row(self.title, self.facts, spacing=0 if compact else 6)
         top.setStretch(1, 1)
         box = column(top, self.file, spacing=0)
-        box.setContentsMargins(8, 3, 8, 3)
+        box.setContentsMargins(*((5, 3, 4, 3) if compact else (8, 3, 8, 3)))
         self.setLayout(box)
         self.file.setVisible(not compact)
         self.setFixedHeight(26 if compact else 41)
@@ -85,9 +87,7 @@ class DataPanel(QWidget):
     def __init__(self, session: Session, loader: Loader, preferences: Preferences) -> None:
         super().__init__()
         self._session, self._loader, self._preferences = session, loader, preferences
-        self.slots = {
-            field: Slot(*texts, compact=field not in ("snapshot", "mask")) for field, texts in _SLOTS.items()
-        }
+        self.slots = {field: Slot(*texts, compact=field in _COMPACT) for field, texts in _SLOTS.items()}
         for field, slot in self.slots.items():
             slot.clicked.connect(partial(self._clicked, field))
             slot.dropped.connect(partial(self.set_files, field))
@@ -96,7 +96,7 @@ class DataPanel(QWidget):
             for field, fields in (
                 ("snapshot", {"snapshot"}),
                 ("mask", {"mask"}),
-                ("dark", {"dark", "flat", "truth"}),
+                ("dark", _COMPACT),
             )
         }
         self.fit, self.remarks = Notice(), Notice()
@@ -105,7 +105,7 @@ class DataPanel(QWidget):
             column(
                 label("DATA", "heading"), slots["snapshot"], notices["snapshot"],
                 slots["mask"], notices["mask"],
-                row(slots["dark"], slots["flat"], slots["truth"], spacing=5), notices["dark"],
+                row(*(slots[name] for name in _COMPACT), spacing=4), notices["dark"],
                 self.fit, self.remarks, spacing=5,
             )
         )  # fmt: skip

@@ -21,7 +21,7 @@ _MOST_BUTTONS = 4
 # What a new snapshot may have inherited from the one before, and can do without.
 _OPTIONAL = {
     "dark": "the dark frame", "flat": "the flat field", "truth": "the truth", "crop": "the region",
-    "wavelengths": "the wavelengths",
+    "wavelengths": "the wavelengths", "white": "the white reference",
 }  # fmt: skip
 
 

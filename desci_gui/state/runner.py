@@ -117,7 +117,7 @@ class Runner(QObject):
         (capture, settings, snapshots), self._wanted = self._wanted, None
         name = settings.title + (", region" if capture.setup.crop else "")
         self.run = Run(self._session.numbered(name), settings, capture.resolved)
-        self.run.may_flicker = capture.grey_masks and not capture.has_truth(0)
+        self.run.may_flicker = capture.grey_masks and not (capture.has_truth(0) or capture.white_reference)
         kept: list[Reconstruction] = []
         self._task = start_task(
             self,
