@@ -111,7 +111,7 @@ def options(source: Source, contents: Contents, arrays: Sequence[StoredArray]) -
     failures = []
     for array in arrays:
         try:
-            for stack in readings(array, source.axes):
+            for stack in readings(array, source.axes, peek=len(arrays) <= _MOST_LOOKED_AT):
                 found.setdefault((array, stack.axes.index("y")), Picked(source, contents, stack))
         except InputError as error:
             failures.append(error)

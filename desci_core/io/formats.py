@@ -48,6 +48,9 @@ TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".prn", ".ttt", ".trt", ".tat", ".jaz",
 _HEAD_BYTES = 4100
 _VERSIONS = {"desci-result": 1, "desci-simulation": 1}
 """The newest that this release reads."""
+_CROWD = 100
+_crowded: dict[object, Contents] = {}
+"""The last file of so many arrays that listing them is slow. A capture opens it repeatedly."""
 
 
 def _isolated(module: str) -> Callable[[Path], Contents]:
@@ -95,12 +98,19 @@ _FOREIGN = (
 def open_file(path: Path, raw: RawLayout | None = None) -> Contents:
     with reading(path):
         check_file(path)
+        status = path.stat()
+        state = (path, raw, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+        if known := _crowded.get(state):
+            return known
         contents = open_raw(path, raw) if raw else _reader(path)(path)
     _read_record(contents)
     if contents.overfull:
         contents.skipped.append(
             f"all after its first {len(contents.arrays)} arrays: beyond the limit for one file"
         )
+    if len(contents.arrays) > _CROWD:
+        _crowded.clear()
+        _crowded[state] = contents
     return contents
 
 

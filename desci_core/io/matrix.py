@@ -78,8 +78,7 @@ def looks_like_picture(path: Path) -> bool:
 
 
 def open_matrix(path: Path) -> Contents:
-    status = path.stat()
-    frames, notes, exposure = _read(path.absolute(), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    frames, notes, exposure = _parse(read_text(path), path)
     contents = Contents(path, "text", notes=list(notes))
     contents.add(StoredArray(path, "", frames.shape, frames.dtype, partial(sliced, frames), "tyx"))
     contents.add_timing(exposure)
@@ -88,8 +87,7 @@ def open_matrix(path: Path) -> Contents:
 
 # Text cannot be read in part, and a capture opens each of its files several times.
 @lru_cache(maxsize=2)
-def _read(path: Path, _state: tuple[int, ...]) -> tuple[NDArray[np.float32], list[str], float | None]:
-    text = read_text(path)
+def _parse(text: str, path: Path) -> tuple[NDArray[np.float32], list[str], float | None]:
     refusal = InputError(
         "This is text, but no picture: it has no rows of numbers of one length.",
         "Give a line of numbers for each row of pixels. Other text serves for wavelengths and spectra.",

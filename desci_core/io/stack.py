@@ -106,15 +106,18 @@ def as_grey(frames: NDArray[Any]) -> NDArray[Any] | None:
     return None
 
 
-def readings(array: StoredArray, axes: str | None = None) -> list[Stack]:
-    """The ways to see `array` as frames, the likeliest first. `axes` leaves only that one."""
+def readings(array: StoredArray, axes: str | None = None, *, peek: bool = True) -> list[Stack]:
+    """The ways to see `array` as frames, the likeliest first. `axes` leaves only that one.
+
+    Without `peek`, no pixel is read, and grey that was saved as RGB passes for three frames.
+    """
     if axes := axes or array.axes:
         return [Stack(array, axes)]
     lengths = array.lengths
     if len(lengths) not in _LAYOUTS:
         cause = f"An array of {size_text(array.shape)} has too many axes."
         raise InputError(cause, "Save rows, columns and frames.", file=array.path)
-    if _is_grey_as_rgb(array):
+    if peek and _is_grey_as_rgb(array):
         return [Stack(array, "yxc")]
     layouts = [
         layout
