@@ -42,10 +42,11 @@ _SIZE = Numbers("SIDE|ROWS,COLUMNS", int, (1, 2))
 @_camera("bands", "Spectral bands. [default: the cube's own; 24 if generated]", type=int, metavar="N")
 @_camera(
     "mask-kind",
-    "A new pattern for each frame, one pattern moved by a pixel a frame, or patterns blurred as by a lens. "
-    "[default: random]",
-    **one_of("random", "shifted", "grey"),
+    "random: a new pattern each frame. shifted: one pattern, moved a pixel a frame. grey: blurred and "
+    "leaking. lens, swept: as random and shifted, with wide, soft-edged elements. [default: random]",
+    **one_of("random", "shifted", "grey", "lens", "swept"),
 )
+@_camera("element", "The width of a lens or swept mask's element. [default: 2]", type=float, metavar="PIXELS")
 @_camera("density", "The share of the mask that is open. [default: 0.5]", type=float, metavar="X")
 @_camera("bayer", "The top left 2×2 pixels. [default: RGGB]", **one_of("RGGB", "BGGR", "GRBG", "GBRG"))
 @_camera("step", "The shear of each band or streak frame. [default: 2]", type=float, metavar="PIXELS")
@@ -88,6 +89,8 @@ def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
             raise InputError(cause, f"Leave it out, or use --system {owners[0]}.", field=name)
     if "bands" in values and values.setdefault("frames", values["bands"]) != values.pop("bands"):
         raise InputError("--frames and --bands differ.", "Give only --bands.", field="bands")
+    if "element" in values:
+        values.setdefault("mask_kind", "lens")
     if len(values.get("size", ())) == 1:
         values["size"] *= 2
     if "wavelengths" in values:

@@ -14,9 +14,12 @@ from desci_core.io.source import Source, SourceLike
 from desci_core.keys import Keys
 from desci_core.optics import BayerPattern, Direction, System
 
-MaskKind = Literal["random", "shifted", "grey"]
+MaskKind = Literal["random", "shifted", "grey", "lens", "swept"]
 
-MASK_KINDS: tuple[MaskKind, ...] = ("random", "shifted", "grey")
+MASK_KINDS: tuple[MaskKind, ...] = ("random", "shifted", "grey", "lens", "swept")
+IMAGED_KINDS: tuple[MaskKind, ...] = ("lens", "swept")
+"""The kinds that a lens images on the sensor, with elements that are wider than a pixel and soft-edged."""
+ELEMENT, ELEMENTS = 2.0, (1, 16)
 SIDES = (8, 8192)
 MOST_FRAMES = 1024
 # These mean the same in a `Setup`, which checks them.
@@ -40,6 +43,8 @@ class Recipe:
     mask_kind: MaskKind = "random"
     density: float = 0.5
     """The share of the mask that is open."""
+    element: float | None = None
+    """The width in pixels of one element of a "lens" or "swept" mask. None: 2."""
     snr: float | None = None
     """White noise, as the snapshot's signal-to-noise ratio in dB."""
     photons: float | None = None
@@ -65,6 +70,9 @@ class Recipe:
             values["scene"] = Source.parse(self.scene)
         if self.mask_kind not in MASK_KINDS:
             raise _refusal("mask_kind", self.mask_kind, "one of " + ", ".join(MASK_KINDS))
+        if self.element is not None and self.mask_kind not in IMAGED_KINDS:
+            cause = f"The elements of a {self.mask_kind} mask are one pixel wide."
+            raise InputError(cause, "Choose a lens or swept mask, or leave the element out.", field="element")
         for name, limits in _LIMITS.items():
             if (value := getattr(self, name)) is not None or getattr(Recipe, name) is not None:
                 values[name] = (
@@ -97,7 +105,7 @@ class Recipe:
 
 _STORED = Keys(
     "scene system size frames snapshots first_frame mask_kind density snr photons misalign bayer step "
-    "direction wavelengths exposure seed"
+    "direction wavelengths exposure seed element"
 )
 _PAIRS = ("size", "misalign")
 _LIMITS: dict[str, tuple[type, float, float]] = {
@@ -106,6 +114,7 @@ _LIMITS: dict[str, tuple[type, float, float]] = {
     "snapshots": (int, 1, 9999),
     "first_frame": (int, 1, 10**9),
     "density": (float, 0.01, 0.99),
+    "element": (float, *ELEMENTS),
     "snr": (float, -20, 200),
     "photons": (float, 1, 10**12),
     "misalign": (float, -64, 64),

@@ -12,7 +12,7 @@ from desci_core.cameras import CAMERAS, camera_of
 from desci_core.optics import BayerPattern, Direction
 from desci_core.simulation import Recipe
 from desci_core.simulation.footage import BANDS, FRAMES, GENERATED_SIZE, own_size
-from desci_core.simulation.recipe import SIDES
+from desci_core.simulation.recipe import ELEMENT, ELEMENTS, IMAGED_KINDS, SIDES
 from desci_gui.dialogs import questions
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import (
@@ -30,7 +30,7 @@ from desci_gui.widgets.controls import (
 from desci_gui.widgets.fields import Choice, Number
 
 _DIRECTIONS = {each: each.capitalize() for each in get_args(Direction)}
-_MASKS = {"random": "Random", "shifted": "Shifted", "grey": "Grey"}
+_MASKS = {"random": "Random", "shifted": "Shifted", "grey": "Grey", "lens": "Lens", "swept": "Swept"}
 _NOISE = {snr: "None" if snr is None else f"{snr} dB SNR" for snr in (None, 40, 30, 20, 10, 0)}
 _LIGHT = {count: f"{count:,} photons" if count else "Plenty" for count in (None, 10_000, 1000, 100, 10)}
 _MOST_FRAMES = 128
@@ -112,8 +112,11 @@ class RecipeForm(QWidget):
         add(form, "Pattern", "The colours of the sensor's top left 2×2 pixels.",
             bayer=(Choice({each: each for each in get_args(BayerPattern)}), "RGGB"))  # fmt: skip
         add(form, "Mask", "Random: a new pattern each frame, as on a DMD. Shifted: one pattern that moves a "
-            "pixel each frame. Grey: blurred and leaking, as behind a real lens.",
+            "pixel each frame. Grey: blurred and leaking. Lens and Swept: as Random and Shifted, with the "
+            "wide, soft-edged elements of a real bench.",
             mask_kind=(Choice(_MASKS), "random"))  # fmt: skip
+        add(form, "Element", "The width of one element of the mask on the sensor. Wider ones are harder.",
+            element=(Number(*ELEMENTS, "px", decimals=2, step=0.5), ELEMENT))  # fmt: skip
         add(form, "Open", "The share of the mask that lets light through.",
             density=(Number(1, 99, "%", step=10), 50))  # fmt: skip
         add(form, "Seed", "Another number gives other masks and noise.", seed=(Number(0, 9999), 0))
@@ -146,6 +149,8 @@ class RecipeForm(QWidget):
             values["frames"] = bands
         if self.scene is None or spectral:
             del values["first_frame"]
+        if values["mask_kind"] not in IMAGED_KINDS:
+            del values["element"]
         size, misalign = ((values.pop(a), values.pop(b)) for a, b in (("rows", "columns"), ("down", "right")))
         return Recipe(size=size, misalign=misalign, density=values.pop("density") / 100, **values)
 
@@ -183,6 +188,7 @@ class RecipeForm(QWidget):
         camera = camera_of(self.camera.value())
         shown = {name: name in camera.fields for name in ("bayer", "step", "direction")}
         shown |= {"bands": camera.spectral, "frames": not camera.spectral}
+        shown["element"] = self.fields["mask_kind"].value() in IMAGED_KINDS
         for name, visible in (shown | {"first_frame": self.scene is not None and shown["frames"]}).items():
             self._forms[name].setRowVisible(self.fields[name], visible)
         self.scene_name.setText(self.scene.name if self.scene else "Generated to suit the camera")

@@ -58,6 +58,24 @@ def test_the_kinds_of_mask():
     assert len(np.unique(grey)) > 100 and 0 < grey.min() < grey.max() <= 1
 
 
+@pytest.mark.parametrize("element", [1.5, 2, 4])
+def test_a_lens_images_elements_of_the_width_asked_for(element):
+    masks = taken(size=(96, 120), mask_kind="lens", element=element, density=0.3).masks
+    assert masks.mean() == pytest.approx(0.3, abs=0.03) and 0 <= masks.min() < masks.max() <= 1
+    pattern = masks - masks.mean()
+    alike = [np.mean(pattern * np.roll(pattern, lag, axis=2)) / pattern.var() for lag in range(-8, 9)]
+    # Two pixels are alike as far as they share an element, which the blur widens a little.
+    assert element < sum(alike) < element + 1.2
+
+
+def test_an_imaged_mask_is_swept_and_knocked_as_a_whole():
+    still, knocked = (taken(mask_kind="swept", element=2.5, misalign=by) for by in ((0, 0), (2, 3)))
+    assert np.array_equal(still.masks[1:, :, 1:], still.masks[:-1, :, :-1])
+    assert np.array_equal(still.masks, knocked.masks)
+    expected = (np.roll(still.masks, (2, 3), (1, 2)) * still.truth).sum(axis=0)
+    assert knocked.snapshots[0, 2:, 3:] == pytest.approx(expected[2:, 3:], abs=1e-5)
+
+
 def test_white_noise_has_the_snr_asked_for():
     clean, noisy = (taken(size=(64, 64), snr=snr).snapshots for snr in (None, 20))
     assert 20 * np.log10(np.linalg.norm(clean) / np.linalg.norm(noisy - clean)) == pytest.approx(20, abs=0.3)
@@ -81,7 +99,7 @@ def test_a_misaligned_snapshot_is_taken_through_masks_moved_down_and_right():
     [
         ("frames", 1), ("frames", 2.5), ("size", (4, 40)), ("size", 32), ("density", 0), ("density", None),
         ("snr", np.nan), ("photons", -1), ("mask_kind", "blue"), ("system", "film"), ("system", None),
-        ("step", -1), ("misalign", (1,)), ("seed", -1),
+        ("step", -1), ("misalign", (1,)), ("seed", -1), ("element", 3),
     ],
 )  # fmt: skip
 def test_a_wrong_choice_is_refused_by_name(name, value):

@@ -62,6 +62,16 @@ def test_every_choice_reaches_the_main_window_and_is_solved_with_the_truth(user,
     assert opened(user).form.recipe() == recipe
 
 
+def test_only_an_imaged_mask_has_an_element(user, simulator):
+    form = simulator.form
+    assert not form.fields["element"].isVisible()
+    user.choose(form.fields["mask_kind"], "lens")
+    user.type(form.fields["element"], "2.5")
+    assert (form.recipe().mask_kind, form.recipe().element) == ("lens", 2.5)
+    user.choose(form.fields["mask_kind"], "grey")
+    assert form.recipe().element is None
+
+
 def test_a_dropped_folder_becomes_the_scene_and_a_bad_file_does_not(user, simulator, tmp_path):
     folder = tmp_path / "frames"
     folder.mkdir()
