@@ -25,7 +25,7 @@ def link_by_relative_path() -> None:
 def install(extra: str) -> None:
     """Does nothing if these dependencies are installed already."""
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)).hexdigest()[:12]
-    stamp = ENVIRONMENT / f"installed-{extra or 'base'}-{wanted}"
+    stamp = ENVIRONMENT / f"installed-{extra}-{wanted}"
     if stamp.exists() and PYTHON.exists():
         return
     print(f"Installing into {ENVIRONMENT.name}. This takes a minute or two, once.", flush=True)
@@ -34,9 +34,8 @@ def install(extra: str) -> None:
             "Python could not make an environment. On Debian or Ubuntu: sudo apt-get install python3-venv"
         )
     link_by_relative_path()
-    target = f".[{extra}]" if extra else "."
     # An older release with a wheel is better than the newest, which would need a compiler.
-    options = ["--quiet", "--prefer-binary", "--editable", target]
+    options = ["--quiet", "--prefer-binary", "--editable", f".[{extra}]"]
     if subprocess.call([str(PYTHON), "-m", "pip", "install", *options], cwd=ROOT):
         sys.exit("The installation failed; pip gives the cause above.")
     link_by_relative_path()

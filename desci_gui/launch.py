@@ -6,6 +6,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
+from desci_core.io.wildcards import expand
 from desci_core.version import __version__
 from desci_gui.system_libraries import why_qt_cannot_start
 
@@ -36,4 +37,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     from desci_gui.application import run_window
 
-    return run_window(options.files, options.demo, options.run)
+    return run_window(expand(options.files), options.demo, options.run)

@@ -29,6 +29,7 @@ from desci_core.capture import Setup, open_capture
 from desci_core.errors import InputError
 from desci_core.export import export_result
 from desci_core.io.atomic import OutputError, PathName
+from desci_core.io.scratch import temporary_folder
 from desci_core.io.source import Source, SourceLike
 from desci_core.pipeline import Shot, Solver, reconstruct
 from desci_core.solver.settings import Settings
@@ -90,7 +91,7 @@ def _warm_up() -> None:
     compile_kernels()
     import_module("scipy.io")
     masks = np.random.default_rng(0).random((2, 64, 64), np.float32)
-    with suppress(OSError, OutputError), tempfile.TemporaryDirectory() as name:
+    with suppress(OSError, OutputError), tempfile.TemporaryDirectory(dir=temporary_folder()) as name:
         snapshot, mask, picture = (Path(name, file) for file in ("snapshot.tif", "mask.npy", "preview.png"))
         tifffile.imwrite(snapshot, masks.sum(axis=0))
         np.save(mask, masks)
@@ -198,7 +199,7 @@ class _Watch:
         """Queue the snapshots of a file that are new."""
         source = replace(self._source, path=str(arrival.path))
         try:
-            found = list(self._snapshots(source))
+            found = list(self._snapshots(source, arrival.completes_earlier()))
         except OutputError:
             raise
         # Half a file can do anything to a reader.
@@ -215,8 +216,10 @@ class _Watch:
             if isinstance(each, InputError):
                 self._collector.fail(entry, each)
 
-    def _snapshots(self, source: Source) -> Iterator[tuple[Entry, Parked | InputError]]:
+    def _snapshots(self, source: Source, replaces: bool) -> Iterator[tuple[Entry, Parked | InputError]]:
+        """With `replaces`, what was last read from this file was half written, and gives up its place."""
         capture = open_capture(self._setup.changed(snapshot=source))
+        latest = {entry.snapshot: entry for entry in self._entries_of(source) if replaces}
         earlier = {(entry.snapshot, entry.sha256): entry for entry in self._entries_of(source)}
         numbers = count(self._next_number())
         for index in range(capture.count):
@@ -224,6 +227,7 @@ class _Watch:
             known = earlier.get((index + 1, pixels)) or earlier.get((index + 1, ""))
             if known is not None and known.status != "failed":
                 continue
+            known = known or latest.get(index + 1)
             entry = _entry(source, known.number if known else next(numbers), index + 1, capture.count, pixels)
             try:
                 shot = shot_for(entry, capture)

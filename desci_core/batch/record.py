@@ -12,6 +12,7 @@ from typing import Any, Literal
 from desci_core.capture import Setup, file_hash
 from desci_core.errors import InputError, Remark
 from desci_core.io.atomic import PathName
+from desci_core.io.held import patiently
 from desci_core.keys import Keys
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
@@ -180,7 +181,7 @@ class Record:
     def read(cls, folder: Path) -> Record | None:
         path = folder / RECORD_NAME
         try:
-            values = json.loads(path.read_bytes())
+            values = json.loads(patiently(path, path.read_bytes))
             if values["format"] != FORMAT:
                 raise ValueError
             if values["format_version"] <= FORMAT_VERSION:

@@ -14,6 +14,7 @@ import click
 from desci_core.cli.terminal import BAD_INPUT, FAILURE, prepare_streams, say
 from desci_core.cli.wording import worded
 from desci_core.errors import InputError
+from desci_core.io.wildcards import expand, expand_to_one
 from desci_core.version import __version__
 
 # Each is `command` in the module of its name. The summaries stand here so that --help imports none of them.
@@ -27,12 +28,33 @@ COMMANDS = {
 }
 
 
+def _expand_wildcards_in(command: click.Command) -> None:
+    """In the arguments, and in the flags that take a FILE."""
+    for each in getattr(command, "commands", {}).values():
+        _expand_wildcards_in(each)
+    for parameter in command.params:
+        if isinstance(parameter, click.Argument) or "FILE" in (parameter.metavar or ""):
+            parameter.callback = parameter.callback or _expanded
+
+
+def _expanded(_: click.Context, parameter: click.Parameter, value: object) -> object:
+    if isinstance(value, tuple):
+        return tuple(expand(value))
+    # Only where FILE stands alone may it be a series of pictures.
+    series = parameter.metavar in (None, "FILE") and parameter.name != "profile"
+    return expand_to_one(value, series=series) if isinstance(value, str) else value
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"desci_core.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+        if cmd_name not in COMMANDS:
+            return None
+        command = import_module(f"desci_core.cli.{cmd_name}").command
+        _expand_wildcards_in(command)
+        return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

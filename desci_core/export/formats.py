@@ -23,6 +23,7 @@ from desci_core.io.atomic import (
     check_output,
     write_failure,
 )
+from desci_core.io.held import delete
 from desci_core.optics import System
 from desci_core.pipeline import Reconstruction
 
@@ -183,7 +184,7 @@ def export_result(
         if not kind.suffixes:
             # The end of a longer export that this one replaces would read as part of it.
             for stale in set(pictures.earlier_frames(target)) - set(staging.targets):
-                stale.unlink()
+                delete(stale)
     except OSError as error:
         raise write_failure(target, error) from error
     finally:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from desci_core.errors import InputError
 
+_INVALID_NAME = 123  # On Windows.
+
 
 class RawLayoutNeeded(InputError):
     """The file has no header, and no layout (or one that does not fit its length) was given."""
@@ -53,6 +55,11 @@ def needs_extra(kind: str) -> Iterator[None]:
         ) from None
 
 
+def _missing(path: str | os.PathLike[str]) -> InputError:
+    mend = "Check the name, and that its disk is connected."
+    return InputError("There is no such file or folder.", mend, file=path)
+
+
 @contextmanager
 def reading(path: str | os.PathLike[str]) -> Iterator[None]:
     """Turn whatever a parser raises on bytes that it did not expect into an `InputError` about `path`."""
@@ -62,8 +69,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[None]:
         error.file = error.file or os.fspath(path)
         raise
     except (FileNotFoundError, NotADirectoryError):
-        mend = "Check the name, and that its disk is connected."
-        raise InputError("There is no such file or folder.", mend, file=path) from None
+        raise _missing(path) from None
     except PermissionError:
         mend = "Change its permissions, or close the program that holds it."
         raise InputError("Reading it is not allowed.", mend, file=path) from None
@@ -71,6 +77,9 @@ def reading(path: str | os.PathLike[str]) -> Iterator[None]:
         mend = "Close other programs, or save a smaller part of it."
         raise InputError("It does not fit in memory.", mend, file=path) from None
     except Exception as error:
+        # Such as a wildcard that matched nothing.
+        if getattr(error, "winerror", None) == _INVALID_NAME:
+            raise _missing(path) from None
         if isinstance(error, OSError) and error.errno and error.strerror and error.filename:
             cause = f"It could not be read ({error.strerror})."
             raise InputError(cause, "Check the name and the disk.", file=path) from error

@@ -106,7 +106,7 @@ def test_half_a_file_is_waited_for_without_change_events(watching, camera, out, 
     np.testing.assert_array_equal(open_batch(out).cube, solved(1, 0))
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells that a file is open")
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS does not tell that a file is open")
 def test_a_file_of_full_length_is_waited_for_while_it_is_open(watching, camera, out, solved):
     with watching() as seen:
         with (camera / "a.npy").open("wb", buffering=0) as file:
@@ -117,6 +117,22 @@ def test_a_file_of_full_length_is_waited_for_while_it_is_open(watching, camera, 
             file.write(as_npy(0)[1500:])
         seen("finished", 2)
     np.testing.assert_array_equal(open_batch(out).cube, solved(1, 0))
+
+
+@pytest.mark.parametrize("patience", [60, 0], ids=["waited for", "replaced"])
+def test_a_file_of_full_length_gives_one_whole_result_without_change_events(
+    watching, camera, out, solved, monkeypatch, patience
+):
+    monkeypatch.setattr(arrivals._Writers, "on_any_event", lambda *_: None)
+    monkeypatch.setattr(arrivals, "_LONGEST_BLANK", patience)
+    with watching() as seen:
+        (camera / "a.npy").write_bytes(as_npy(0)[:1500].ljust(len(as_npy(0)), b"\0"))
+        np.save(camera / "b.npy", snapshot(1))
+        early = len(seen("finished", 1 if patience else 2))
+        with (camera / "a.npy").open("r+b") as file:
+            file.write(as_npy(0))
+        seen("finished", early + 1)
+    np.testing.assert_array_equal(open_batch(out).cube, solved(1, 0) if patience else solved(0, 1))
 
 
 def test_a_backlog_shows_the_newest_and_loses_none(watching, camera, out, solved, gate):
