@@ -80,6 +80,5 @@ def run_window(files: Sequence[str], demo: str | None, run: bool) -> int:
     elif files:
         window.files.open_paths([Path(file) for file in files], run=run)
     status = app.exec()
-    window.engine.shut_down()
     finish_tasks()
     return status

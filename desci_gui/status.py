@@ -6,7 +6,6 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QProgressBar, QStatusBar
 
 from desci_gui.state import wording
-from desci_gui.state.engine import Engine
 from desci_gui.state.runner import Runner
 from desci_gui.state.runs import Run
 from desci_gui.state.session import Session
@@ -39,9 +38,9 @@ class Activity:
 
 
 class StatusLine(QStatusBar):
-    def __init__(self, session: Session, engine: Engine, runner: Runner, writer: Writer) -> None:
+    def __init__(self, session: Session, runner: Runner, writer: Writer) -> None:
         super().__init__()
-        self._engine, self._runner, self._writer = engine, runner, writer
+        self._runner, self._writer = runner, writer
         self.setSizeGripEnabled(False)
         self.pointer = ElidedLabel()
         self.message = ElidedLabel(role="muted")
@@ -61,7 +60,7 @@ class StatusLine(QStatusBar):
         self.addPermanentWidget(holder, 1)
         self._expiry = QTimer(self, singleShot=True, interval=_MESSAGE_MILLISECONDS)
         self._expiry.timeout.connect(lambda: self.say(""))
-        for signal in (engine.changed, runner.changed, session.previewed):
+        for signal in (runner.changed, session.previewed):
             signal.connect(self._show_solving)
         runner.finished.connect(self._announce)
         runner.failed.connect(lambda _: self.say(""))
@@ -91,10 +90,7 @@ class StatusLine(QStatusBar):
     def _show_solving(self) -> None:
         runner = self._runner
         update = runner.run.preview.update if runner.run and runner.run.preview else None
-        if self._engine.compiling:
-            waiting = " The run starts right after." if runner.busy else ""
-            self.solving.show(f"Preparing the solver for this computer. This happens only once.{waiting}")
-        elif runner.stopping:
+        if runner.stopping:
             self.solving.show("Stopping…")
         elif update is None:
             self.solving.show("Starting…" if runner.busy else "")

@@ -15,6 +15,7 @@ from desci_gui.commands.tools import Tools
 from desci_gui.dialogs import questions
 from desci_gui.menus import Menus, recent_name
 from desci_gui.panels.data import dropped_paths
+from desci_gui.state.engine import prepare_solver
 from desci_gui.widgets.controls import Action
 from desci_gui.workspace import Workspace
 
@@ -46,7 +47,11 @@ class MainWindow(Workspace):
     def warm_up(self) -> None:
         """Get the solver ready, and draw once what is still hidden, so that its first use is quick."""
         hidden = (self.stage, self.charts, self.right)
-        steps: list[Action] = [self.engine.start, *(each.grab for each in hidden), self.exports.prepare]
+        steps: list[Action] = [
+            lambda: prepare_solver(self),
+            *(each.grab for each in hidden),
+            self.exports.prepare,
+        ]
         for place, step in enumerate(steps):
             QTimer.singleShot(place * _WARM_UP_MILLISECONDS, self, step)
 
@@ -99,7 +104,6 @@ class MainWindow(Workspace):
         self.tools.close()
         self.loader.reset()
         self.runner.abandon()
-        self.engine.shut_down()
         self.projects.close()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:

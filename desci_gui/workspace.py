@@ -17,7 +17,6 @@ from desci_gui.panels.reconstruct import SettingsPanel, StartPanel
 from desci_gui.panels.runs import RunsPanel
 from desci_gui.panels.system import SystemPanel
 from desci_gui.state import reels
-from desci_gui.state.engine import Engine
 from desci_gui.state.loader import Loader
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.runner import Runner
@@ -51,8 +50,7 @@ class Workspace(QMainWindow):
         self.session = Session(self)
         self.viewpoint = Viewpoint(self.session)
         self.loader = Loader(self.session)
-        self.engine = Engine(self)
-        self.runner = Runner(self.session, self.engine)
+        self.runner = Runner(self.session)
         self.writer = Writer(self)
         self.project_path: Path | None = None
         self._played: Run | None = None
@@ -83,7 +81,7 @@ class Workspace(QMainWindow):
         centre = boxed(column(self.banner, self.pages, spacing=0))
         self._columns = splitter(Qt.Orientation.Horizontal, [self.left, centre, self.right], growing=centre)
         self.setCentralWidget(self._columns)
-        self.status = StatusLine(session, self.engine, runner, self.writer)
+        self.status = StatusLine(session, runner, self.writer)
         self.setStatusBar(self.status)
 
     def _connect(self) -> None:

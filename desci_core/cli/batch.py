@@ -13,7 +13,7 @@ from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
 from desci_core.cli.outputs import Outputs, look_options
 from desci_core.cli.recording import Narrator, folder_option, restart_option
-from desci_core.cli.terminal import BAD_INPUT, FAILURE, Bar, announce_compiling, progress_bar, say
+from desci_core.cli.terminal import BAD_INPUT, FAILURE, Bar, progress_bar, say
 
 if TYPE_CHECKING:
     from desci_core.capture import Setup
@@ -61,8 +61,6 @@ def command(
             # The first report comes when the folder is there, and before anything in it is changed.
             next(reports)
             _check_joins(outputs, Path(folder), kept, force)
-            if options["scheduler"] is None:
-                announce_compiling()
             for report in reports:
                 narrator.tell(report, bar)
             if names and any(entry.solved for entry in narrator.entries):

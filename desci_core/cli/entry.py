@@ -78,7 +78,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _run(arguments)
     _prepare_process()
     status = _run(sys.argv[1:])
-    # Spares the interpreter a last walk through all that numba has built.
+    # Spares the interpreter a last walk through all that the libraries have built.
     gc.freeze()
     return status
 

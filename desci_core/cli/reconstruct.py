@@ -12,7 +12,6 @@ from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
 from desci_core.cli.outputs import Outputs, look_options
 from desci_core.cli.terminal import (
-    announce_compiling,
     duration_text,
     plain,
     print_json,
@@ -123,7 +122,6 @@ def _announce(capture: Capture, indices: list[int], settings: Settings, threads:
         f"of {size_text(tuple(size))}: "
         f"about {duration_text(cost.seconds * len(indices))} and {cost.memory / 1e6:.0f} MB."
     )
-    announce_compiling()
 
 
 def _update_text(update: Update) -> str:

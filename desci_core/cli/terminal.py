@@ -125,10 +125,3 @@ def progress_bar() -> Iterator[Bar]:
         yield bar
     finally:
         bar.close()
-
-
-def announce_compiling() -> None:
-    from desci_core.solver.warmup import kernels_cached
-
-    if not kernels_cached():
-        say("The solver is being compiled for this computer. That happens once, and can take a minute.")

@@ -11,7 +11,7 @@ import click
 from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
 from desci_core.cli.recording import Narrator, folder_option, restart_option
-from desci_core.cli.terminal import BAD_INPUT, announce_compiling, progress_bar, say
+from desci_core.cli.terminal import BAD_INPUT, progress_bar, say
 
 if TYPE_CHECKING:
     from desci_core.batch import Report
@@ -51,7 +51,6 @@ def command(source: str, folder: str, count: int | None, force: bool, as_json: b
         check_output(picture, overwrite=force)
     choices = {name: options[name] for name in ("threads", "settle")}
     narrator, shown = Narrator(folder), 0
-    announce_compiling()
     with (
         suppress(KeyboardInterrupt),
         progress_bar() as bar,

@@ -19,7 +19,7 @@ def wavelet_shrinkage(
 ) -> Floats:
     """`cube`, soft-thresholded in place. A new `shift` of the grid at each call keeps blocks from showing."""
     volume = np.empty((channels.count, *channels.shape), np.float32)
-    channels.split(cube, volume)
+    channels.split(cube, volume, workers)
     volume = dct(volume, axis=1, norm="ortho", overwrite_x=True)
     levels = min(_LEVELS, pywt.dwt_max_level(min(channels.shape[1:]), _WAVELET))
 
@@ -31,5 +31,5 @@ def wavelet_shrinkage(
         plane[:] = whole[shift[0] : shifted.shape[0], shift[1] : shifted.shape[1]]
 
     workers.each(shrink, (plane for channel in volume for plane in channel))
-    channels.join(idct(volume, axis=1, norm="ortho", overwrite_x=True), cube)
+    channels.join(idct(volume, axis=1, norm="ortho", overwrite_x=True), cube, workers)
     return cube

@@ -1,14 +1,21 @@
-"""Running serial, GIL-free kernels on all cores, with a result that does not depend on their number."""
+"""Running work on all cores, with a result that does not depend on their number."""
 
 from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Sequence
+import time
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+from desci_core.native.kernel import Job, Outcome
+
 Item = TypeVar("Item")
+
+# Seconds: how long a thread stays in machine code before it looks at Stop, how long it sleeps when it must
+# wait for another's task, and how much work it takes to pay for waking a thread.
+_TURN, _NAP, _WORTH_A_THREAD = 0.05, 1e-4, 1.5e-4
 
 
 class Stopped(Exception):
@@ -28,6 +35,8 @@ class Workers:
         self.threads = threads
         self._stop = stop or threading.Event()
         self._pool = ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix="desci")
+        self._paces: dict[object, float] = {}
+        """The seconds that a task took in the last job of each kind."""
 
     def __enter__(self) -> Workers:
         return self
@@ -41,39 +50,58 @@ class Workers:
 
     def each(self, work: Callable[[Item], Any], items: Iterable[Item]) -> None:
         """Call `work` on independent items."""
-        listed = list(items)
-        self.in_order(lambda index: work(listed[index]), [()] * len(listed))
+        waiting = list(items)[::-1]
 
-    def in_order(self, work: Callable[[int], Any], after: Sequence[Sequence[int]]) -> None:
-        """Call `work(i)` for each i, but only when all the earlier tasks in `after[i]` are done."""
-        waiting, done = list(range(len(after))), [False] * len(after)
-        changed = threading.Condition()
+        def turn() -> Outcome:
+            try:
+                item = waiting.pop()
+            except IndexError:
+                return Outcome.HANDED_OUT
+            work(item)
+            return Outcome.PAUSED
 
-        def take() -> int | None:
-            with changed:
-                while waiting:
-                    for task in waiting:
-                        if all(done[earlier] for earlier in after[task]):
-                            waiting.remove(task)
-                            return task
-                    changed.wait()
+        self._together(turn, len(waiting))
+
+    def run(self, job: Job) -> None:
+        """Do a kernel's tasks."""
+        pace = self._paces.get(job.kind)
+
+        def turn() -> Outcome:
+            began = time.perf_counter()
+            outcome, served = job.serve(1 + int(_TURN / self._paces.get(job.kind, _TURN)))
+            if served:
+                self._paces[job.kind] = (time.perf_counter() - began) / served + 1e-9
+            return outcome
+
+        self._together(
+            turn, job.tasks if pace is None else min(job.tasks, int(job.tasks * pace / _WORTH_A_THREAD))
+        )
+
+    def _together(self, turn: Callable[[], Outcome], most_threads: int) -> None:
+        dropped = False
+
+        def serve() -> Outcome | None:
+            nonlocal dropped
+            try:
+                while not dropped:
+                    self.check()
+                    outcome = turn()
+                    if outcome is Outcome.BLOCKED:
+                        time.sleep(_NAP)
+                    elif outcome is not Outcome.PAUSED:
+                        return outcome
+            except BaseException:
+                dropped = True
+                raise
             return None
 
-        def serve() -> None:
-            try:
-                while (task := take()) is not None:
-                    self.check()
-                    work(task)
-                    with changed:
-                        done[task] = True
-                        changed.notify_all()
-            finally:
-                # After a failure or Ctrl+C nobody may wait for the task that was dropped.
-                with changed:
-                    waiting.clear()
-                    changed.notify_all()
-
-        others = [self._pool.submit(serve) for _ in range(min(self.threads, len(after)) - 1)]
-        serve()
-        for other in others:
-            other.result()
+        others = [self._pool.submit(serve) for _ in range(min(self.threads, most_threads) - 1)]
+        outcome = None
+        try:
+            outcome = serve()
+        finally:
+            # A thread that has not woken yet, or has no task left to finish, is not waited for.
+            busy = [other for other in others if not other.cancel() and outcome is not Outcome.FINISHED]
+            failures = [other.exception() for other in busy]
+        for failure in filter(None, failures):
+            raise failure

@@ -1,4 +1,4 @@
 """The iteration, and the choices that steer it.
 
-Nothing is imported here: the command line reads `settings` without paying for NumPy or numba.
+Nothing is imported here: the command line reads `settings` without paying for NumPy.
 """

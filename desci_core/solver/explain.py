@@ -9,10 +9,8 @@ import numpy as np
 from desci_core.arrays import Floats
 from desci_core.cameras import camera_of
 from desci_core.optics import System
-from desci_core.priors.lowrank.aggregation import filter_groups
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.lowrank.layout import Offsets
-from desci_core.priors.lowrank.matching import match_grid
 from desci_core.priors.workers import Workers
 from desci_core.solver.presets import tuning_for
 from desci_core.solver.prior import channels_for
@@ -46,32 +44,15 @@ def explain_patch(
     channels.learn(unit)
     low_rank = LowRank(channels, tuning.rule, Workers(), published=tuning.published)
     flat = min(tuning.chains[0], key=lambda shape: shape.depth)
-    grouping = low_rank.grouping(tuning.shape_at(0, sigma) if tuning.published else flat)
-    shape, patch, layout = grouping.shape, grouping.patch, low_rank.layout
-    search = grouping.search(sigma / WHITE)
-    key = np.clip((frame, row - shape.size // 2, column - shape.size // 2), 0, search.last)
-    box = np.stack([key, key + 1], axis=1).ravel().astype(np.int64)
-    stamp = (patch.runs[: patch.channel_runs], patch.footprint, layout.zeros())
-    phases = np.zeros((layout.shape[0], 2), np.int64)
-    groups = match_grid(low_rank.load(unit, guide_for=shape), search, box, phases, 1, shape.patches, *stamp)
-
-    volume, side = low_rank.load(unit), np.arange(shape.size)
-    noisy = volume[groups[0, :, None] + layout.offsets(channels.count, shape.depth, side, side)]
-    scratch, limit = grouping.scratch(), low_rank.threshold(grouping, sigma / WHITE)
-    geometry = (patch.runs, patch.channel_runs, patch.window, patch.length)
-    filter_groups(volume, groups, *geometry, limit, tuning.rule, scratch, np.zeros_like(volume), stamp[2])
-    shrunk = scratch.group[: shape.patches, : patch.length]
-    mean = noisy.mean(axis=0)
-
-    order = np.argsort(np.square(noisy - noisy[0]).sum(axis=1), kind="stable")
-    corners = layout.positions(groups[0, order])
-    if layout.shape[0] < len(cube):
+    shape = low_rank.grouping(tuning.shape_at(0, sigma) if tuning.published else flat).shape
+    key = np.array((frame, row - shape.size // 2, column - shape.size // 2))
+    corners, noisy, clean = low_rank.one_group(unit, sigma / WHITE, shape, key)
+    if channels.shape[0] < len(cube):
         corners[:, 0] = frame  # A spectral patch holds all bands.
-
-    def pictures(group: Floats) -> Floats:
-        return WHITE * group[order, : shape.size**2].reshape(-1, shape.size, shape.size)
-
-    before, after = (WHITE * np.linalg.svd(part, compute_uv=False) for part in (noisy - mean, shrunk))
-    return PatchGroup(
-        corners, shape.size, shape.depth, pictures(noisy), pictures(shrunk + mean), before, after
+    order = np.argsort(np.square(noisy - noisy[0]).sum(axis=(1, 2, 3, 4)), kind="stable")
+    patches, denoised = (WHITE * group[order, 0, :, :, 0] for group in (noisy, clean))
+    before, after = (
+        np.linalg.svdvals(WHITE * (group - noisy.mean(axis=0)).reshape(len(group), -1)).astype(np.float32)
+        for group in (noisy, clean)
     )
+    return PatchGroup(corners[order], shape.size, shape.depth, patches, denoised, before, after)

@@ -7,7 +7,12 @@ import numpy as np
 from desci_core.arrays import Floats
 from desci_core.priors.channels import Channels, Grey, Opponent, Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
-from desci_core.priors.planes import restore_shading, tie_colour_to_brightness, total_variation
+from desci_core.priors.planes import (
+    restore_channel_shading,
+    restore_shading,
+    tie_colour_to_brightness,
+    total_variation,
+)
 from desci_core.priors.workers import Workers
 from desci_core.solver.presets import Tuning
 from desci_core.solver.schedule import WHITE
@@ -27,9 +32,8 @@ def channels_for(estimate: Floats, tuning: Tuning) -> Channels:
 
 class Prior:
     def __init__(self, estimate: Floats, tuning: Tuning, workers: Workers) -> None:
-        channels = channels_for(estimate, tuning)
+        self._channels = channels = channels_for(estimate, tuning)
         self._tuning, self._workers = tuning, workers
-        self._channels = None if type(channels) is Grey else channels
         self._low_rank = LowRank(channels, tuning.rule, workers, published=tuning.published)
 
     def __call__(
@@ -42,19 +46,18 @@ class Prior:
             self._low_rank.match(guide, sigma, tuning.shape_at(index, sigma * WHITE, chain), chain)
         if sigma * WHITE < tuning.sharper_below:
             self._low_rank.rule = tuning.rule._replace(sharpenings=tuning.rule.sharpenings + 1)
-        cube = self._low_rank(noisy, sigma, chain)
+        clean = self._low_rank.clean_channels(noisy, sigma, chain)
         if smoothing := max(tuning.smoothing, doubt * tuning.doubting_smoothing):
-            cube = total_variation(cube, smoothing * sigma, workers, self._channels)
+            clean = total_variation(clean, smoothing * sigma, workers)
+        spectral, cube = isinstance(self._channels, Spectral), np.empty(noisy.shape, np.float32)
+        if spectral and not doubt:
+            # The shading of the bands also holds what the few channels leave out.
+            self._channels.join(clean, cube, workers)
+            restore_shading(cube, noisy, tuning.shading, workers, floor=0)
+            return cube
         if tuning.shading:
-            restore_shading(cube, noisy, tuning.shading, workers)
-        if isinstance(self._channels, Spectral):
-            if doubt:
-                self._tie(cube, self._channels, doubt * tuning.doubting_tie)
-            np.maximum(cube, 0, out=cube)
+            restore_channel_shading(clean, self._low_rank.noisy_channels, tuning.shading, workers)
+        if spectral:
+            tie_colour_to_brightness(clean[:, 0], _TIE_WINDOW, doubt * tuning.doubting_tie, workers)
+        self._channels.join(clean, cube, workers, floor=0 if spectral else -np.inf)
         return cube
-
-    def _tie(self, cube: Floats, channels: Spectral, share: float) -> None:
-        volume = np.empty((channels.count, *channels.shape), np.float32)
-        channels.split(cube, volume)
-        tie_colour_to_brightness(volume[:, 0], _TIE_WINDOW, share, self._workers)
-        channels.join(volume, cube)

@@ -65,7 +65,7 @@ def reconstruct(
 
 
 def _iterates(data: DataTerm, plan: Plan, workers: Workers) -> Iterator[Iterate]:
-    # The first picture is out before numba is imported.
+    # The first picture is out before any kernel is loaded.
     yield Iterate(start := still_picture(data), 0, {})
     iterates = plan.iterates(data, start, workers)
     del start

@@ -1,16 +1,6 @@
-"""Compiling the kernels ahead of the first run. They are kept on disk, so it happens once."""
+"""Compiling the kernels ahead of the first run. That takes a second or two, once: they are kept on disk."""
 
 from __future__ import annotations
-
-from desci_core.priors.kernel_cache import cache_folder
-
-_KERNELS = ("denoise_plane", "match_grid", "match_holes", "filter_groups")
-
-
-def kernels_cached() -> bool:
-    """Whether a run can start without compiling. This does not import numba."""
-    folder = cache_folder()
-    return folder is not None and all(any(folder.rglob(f"*{name}*.nbc")) for name in _KERNELS)
 
 
 def compile_kernels() -> None:

@@ -13,7 +13,6 @@ from desci_core.capture import Capture
 from desci_core.errors import InputError
 from desci_core.pipeline import Reconstruction
 from desci_core.solver.settings import Settings
-from desci_gui.state.engine import Engine
 from desci_gui.state.runs import Preview, Run
 from desci_gui.state.session import Session
 from desci_gui.tasks import Task, explain, give_way, start_task
@@ -53,14 +52,13 @@ class Runner(QObject):
     finished = Signal(object)
     failed = Signal(str)
 
-    def __init__(self, session: Session, engine: Engine) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._session, self._engine = session, engine
+        self._session = session
         self._task: Task | None = None
         self._wanted: tuple[Capture, Settings, Sequence[int] | None] | None = None
         self._afterwards: Callable[[], object] | None = None
         self.run: Run | None = None
-        engine.changed.connect(self._begin)
         session.capture_changed.connect(self._stop_if_replaced)
 
     @property
@@ -83,7 +81,6 @@ class Runner(QObject):
         capture = self._session.capture
         if capture is not None and (not self.busy or self.stopping):
             self._wanted = (capture, self._session.settings, snapshots)
-            self._engine.start()
             self._begin()
             self.changed.emit()
 
@@ -112,7 +109,7 @@ class Runner(QObject):
             self.stop()
 
     def _begin(self) -> None:
-        if self._wanted is None or self._task is not None or self._engine.compiling:
+        if self._wanted is None or self._task is not None:
             return
         (capture, settings, snapshots), self._wanted = self._wanted, None
         name = settings.title + (", region" if capture.setup.crop else "")

@@ -70,8 +70,6 @@ def open_window(qapp, answers, private_folders):
 
     def make():
         opened.append(window := MainWindow())
-        # Tests solve with GAP-TV, which compiles in a moment, rather than wait for every kernel.
-        window.engine.shut_down()
         window.session.set_settings(QUICK)
         window.setWindowState(Qt.WindowState.WindowNoState)
         window.resize(1366, 700)

@@ -1,4 +1,4 @@
-"""The command `desci-gui`, the background compile, and work off the GUI thread."""
+"""The command `desci-gui`, and work off the GUI thread."""
 
 import subprocess
 import sys
@@ -10,7 +10,6 @@ from PySide6.QtCore import QObject
 from desci_gui import system_libraries
 from desci_gui.dialogs.help import About, Guide
 from desci_gui.launch import main
-from desci_gui.state import engine
 from desci_gui.tasks import Latest, start_task, tasks_running
 
 _RUN_A_DEMO = """
@@ -46,23 +45,6 @@ def test_a_missing_library_gets_the_command_that_installs_it(monkeypatch, capsys
     monkeypatch.setattr("shutil.which", lambda program: program == "dnf")
     assert main([]) == 1
     assert "sudo dnf install -y xcb-util-cursor\n" in capsys.readouterr().err
-
-
-def test_a_run_waits_for_the_first_compile_and_says_so(user, window, bench, monkeypatch, tmp_path):
-    user.drop(bench.video())
-    gate = tmp_path / "compiled"
-    monkeypatch.setattr(engine, "kernels_cached", lambda: False)
-    monkeypatch.setattr(engine, "compile_kernels", lambda: None)
-    monkeypatch.setattr(
-        engine, "_COMPILE", f"import os, time\nwhile not os.path.exists({str(gate)!r}): time.sleep(0.01)"
-    )
-    window.engine._started = False
-    user.click(window.start.button)
-    assert "only once" in window.status.solving.text.text()
-    assert window.session.runs == []
-    gate.touch()
-    user.until(lambda: not window.runner.busy)
-    assert window.session.shown.result.status == "finished"
 
 
 def test_help_and_about(user, window):

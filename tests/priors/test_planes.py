@@ -56,6 +56,6 @@ def test_workers_pass_on_a_failure_and_a_stop():
     stop = threading.Event()
     with Workers(3, stop) as workers:
         with pytest.raises(ZeroDivisionError):
-            workers.in_order(lambda task: 1 / (task - 2), [[], [0], [1], [2], [3]])
+            workers.each(lambda task: 1 / (task - 2), range(5))
         with pytest.raises(Stopped):
             workers.each(lambda _: stop.set(), range(50))

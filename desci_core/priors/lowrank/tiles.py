@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 
 import numpy as np
+from numpy.typing import NDArray
 
+from desci_core.native.values import LANES
 from desci_core.priors.lowrank.layout import Offsets
 from desci_core.priors.lowrank.shapes import GroupShape
-from desci_core.priors.simd import LANES
 
-_LEAST_SIDE = 48
+_LEAST_SIDE = 40
 
 
 @dataclass(frozen=True)
@@ -20,13 +21,13 @@ class Tiling:
 
     boxes: Offsets
     """For each tile, the start and end of its frames, rows and columns."""
-    after: list[list[int]]
-    """For each tile, the neighbours that go before it."""
+    after: NDArray[np.int32]
+    """For each tile, the neighbours that go before it, padded with −1."""
 
     @classmethod
     def of(cls, cube_shape: tuple[int, int, int], shape: GroupShape) -> Tiling:
-        # A tile is as wide as its two neighbours reach into it. A hole's key starts up to a patch early.
-        side = max(2 * (shape.radius + shape.size), _LEAST_SIDE)
+        # A tile is as wide as its two neighbours reach into it. A hole's key starts a third of a patch early.
+        side = max(2 * shape.radius + shape.size + shape.size // 3, _LEAST_SIDE)
         least = (max(2 * (shape.frames + shape.depth), 8), side, side + LANES)
         spans = [_spans(length, each) for length, each in zip(cube_shape, least, strict=True)]
         cells = sorted(product(*(range(len(axis)) for axis in spans)), key=_turn)
@@ -40,7 +41,9 @@ class Tiling:
             ]
             for index, cell in enumerate(cells)
         ]
-        return cls(np.array(boxes, np.int64), after)
+        most = max(map(len, after))
+        table = np.array([earlier + [-1] * (most - len(earlier)) for earlier in after], np.int32)
+        return cls(np.array(boxes, np.int64), table)
 
 
 def _spans(length: int, least: int) -> list[tuple[int, int]]:

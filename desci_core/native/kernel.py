@@ -1,0 +1,174 @@
+"""A kernel does one task of many. Threads share the tasks out in machine code, without the GIL."""
+
+from __future__ import annotations
+
+import ctypes
+import inspect
+import struct
+from collections.abc import Callable, Iterator
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numpy.typing import NDArray
+
+from desci_core.native.compiler import address_of
+from desci_core.native.control import repeat, span, when
+from desci_core.native.maths import choose, from_bits
+from desci_core.native.values import INT, INT32, REAL, Array, Pointer, Tracing, Value, Variable
+
+_ELEMENTS = {np.dtype(np.float32): REAL, np.dtype(np.int32): INT32, np.dtype(np.int64): INT}
+_SERVE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p, ctypes.c_void_p, ctypes.c_int64)
+_WAITING, _TAKEN, _DONE = range(3)
+# How many tasks a thread looks at in vain before it gives up its core: some tens of microseconds.
+_PATIENCE = 50_000
+_CACHE_LINE = 64
+
+
+class Outcome(IntEnum):
+    """Why a thread came back from a job."""
+
+    FINISHED = 0
+    HANDED_OUT = 1
+    """Other threads are still at the last tasks."""
+    BLOCKED = 2
+    """The tasks that are left must wait for those of other threads."""
+    PAUSED = 3
+    """It has done its quota."""
+
+
+class Kernel:
+    """Decorates `function(task, scratch, *arguments)`.
+
+    Arguments may be arrays of float32, int32 or int64, numbers, and named tuples of these. A bool, a range
+    or None is known while the kernel is written, so each of its values has machine code of its own.
+    """
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        self._function = function
+        self._variants: dict[tuple[object, ...], Any] = {}
+
+    def __call__(
+        self, tasks: int, *arguments: object, scratch: int = 0, after: NDArray[np.int32] | None = None
+    ) -> Job:
+        """`scratch` counts the floats that a task may work in; they hold rubbish at first.
+
+        Row i of `after` lists the earlier tasks that must be done before task i, padded with −1.
+        """
+        after = np.empty((tasks, 0), np.int32) if after is None else after
+        everything = (np.zeros(tasks, np.int64), after, *arguments)
+        words: list[int] = []
+        variant = _pack(everything, words)
+        if variant not in self._variants:
+            name = f"{self._function.__module__}.{self._function.__name__}"
+            folder = Path(inspect.unwrap(self._function).__code__.co_filename).parent
+            address = address_of(
+                name, repr(variant), folder, lambda module: self._write(module, name, everything)
+            )
+            self._variants[variant] = _SERVE(address)
+        return Job(self._variants[variant], struct.pack(f"{len(words)}q", *words), tasks, scratch, everything)
+
+    def _write(self, module: ir.Module, name: str, examples: tuple[object, ...]) -> None:
+        function = ir.Function(module, ir.FunctionType(INT, [INT.as_pointer(), INT, INT]), name)
+        function.attributes.add("nounwind")
+        Tracing.builder = builder = ir.IRBuilder(function.append_basic_block())
+        builder.branch(body := function.append_basic_block())
+        builder.position_at_end(body)
+        packed, memory, quota = Pointer(function.args[0], INT), *map(Value, function.args[1:])
+        states, after, *arguments = _unpacked(examples, (packed[i] for i in range(1 << 16)))
+        scratch = Pointer(
+            builder.inttoptr(((memory + _CACHE_LINE - 1) & -_CACHE_LINE).code, REAL.as_pointer()), REAL
+        )
+        outcome = _serve(states, after, quota, lambda task: self._function(task, scratch, *arguments))
+        builder.ret(outcome.code)
+
+
+class Job:
+    """A kernel's tasks on some arguments. Any number of threads may `serve` it at once."""
+
+    def __init__(self, code: Any, packed: bytes, tasks: int, scratch: int, arguments: object) -> None:
+        self.tasks, self.kind = tasks, (id(code), tasks)
+        self._code, self._packed, self._scratch = code, packed, scratch
+        self._kept_alive = arguments
+
+    def serve(self, quota: int) -> tuple[Outcome, int]:
+        """Do at most `quota` tasks, and tell how many were done."""
+        scratch = np.empty(self._scratch + _CACHE_LINE, np.float32)
+        served, outcome = divmod(self._code(self._packed, scratch.ctypes.data, quota), len(Outcome))
+        return Outcome(outcome), served
+
+    def run(self) -> None:
+        """Do all tasks in this thread."""
+        self.serve(self.tasks)
+
+
+def _pack(value: object, words: list[int]) -> Any:
+    """Append `value` to `words`, and return what the machine code depends on."""
+    if value is None or isinstance(value, bool | range):
+        return value
+    if isinstance(value, np.ndarray):
+        words += (value.ctypes.data, *value.shape, *(stride // value.itemsize for stride in value.strides))
+        return value.dtype.str, value.ndim
+    if isinstance(value, tuple):
+        return tuple([_pack(item, words) for item in value])
+    if isinstance(value, int | np.integer):
+        words.append(int(value))
+        return "int"
+    words += struct.unpack("i", np.float32(value).tobytes())  # type: ignore[arg-type]
+    return "float"
+
+
+def _unpacked(example: Any, words: Iterator[Value]) -> Any:
+    """The stand-in for what `_pack` makes of `example`."""
+    if example is None or isinstance(example, bool | range):
+        return example
+    if isinstance(example, np.ndarray):
+        element = _ELEMENTS[example.dtype]
+        first = Tracing.builder.inttoptr(next(words).code, element.as_pointer())
+        shape, strides = ([next(words) for _ in example.shape] for _ in range(2))
+        return Array(first, element, shape, strides)
+    if isinstance(example, tuple):
+        return getattr(example, "_make", tuple)([_unpacked(item, words) for item in example])
+    return next(words) if isinstance(example, int | np.integer) else from_bits(next(words))
+
+
+def _serve(states: Array, after: Array, quota: Value, work: Callable[[Value], None]) -> Value:
+    """Take the first task that is ready, again and again."""
+    builder, count = Tracing.builder, states.shape[0]
+
+    def state(task: Value) -> Value:
+        return Value(builder.load_atomic((states + task).code, "acquire", 8))
+
+    unfinished, served, in_vain, outcome = Variable(0), Variable(0), Variable(0), Variable(0)
+    with repeat() as serving:
+        with repeat() as skipping:
+            outcome.set(Outcome.FINISHED)
+            serving.leave_if(unfinished >= count)
+            skipping.leave_if(state(unfinished) < _DONE)
+            unfinished += 1
+        serving.leave_if(served >= quota)
+        task = Variable(unfinished)
+        outcome.set(Outcome.HANDED_OUT)
+        with repeat() as looking:
+            looking.leave_if(task >= count)
+            with when(state(task).equals(_WAITING)):
+                outcome.set(Outcome.BLOCKED)
+                missing = Variable(0)
+                for i in span(0, after.shape[1]):
+                    with when((earlier := after.at(task)[i]) >= 0):
+                        missing += state(earlier) < _DONE
+                    in_vain += 1
+                with when(missing.equals(0)):
+                    swap = builder.cmpxchg((states + task).code, INT(_WAITING), INT(_TAKEN), "acquire")
+                    looking.leave_if(Value(builder.extract_value(swap, 1)))
+            task += 1
+            in_vain += 1
+        with when(task < count):
+            work(task.now())
+            builder.store_atomic(INT(_DONE), (states + task).code, "release", 8)
+            served += 1
+            in_vain.set(0)
+        serving.leave_if(in_vain > _PATIENCE)
+    return served * len(Outcome) + choose((served >= quota) & (unfinished < count), Outcome.PAUSED, outcome)
