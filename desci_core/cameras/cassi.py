@@ -1,7 +1,15 @@
-"""CASSI: one mask, then a prism."""
+"""CASSI: one mask, then a prism; or one mask between two prisms."""
 
-from desci_core.cameras.model import SHEAR_FIELDS, Camera
-from desci_core.optics import Cassi
+from desci_core.arrays import Floats
+from desci_core.cameras.model import SHEAR_FIELDS, Camera, Geometry
+from desci_core.optics import Cassi, DualCassi
+
+
+def _optics(masks: Floats, geometry: Geometry) -> Cassi:
+    if geometry.stack == "dual":
+        return DualCassi(geometry.by_shot(masks), geometry.dispersion)
+    return Cassi(geometry.by_shot(masks), geometry.dispersion, stack=geometry.stack)
+
 
 CASSI = Camera(
     name="cassi",
@@ -10,6 +18,6 @@ CASSI = Camera(
     story="All bands pass one mask. A prism moves each by its own amount, and the sensor adds them up.",
     content="spectra",
     fields=(*SHEAR_FIELDS, "wavelengths"),
-    optics=lambda masks, geometry: Cassi(geometry.by_shot(masks), geometry.dispersion, stack=geometry.stack),
+    optics=_optics,
     shear="dispersion",
 )

@@ -28,7 +28,7 @@ class Geometry:
 
     def by_shot(self, masks: Floats) -> Floats:
         """Masks with the axes that sheared optics take."""
-        bands = [self.dispersion.bands] * (self.stack is not None)
+        bands = [self.dispersion.bands] * (self.stack in ("scene", "sensor"))
         return masks.reshape(*[self.shots] * (self.shots > 1), *bands, *masks.shape[-2:])
 
 

@@ -29,6 +29,7 @@ from desci_core.errors import InputError
 from desci_core.io.errors import blaming
 from desci_core.io.hashes import file_hash
 from desci_core.optics import MaskedOptics, System
+from desci_core.optics.bayer import BayerPattern, shifted_pattern
 from desci_core.solver.problem import Problem
 
 _WORRYING_SHARE = 0.01
@@ -162,6 +163,14 @@ class Capture:
         cube, crop = self._whole_truth(index), self.resolved.crop
         return cube if crop is None else np.ascontiguousarray(cube[:, crop.rows, crop.columns])
 
+    @property
+    def truth_mosaic(self) -> BayerPattern | None:
+        """Where the truth of a colour video is the sensor's mosaic: its pattern, after the crop."""
+        if not (self.resolved.bayer and self.has_truth(0)) or self._inputs["truth"].stack.coloured:
+            return None
+        crop = self.resolved.crop
+        return shifted_pattern(self.resolved.bayer, *((crop.top, crop.left) if crop else (0, 0)))
+
     def _whole_truth(self, index: int) -> Floats:
         stack = self._inputs["truth"].stack
         read = stack.read if self.camera.coloured else stack.read_grey
@@ -219,7 +228,8 @@ class Capture:
         if not self.has_truth(0):
             return []
         snapshot, valid = self._usable(0)
-        light = self._whole_truth(0) * (self.white_reference.gains if self.white_reference else np.float32(1))
+        truth = self._whole_truth(0)[..., None].repeat(3, -1) if self.truth_mosaic else self._whole_truth(0)
+        light = truth * (self.white_reference.gains if self.white_reference else np.float32(1))
         seen, expected = (float(each[valid].sum()) for each in (snapshot, self.optics.forward(light)))
         if min(seen, expected) > 0 and max(seen, expected) > _TRUTH_SCALE_TOLERANCE * min(seen, expected):
             return [f"The snapshot is {seen / expected:.3g} times as bright as its truth: PSNR will mislead."]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from typing import Any
+import re
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from desci_core.io import roles
 from desci_core.io.errors import blaming
 from desci_core.io.source import Source
 from desci_core.io.stack import as_grey
-from desci_core.io.tables import stored_wavelengths
 from desci_core.optics import Optics
 
 _VALUES_AT_ONCE = 2**24
@@ -36,38 +34,6 @@ def average(role: str, picked: Picked, size: tuple[int, int]) -> Floats:
         if not np.isfinite(total).any():
             raise InputError(f"The {role} frame holds nothing but NaN.", "Choose another.")
     return (total / len(stack)).astype(np.float32)
-
-
-def stated_in_files(setup: Setup, *inputs: Picked) -> Setup:
-    """`setup`, with what it leaves open filled in from its files."""
-    for picked in inputs:
-        facts, stated = picked.contents.facts, {}
-        if "system" in facts and setup.implied_system in (None, facts["system"]):
-            own_dispersion = setup.bands or setup.step is not None or setup.band_offsets
-            names = (
-                "system",
-                "bayer",
-                "direction",
-                "exposure",
-                *(() if own_dispersion else ("bands", "step")),
-            )
-            stated = {name: facts[name] for name in names if name in facts}
-        for name, fact in stated.items():
-            value: Any = fact.strip() if isinstance(fact, str) else fact[0]
-            # Another program may use these names for something else.
-            with suppress(InputError, ValueError, OverflowError):
-                if getattr(setup, name) is None:
-                    setup = setup.changed(**{name: int(value) if name == "bands" else value})
-        listed = stored_wavelengths(picked.contents)
-        if (
-            listed
-            and setup.wavelengths is None
-            and (not setup.implied_system or camera_of(setup.implied_system).spectral)
-        ):
-            bands = setup.bands or len(setup.band_offsets or listed)
-            with suppress(InputError):
-                setup = setup.changed(wavelengths=listed if len(listed) in (bands, 2) else None)
-    return setup
 
 
 def truth_options(setup: Setup, snapshots: Picked, masks: Picked, remarks: Remarks) -> list[Picked]:
@@ -102,6 +68,8 @@ def truth_that_fits(truths: list[Picked], setup: Setup, optics: Optics, remarks:
             raise
         remarks.warnings.append(f"The truth in the file is not used. {error.cause}")
         return None
+    if len(optics.cube_shape) == 4 and not picked.stack.coloured:
+        remarks.notes.append("The truth is a mosaic, so each pixel is scored in its own colour only.")
     return picked
 
 
@@ -113,7 +81,8 @@ def _check_truth(picked: Picked, frames: int, size: tuple[int, int], camera: Cam
             mend,
         )
     first = stack.read(0, frames)
-    if camera.coloured and not stack.coloured:
+    is_mosaic = re.search("bayer|mosaic", stack.array.name or stack.array.path.name, re.IGNORECASE)
+    if camera.coloured and not (stack.coloured or is_mosaic):
         raise InputError("The truth is grey, and the result in colour.", mend)
     if not camera.coloured and stack.coloured and as_grey(first) is None:
         raise InputError("The truth is in colour, and the result grey.", mend)

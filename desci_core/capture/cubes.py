@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +18,12 @@ from desci_core.io import roles
 from desci_core.io.errors import blaming
 from desci_core.io.formats import VIDEO_SUFFIXES
 from desci_core.io.source import Source, SourceLike
-from desci_core.io.stack import as_grey
+from desci_core.io.stack import as_grey, readings
+from desci_core.io.stored import Contents
 from desci_core.io.tables import stored_wavelengths
 from desci_core.optics import System
+
+_SPECTRAL_FORMATS = ("ENVI", "ESRI")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,10 @@ class Cube:
     """The seconds that all its frames span."""
     pixel_size: float | None = None
     """In micrometres."""
+    scenes: int = 1
+    """How many cubes follow one another in `values`."""
+    peak: float | None = None
+    """The largest count, where the file states its depth."""
 
 
 def _pick_cube(source: Source) -> Picked:
@@ -61,6 +70,11 @@ def read_cube(source: SourceLike, count: int | None = None, first: int = 0) -> C
     # Other programs use this name too, in units of their own.
     size = facts.get("pixel_size") if "result" in facts else None
     pixel_size = float(size[0]) if isinstance(size, tuple) and 0 < size[0] < np.inf else None
+    scenes = stack.length("s") if len(values) == total and stack.length("t") > 1 else 1
+    bits = facts.get("bits") if picked.contents.format == "video" else None
+    known = partial(
+        Cube, pixel_size=pixel_size, scenes=scenes, peak=2 ** bits[0] - 1 if isinstance(bits, tuple) else None
+    )
     if values.ndim == 4 and facts.get("result") != "bayer" and (grey := as_grey(values)) is not None:
         values = grey
     if values.ndim == 4:
@@ -69,13 +83,15 @@ def read_cube(source: SourceLike, count: int | None = None, first: int = 0) -> C
         listed = stored_wavelengths(picked.contents)
         if listed and total % len(listed) == 0:
             wavelengths = (listed * (total // len(listed)))[first : first + len(values)]
-            return Cube(values, "cassi", total, wavelengths, pixel_size=pixel_size)
-        stated = CAMERAS.get(str(facts.get("result", "cassi" if picked.contents.format == "ENVI" else "")))
+            return known(values, "cassi", total, wavelengths)
+        stated = CAMERAS.get(
+            str(facts.get("result", "cassi" if picked.contents.format in _SPECTRAL_FORMATS else ""))
+        )
         system = stated.name if stated and not stated.coloured else "cacti"
     interval = facts.get("frame_interval")
-    known = isinstance(interval, tuple) and 0 < interval[0] < np.inf
-    exposure = float(interval[0]) * len(values) if interval and known else None
-    return Cube(values, system, total, exposure=exposure, pixel_size=pixel_size)
+    timed = isinstance(interval, tuple) and 0 < interval[0] < np.inf
+    exposure = float(interval[0]) * len(values) if interval and timed else None
+    return known(values, system, total, exposure=exposure)
 
 
 def is_result(source: SourceLike) -> bool:
@@ -93,10 +109,21 @@ def is_result(source: SourceLike) -> bool:
     ):
         return False
     spectral = (
-        contents.format == "ENVI" and len(contents.arrays) == 1 and len(contents.arrays[0].lengths) == 3
+        contents.format in _SPECTRAL_FORMATS
+        and len(contents.arrays) == 1
+        and len(contents.arrays[0].lengths) == 3
     )
-    video = Path(source.path).suffix.lower() in VIDEO_SUFFIXES
+    video = Path(source.path).suffix.lower() in VIDEO_SUFFIXES and not _is_camera_video(contents)
     return "result" in contents.facts or spectral or video or bool(roles.named(contents, "result"))
+
+
+def _is_camera_video(contents: Contents) -> bool:
+    """Lossless and grey, as snapshots are recorded."""
+    if contents.facts.get("compression") != "lossless":
+        return False
+    with suppress(InputError):
+        return readings(contents.arrays[0])[0].read_grey(0, 1).size > 0
+    return False
 
 
 def thumbnail(source: SourceLike, side: int = 150) -> Floats:

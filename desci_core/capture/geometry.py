@@ -15,6 +15,7 @@ from desci_core.cameras.cassi import CASSI
 from desci_core.cameras.model import TIME_FIELDS
 from desci_core.capture.choices import Choice, ChoiceError, choice
 from desci_core.capture.setup import CAMERA_FIELDS, MOST_FRAMES, Setup
+from desci_core.capture.stacks import offsets_of_copies, offsets_of_margins, tapers
 from desci_core.errors import InputError, Remark
 from desci_core.optics import Dispersion
 
@@ -36,16 +37,22 @@ class Remarks:
 class Shapes:
     """What the geometry is inferred from."""
 
-    sensor: tuple[int, int]
+    first: Floats
+    """The first snapshot."""
     snapshots: int
     masks: Floats
     """(masks, rows, columns)."""
     mask_file: str | None
+    mask_name: str = ""
     sets: int = 1
     """Into how many stacks the mask file is divided."""
     truth_frames: int | None = None
     colour_from: str = ""
     """What in the file speaks of colour, if anything does."""
+
+    @property
+    def sensor(self) -> tuple[int, ...]:
+        return self.first.shape
 
     @property
     def spare(self) -> tuple[int, int]:
@@ -150,6 +157,11 @@ class _Inference:
         setup, shapes = self.setup, self.shapes
         count, spare = len(shapes.masks), shapes.spare
         system, shears = setup.implied_system, _sheared(setup) is not None
+        if min(spare) < 0 == max(spare) and system and CAMERAS[system].spectral:
+            return self.with_scene_masks(dual=True)
+        if setup.stack == "dual":
+            cause = f"{self.sizes}, but a spectral camera's mask between two prisms is the longer one."
+            raise self.refusal(cause, "Change that.", "stack", [choice("One prism", self.given, stack=None)])
         if min(spare) != 0 or (max(spare) > 0 and not shears):
             raise self.wrong_size()
         if max(spare) > 0:
@@ -170,12 +182,47 @@ class _Inference:
                 field="mask",
                 options=("mask_step", "mask_count", "bands", "step", "direction"),
             )
-        margins = _margins(shapes.masks) if shears else None
+        margins = (offsets_of_margins(shapes.masks) or self.sheared_copies()) if shears else None
         if (shears and system) or margins:
             return self.with_sensor_stack(margins)
         if system is None and shapes.colour_from:
             self.remarks.notes.append(f"Colour video is assumed, because of {shapes.colour_from}.")
         return self.of_camera(CAMERAS[system] if system else COLOUR if shapes.colour_from else GREY)
+
+    def sheared_copies(self) -> Dispersion | None:
+        """Shifted copies of one mask come from a prism, from two, or from a mask that moves."""
+        setup, shapes = self.setup, self.shapes
+        stated = setup.step is not None or setup.band_offsets or setup.mask_step or setup.stack == "scene"
+        if stated or (setup.shots or shapes.sets) > 1 or shapes.colour_from:
+            return None
+        if (found := offsets_of_copies(shapes.masks)) is None or setup.direction not in (
+            None,
+            found.direction,
+        ):
+            return None
+        steps = set(np.diff(found.offsets).tolist())
+        spacing = {"step": min(steps)} if len(steps) == 1 else {"band_offsets": found.offsets}
+        apart = f"{min(steps):g} px" if len(steps) == 1 else "a little"
+        copies = f"The masks are copies of one, each {apart} further {found.direction}"
+        # This is the name that spectral toolboxes give such a stack.
+        named = "3d_shift" in shapes.mask_name.lower()
+        if named or (setup.implied_system and tapers(shapes.first, found)):
+            evidence = f"are called {shapes.mask_name}" if named else "the snapshot fades at both ends"
+            self.remarks.notes.append(f"{copies}, and {evidence}, so the light is taken to be sheared.")
+            return found
+        if setup.implied_system:
+            return None
+        if len(steps) > 1 or not tapers(shapes.first, found, strictly=True):
+            cause = f"{copies}, as a moving mask gives. If a prism moved them, the snapshot is spectral."
+            self.remarks.notes.append(Remark(cause, "system"))
+            return None
+        offer = choice(
+            "It is a spectral camera", self.given, system=CASSI.name, direction=found.direction, **spacing
+        )
+        cause = f"{copies}, and the snapshot fades at both ends: it may be spectral, but is solved as video."
+        self.remarks.warnings.append(Remark(cause, changes=offer.changes))
+        self.remarks.suggestions.append(offer)
+        return None
 
     def of_camera(self, camera: Camera, **changes: Any) -> Setup:
         """Without the fields of other cameras."""
@@ -193,6 +240,8 @@ class _Inference:
             choices += [
                 choice(f"It is a {c.title.lower()} camera", self.given, system=c.name) for c in sheared
             ]
+        if min(shapes.spare) < 0 == max(shapes.spare) and len(shapes.masks) in (1, shapes.snapshots):
+            choices.append(choice("It is a spectral camera with two prisms", self.given, system=CASSI.name))
         mend = "Use the masks that were calibrated for this snapshot, cropped alike."
         return self.refusal(f"{self.sizes}.", mend, "mask", choices)
 
@@ -201,7 +250,9 @@ class _Inference:
         setup, shapes = self.setup, self.shapes
         count, bands = len(shapes.masks), self.stated_bands()
         shots = setup.shots or shapes.sets
-        may_be_shots = setup.shots is None and setup.stack is None and shots == 1 and max(shapes.spare) > 0
+        may_be_shots = (
+            setup.shots is None and setup.stack in (None, "dual") and shots == 1 and any(shapes.spare)
+        )
         one_each = shapes.snapshots % count == 0 if bands else shapes.snapshots == count
         if may_be_shots and one_each and bands != count:
             shots = count
@@ -251,21 +302,27 @@ class _Inference:
                 )
         return self.sheared(shots=shots, bands=bands, stack=setup.stack or "sensor", **changes)
 
-    def with_scene_masks(self) -> Setup:
+    def with_scene_masks(self, *, dual: bool = False) -> Setup:
+        """The sizes differ by the dispersion. Between two prisms it is the mask that is longer."""
         setup, shapes = self.setup, self.shapes
-        extent, directions = max(shapes.spare), ("right", "left") if shapes.spare[1] else ("down", "up")
+        extent, directions = (
+            max(map(abs, shapes.spare)),
+            ("right", "left") if shapes.spare[1] else ("down", "up"),
+        )
         if setup.direction not in (None, *directions):
             choices = [
                 choice(f"{self.shear.capitalize()} {way}", self.given, direction=way) for way in directions
             ]
             cause = f"{self.sizes}, so the {self.shear} cannot run {setup.direction}."
             raise self.refusal(cause, f"It runs {' or '.join(directions)}.", "direction", choices)
-        if setup.stack == "sensor":
+        if setup.stack == "sensor" and not dual:
             cause = f"{self.sizes}, so the masks are not as on the sensor."
             raise self.refusal(
                 cause, "Change that.", "stack", [choice("As on the scene", self.given, stack="scene")]
             )
         shots, stacked = self.split()
+        if dual and stacked:
+            raise self.wrong_size()
         bands = stacked or self.stated_bands()
         if bands is None:
             bands = self.likeliest_bands(extent)
@@ -287,7 +344,9 @@ class _Inference:
                 f"{bands} {self.bands} over {extent} px make a fractional step of {step:.4g} px. "
                 "If the bench's step is another, state it."
             )
-        stack = "scene" if stacked else None
+        if dual:
+            self.remarks.notes.append(f"{self.sizes}, so the mask is taken to lie between two prisms.")
+        stack = "dual" if dual else "scene" if stacked else None
         return self.sheared(
             shots=shots, bands=bands, step=step, stack=stack, direction=setup.direction or directions[0]
         )
@@ -357,18 +416,3 @@ def _whole_steps(extent: int, camera: Camera) -> list[tuple[int, float]]:
     fitting = [(min(extent // step + 1, MOST_FRAMES), float(step)) for step in steps]
     # Benches with steps of 1 or 2 pixels are by far the commonest.
     return sorted(fitting, key=lambda each: (each[1] > 2, abs(math.log(each[0] / camera.usual_count))))
-
-
-def _margins(masks: Floats) -> Dispersion | None:
-    """The dispersion of a stack in which a window of one width moves on from band to band, amid zeros."""
-    for axis, directions in ((1, ("right", "left")), (2, ("down", "up"))):
-        if masks[0].any(axis=axis - 1).all():
-            continue
-        lit = np.asarray(masks.any(axis=axis))
-        starts, ends = (edges - edges.min() for edges in (lit.argmax(axis=1), lit[:, ::-1].argmax(axis=1)))
-        extent = int(starts.max())
-        # A rolling shutter is such a window too, but a narrow one.
-        if 0 < extent < lit.shape[1] * 2 / 3 and (starts + ends == extent).all():
-            direction: Any = directions[int(starts[0] > starts[-1])]
-            return Dispersion(tuple(map(float, ends if starts[0] > starts[-1] else starts)), direction)
-    return None

@@ -16,11 +16,12 @@ from desci_core.calibration.mosaic import green_sites
 from desci_core.calibration.sensor import Sensor
 from desci_core.capture.capture import Capture
 from desci_core.capture.choices import choice
-from desci_core.capture.companions import average, stated_in_files, truth_options, truth_that_fits
+from desci_core.capture.companions import average, truth_options, truth_that_fits
 from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, pin_geometry, spare_lines
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.selection import Picked, options_for, pick, pick_pair, with_inner_folders
 from desci_core.capture.setup import MOST_FRAMES, Setup
+from desci_core.capture.statements import heeding_files, stated_in_files, warn_of_objects
 from desci_core.capture.white_card import pick_white
 from desci_core.errors import InputError, Remark
 from desci_core.io import roles
@@ -97,8 +98,9 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
     with blaming("mask", mask_file):
         masks, unknown = _prepared_masks(inputs["mask"].stack, given, sensor, size)
     stated = stated_in_files(given, snapshots, inputs["mask"])
+    warn_of_objects(given, inputs, remarks)
     masks, covered = cut_to_scene(stated, masks, size, remarks)
-    truth = next((each.stack for each in truths if each.stack.size == masks.shape[1:]), None)
+    truth = next((each.stack for each in truths if each.stack.size == min(masks.shape[1:], size)), None)
     with blaming("snapshot"):
         first = sensor.correct(snapshots.stack.read_grey(0, 1)[0])
     window = (slice(None), slice(None))
@@ -106,15 +108,16 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
         window = spare_lines(stated, first, masks.shape[1:], None if truth is None else len(truth), remarks)
         sensor, first = sensor.within(window), first[window]
     shapes = Shapes(
-        sensor=first.shape,
+        first=first,
         snapshots=len(snapshots.stack),
         masks=masks,
         mask_file=mask_file or None,
+        mask_name=inputs["mask"].stack.array.name or Path(mask_file).name,
         sets=inputs["mask"].stack.length("s") if len(masks) == len(inputs["mask"].stack) else 1,
         truth_frames=None if truth is None else len(truth),
         colour_from=_colour_evidence(snapshots.stack, truth),
     )
-    setup = pin_geometry(stated, given, shapes, remarks)
+    setup = heeding_files(pin_geometry(stated, given, shapes, remarks), inputs, remarks)
     if not setup.camera.shear:
         setup = _with_pattern(setup, given, green_sites(first, masks.sum(axis=0)), remarks)
     with blaming("mask", mask_file):

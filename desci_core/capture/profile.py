@@ -18,9 +18,10 @@ import numpy as np
 
 from desci_core.arrays import Floats
 from desci_core.calibration.masks import is_binary
-from desci_core.capture.companions import average, stated_in_files
+from desci_core.capture.companions import average
 from desci_core.capture.selection import options_for, pick, pick_pair
 from desci_core.capture.setup import Setup
+from desci_core.capture.statements import stated_in_files
 from desci_core.capture.white_card import mean_by_shot, pick_white
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName, atomic_file, write_failure

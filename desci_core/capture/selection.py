@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ from desci_core.errors import InputError
 from desci_core.io import roles
 from desci_core.io.errors import blaming, reading
 from desci_core.io.folder import is_data_file, open_contents
-from desci_core.io.formats import TEXT_SUFFIXES
+from desci_core.io.formats import TEXT_SUFFIXES, open_file
 from desci_core.io.limits import MOST_ARRAYS
 from desci_core.io.source import Source, axes_text
 from desci_core.io.stack import Stack, as_grey, readings
@@ -57,6 +59,15 @@ class Picked:
     def files(self) -> tuple[Path, ...]:
         array = self.stack.array
         return tuple(dict.fromkeys((*(array.members or (array.path,)), *self.contents.companions)))
+
+    @cached_property
+    def origin(self) -> Contents:
+        """Its own file, or the first of them. A folder's other files may come from another camera."""
+        array = self.stack.array
+        in_folder = self.contents.format == "folder"
+        with suppress(InputError):
+            return open_file((*array.members, array.path)[0], self.given.raw) if in_folder else self.contents
+        return self.contents
 
     @property
     def label(self) -> str:

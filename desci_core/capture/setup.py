@@ -51,7 +51,7 @@ class Setup:
     """Each band's offset in pixels, in place of `step`."""
     direction: Direction | None = None
     stack: Coordinates | None = None
-    """The coordinates of a measured stack of CASSI masks."""
+    """The coordinates of a measured stack of CASSI masks; "dual" is one mask between two prisms."""
     shots: int | None = None
     """How many snapshots in a row show one scene through different CASSI masks."""
     wavelengths: tuple[float, ...] | None = None

@@ -43,7 +43,7 @@ setup_options = together(
     _camera("step", "The shear from one band or frame to the next.", type=float, metavar="PIXELS"),
     _camera("band-offsets", "Each band's offset, in place of --step.", type=Numbers("PIXELS,PIXELS,...")),
     _camera("direction", "Where later bands or frames move.", **one_of("right", "left", "down", "up")),
-    _camera("stack", "The coordinates of a measured stack of CASSI masks.", **one_of("scene", "sensor")),
+    _camera("stack", "Where CASSI masks lie. dual: between two prisms.", **one_of("scene", "sensor", "dual")),
     _camera("shots", "Snapshots in a row of one scene, through different masks.", type=int, metavar="N"),
     _camera("wavelengths", "In nm: a range, a comma list or a file.", metavar="FILE|FIRST:LAST"),
     _camera(

@@ -144,11 +144,6 @@ def _add_series(contents: Contents, name: str, files: list[Path], raw: RawLayout
         raise failure or InputError("It holds no picture.", "Choose another.", file=files[0])
     for fact, value in model.facts.items():
         contents.facts.setdefault(fact, value)
-    contents.objects |= model.objects
-    # A stray picture's faults are not those of the series beside it.
-    if len(files) > 1 or role_of(files[0].stem):
-        contents.notes += model.notes
-        contents.warnings += model.warnings
     for array in model.arrays:
         title = f"{name}/{array.name}" if array.name else name
         if len(files) == 1:

@@ -84,7 +84,10 @@ def variable(contents: Contents, name: str) -> StoredArray:
 def holdings(contents: Contents) -> str:
     """A sentence that lists what is there."""
     if contents.arrays:
-        return f"It holds {listing([array.summary for array in contents.arrays])}."
+        unread = [
+            f"{name} (a MATLAB {kind}, which cannot be read)" for name, kind in contents.objects.items()
+        ]
+        return f"It holds {listing([*(array.summary for array in contents.arrays), *unread])}."
     others = [*contents.skipped, *(f"{name or 'a list'}: no picture" for name in contents.facts)]
     return "It holds no picture" + (f" ({listing(others)})." if others else ".")
 

@@ -21,6 +21,15 @@ def shifted_pattern(pattern: BayerPattern, rows: int, columns: int) -> BayerPatt
     return cast(BayerPattern, "".join(letters))
 
 
+def mosaic_of(cube: Floats, pattern: BayerPattern | None) -> Floats:
+    """Of RGB frames, the one channel that each pixel sees. Without a pattern, the cube as it is."""
+    if pattern is None:
+        return cube
+    channels = np.array(["RGB".index(letter) for letter in pattern]).reshape(2, 2)
+    rows, columns = np.indices(cube.shape[1:3])
+    return cube[:, rows, columns, channels[rows % 2, columns % 2]]
+
+
 class BayerCacti(MaskedOptics):
     """As `Cacti`, but the frames are RGB and each pixel sees one channel.
 

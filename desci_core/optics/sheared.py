@@ -14,10 +14,11 @@ from desci_core.errors import InputError
 from desci_core.optics.base import CLOSED_SHARE, Cutout, GramInverse, MaskedOptics, as_transmissions
 from desci_core.optics.dispersion import Dispersion
 
-Coordinates = Literal["scene", "sensor"]
+Coordinates = Literal["scene", "sensor", "dual"]
+"""Where masks lie: before the prism, after it, or between two."""
 
 
-class _Tap(NamedTuple):
+class Tap(NamedTuple):
     """One band landing at a whole-pixel position. A fractional position takes two taps."""
 
     band: int
@@ -50,27 +51,31 @@ class Sheared(MaskedOptics):
                 f"Set the band count to {self.masks.shape[-3]}.",
                 field="bands",
             )
-        rows, columns = self.masks.shape[-2:]
         more_rows, more_columns = dispersion.margin
-        if stack == "sensor":
-            rows, columns = rows - more_rows, columns - more_columns
+        self.cube_shape = (
+            self._less_the_margin() if stack == "sensor" else (dispersion.bands, *self.masks.shape[-2:])
+        )
+        self.snapshot_shape = (*shots, self.cube_shape[1] + more_rows, self.cube_shape[2] + more_columns)
+        self._shots_shape = (self.shots, *self.snapshot_shape[-2:])
+
+    def _less_the_margin(self) -> tuple[int, ...]:
+        """The cube's shape, for masks that lie where the light is dispersed."""
+        rows, columns = np.subtract(self.masks.shape[-2:], self.dispersion.margin).tolist()
         if min(rows, columns) < 1:
             raise InputError(
-                f"A dispersion of {dispersion.extent} pixels leaves no scene in masks of "
+                f"A dispersion of {self.dispersion.extent} pixels leaves no scene in masks of "
                 f"{size_text(self.masks.shape[-2:])}.",
                 "Lower the step.",
                 field="step",
             )
-        self.cube_shape = (dispersion.bands, rows, columns)
-        self.snapshot_shape = (*shots, rows + more_rows, columns + more_columns)
-        self._shots_shape = (self.shots, *self.snapshot_shape[-2:])
+        return self.dispersion.bands, rows, columns
 
     @property
     def along(self) -> int | None:
         return int(self.dispersion.horizontal) if self.dispersion.extent else None
 
     @cached_property
-    def _taps(self) -> list[_Tap]:
+    def _taps(self) -> list[Tap]:
         bands, height, width = self.cube_shape
         masks = self.masks.reshape(self.shots, -1, *self.masks.shape[-2:])
         masks = np.broadcast_to(masks, (self.shots, bands, *masks.shape[-2:]))
@@ -82,7 +87,7 @@ class Sheared(MaskedOptics):
                     top, left = (0, start) if self.dispersion.horizontal else (start, 0)
                     rows, columns = slice(top, top + height), slice(left, left + width)
                     mask = masks[:, band, rows, columns] if self.stack == "sensor" else masks[:, band]
-                    taps.append(_Tap(band, rows, columns, np.float32(share), mask))
+                    taps.append(Tap(band, rows, columns, np.float32(share), mask))
         return taps
 
     def forward(self, cube: Floats) -> Floats:

@@ -20,6 +20,7 @@ from desci_core.io.atomic import PathName
 from desci_core.io.source import Source, SourceLike
 from desci_core.keys import Keys
 from desci_core.optics import System
+from desci_core.optics.bayer import mosaic_of
 from desci_core.pipeline.part import Part, Scores, score
 from desci_core.pipeline.spool import Spool, Stack
 from desci_core.solver.records import Status
@@ -258,7 +259,12 @@ class Reconstruction:
                 scores = None
                 if capture is not None and capture.has_truth(part.index):
                     truth = capture.truth(part.index)
-                    scores = score(turned.cube_of(position), truth, capture.truth_peak, self.camera.spectral)
+                    scores = score(
+                        mosaic_of(turned.cube_of(position), capture.truth_mosaic),
+                        truth,
+                        capture.truth_peak,
+                        self.camera.spectral,
+                    )
                 parts[position] = replace(part, scores=scores)
         return replace(turned, parts=tuple(parts))
 
@@ -302,6 +308,10 @@ def open_result(source: SourceLike) -> Reconstruction:
     result = Reconstruction.of_cube(
         cube.values, cube.system, wavelengths=wavelengths, exposure=cube.exposure, files=[source.path]
     )
+    if cube.scenes > len(result.parts) == 1:
+        scenes = enumerate(np.split(cube.values, cube.scenes))
+        parts = tuple(Part(index=index, cube=scene, levels=auto_levels(scene)) for index, scene in scenes)
+        result = replace(result, parts=parts, exposure=cube.exposure and cube.exposure / cube.scenes)
     return replace(result, pixel_size=cube.pixel_size)
 
 

@@ -12,6 +12,7 @@ from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats
 from desci_core.axis import Axis
 from desci_core.capture import Capture
+from desci_core.optics.bayer import BayerPattern, mosaic_of
 from desci_core.pipeline.part import Part, Step, score
 from desci_core.pipeline.reconstruction import Reconstruction
 from desci_core.pipeline.spool import Stack
@@ -31,6 +32,7 @@ class Shot:
     picture: Stack
     """The snapshot as it is shown."""
     truth: Stack | None
+    truth_mosaic: BayerPattern | None
     peak: float | None
     axis: Axis
     white_gains: Floats | None
@@ -47,6 +49,7 @@ class Shot:
             problem=capture.problem(index),
             picture=picture_of(capture, index),
             truth=capture.truth(index),
+            truth_mosaic=capture.truth_mosaic,
             peak=capture.truth_peak,
             axis=capture.axis,
             white_gains=capture.white_reference.gains if capture.white_reference else None,
@@ -61,6 +64,10 @@ class Shot:
     def in_time(self, cube: Floats) -> Floats:
         """A solver's cube as its result shows it."""
         return self.axis.in_order(self.relative(cube), self.place)
+
+    def scorable(self, cube: Floats) -> Floats:
+        """A solver's cube in the form of the truth."""
+        return mosaic_of(self.in_time(cube), self.truth_mosaic)
 
     def part(self, result: Result, history: Sequence[Step] = ()) -> Part:
         """A solver's result, wherever it was computed, scored and put together with its snapshot."""
@@ -79,7 +86,7 @@ class Shot:
             seconds=result.seconds,
             warnings=result.warnings,
             history=tuple(history),
-            scores=score(self.axis.in_order(cube, self.place), truth, self.peak, self.axis.spectral),
+            scores=score(self.scorable(result.cube), truth, self.peak, self.axis.spectral),
         )
 
 

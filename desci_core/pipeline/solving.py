@@ -123,7 +123,7 @@ class Solver:
                 if shot is not current:
                     current, steps = shot, list[Step]()
                     truth = np.asarray(shot.truth) if live_psnr and shot.truth is not None else None
-                score = None if truth is None else psnr(shot.in_time(progress.estimate()), truth, shot.peak)
+                score = None if truth is None else psnr(shot.scorable(progress.estimate()), truth, shot.peak)
                 steps.append(Step(progress.iteration, progress.sigma, progress.fit, score, progress.seconds))
                 solved = None
                 if progress.result is not None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -89,7 +89,11 @@ def _read_video(source: Source, recipe: Recipe) -> Footage:
     pieces = []
     for first in range(start, end, piece):
         values = read_cube(source, min(piece, end - first), first).values
-        pieces.append(_fitted(values, size, recipe, 255.0 if _is_video(source) else nominal_peak(values)))
+        pieces.append(
+            _fitted(
+                values, size, recipe, opening.peak or 255.0 if _is_video(source) else nominal_peak(values)
+            )
+        )
     return Footage(np.concatenate(pieces), frames)
 
 
@@ -102,6 +106,7 @@ def _read_spectral(source: Source, recipe: Recipe) -> Footage:
             file=source.path,
             field="scene",
         )
+    read = replace(read, values=np.split(read.values, read.scenes)[0]) if not read.wavelengths else read
     own = len(read.values)
     bands = recipe.frames or own
     if bands > own:

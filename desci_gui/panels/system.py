@@ -44,7 +44,14 @@ class SystemPanel(QWidget):
         self.bands = Number(0, 4096, unset="auto")
         self.step = Text("px")
         self.direction = Choice({"right": "→ right", "left": "← left", "down": "↓ down", "up": "↑ up"})
-        self.stack = Choice({None: "auto", "scene": "As on the scene", "sensor": "As on the sensor"})
+        self.stack = Choice(
+            {
+                None: "auto",
+                "scene": "As on the scene",
+                "sensor": "As on the sensor",
+                "dual": "Between two prisms",
+            }
+        )
         self.shots = Number(1, 4096)
         self.wavelengths = Text("450:650, or a list")
         self.exposure = Number(0, 1e7, decimals=6, unset="not known")

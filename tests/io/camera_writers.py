@@ -121,7 +121,7 @@ def hamamatsu(path, frames):
     kind = {1: 0, 2: 2, 4: 3}[frames.itemsize]
     with path.open("wb") as file:
         for number, frame in enumerate(frames):
-            comment = b"" if number else b"[Acquisition],NrExposure=1,ExposureTime=2 ms,AcqMode=1"
+            comment = b"" if number else b'[Acquisition],ExposureTime=2 ms[Streak camera],Time Range="16 ns"'
             head = struct.pack("<2s6HI", b"IM", len(comment), *frame.shape[::-1], 0, 0, kind, len(frames))
             file.write(head.ljust(64, b"\0") + comment + frame.tobytes())
 

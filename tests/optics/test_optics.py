@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from desci_core import BayerCacti, Cacti, Cassi, Dispersion, InputError, Region
+from desci_core.optics import DualCassi
 
 ROWS, COLUMNS, FRAMES = 7, 10, 4
 DIRECTIONS = ("right", "left", "down", "up")
@@ -17,6 +18,8 @@ def grey(*shape, seed=0):
 
 def spectral(offsets, direction, stack, shots):
     dispersion = Dispersion(OFFSETS[offsets], direction)
+    if stack == "dual":
+        return DualCassi(grey(*shots, *np.add((ROWS, COLUMNS), dispersion.margin)), dispersion)
     more = dispersion.margin if stack == "sensor" else (0, 0)
     shape = (*shots, *((FRAMES,) if stack else ()), ROWS + more[0], COLUMNS + more[1])
     return Cassi(grey(*shape), dispersion, stack=stack)
@@ -30,7 +33,7 @@ GEOMETRIES = {
         f"{offsets} {direction} {stack} {shots}": spectral(offsets, direction, stack, shots)
         for offsets in OFFSETS
         for direction in DIRECTIONS
-        for stack in (None, "scene", "sensor")
+        for stack in (None, "scene", "sensor", "dual")
         for shots in ((), (2,))
     },
 }
