@@ -28,13 +28,20 @@ def frame_gains(cube: Floats) -> Floats:
     """
     samples = cube[:, :: -(-cube.shape[1] // _SAMPLES_A_SIDE), :: -(-cube.shape[2] // _SAMPLES_A_SIDE)]
     samples = samples.reshape(len(cube), -1)
-    usual = np.median(samples, axis=0)
+    usual = _medians(samples.T)
     lit = usual > max(0.5 * usual.mean(), 0)
     if lit.any():
-        gains = np.median(samples[:, lit] / usual[lit], axis=1).clip(1 / 3, 3)
+        gains = _medians(samples.compress(lit, axis=1) / usual[lit]).clip(1 / 3, 3)
         if gains.max() > _LEAST_FLICKER * gains.min():
             return gains.astype(np.float32)
     return np.ones(len(cube), np.float32)
+
+
+def _medians(rows: Floats) -> Floats:
+    """NumPy sorts with vector instructions, several times as fast as it finds a median."""
+    ordered, count = np.array(rows, order="C"), rows.shape[1]
+    ordered.sort()
+    return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
 
 
 @Kernel

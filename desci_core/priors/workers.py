@@ -57,25 +57,26 @@ class Workers:
                 item = waiting.pop()
             except IndexError:
                 return Outcome.HANDED_OUT
+            self.check()
             work(item)
             return Outcome.PAUSED
 
         self._together(turn, len(waiting))
 
-    def run(self, job: Job) -> None:
+    def run(self, job: Job, *, stoppable: bool = True) -> None:
         """Do a kernel's tasks."""
-        pace = self._paces.get(job.kind)
+        seconds = job.tasks * self._paces.get(job.kind, _TURN)
 
         def turn() -> Outcome:
+            if stoppable:
+                self.check()
             began = time.perf_counter()
             outcome, served = job.serve(1 + int(_TURN / self._paces.get(job.kind, _TURN)))
             if served:
                 self._paces[job.kind] = (time.perf_counter() - began) / served + 1e-9
             return outcome
 
-        self._together(
-            turn, job.tasks if pace is None else min(job.tasks, int(job.tasks * pace / _WORTH_A_THREAD))
-        )
+        self._together(turn, min(job.tasks, int(seconds / _WORTH_A_THREAD)))
 
     def _together(self, turn: Callable[[], Outcome], most_threads: int) -> None:
         dropped = False
@@ -84,7 +85,6 @@ class Workers:
             nonlocal dropped
             try:
                 while not dropped:
-                    self.check()
                     outcome = turn()
                     if outcome is Outcome.BLOCKED:
                         time.sleep(_NAP)

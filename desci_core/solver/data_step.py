@@ -9,16 +9,21 @@ import numpy as np
 from desci_core.arrays import Flags, Floats
 from desci_core.optics.base import GramInverse, Optics
 from desci_core.priors.channels import frame_gains
+from desci_core.priors.workers import Workers
 from desci_core.solver.problem import Problem
+from desci_core.solver.projection import forward, pushed
 
 Slack = float | Floats
 """γ: one value, or one for each pixel."""
+Push = tuple[Floats, Floats, Floats | None]
+"""u, γu, and the emphasis by which Φᵀu is multiplied."""
 
 
 class DataTerm:
     """A problem's snapshot on the scale where white is 1."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, workers: Workers | None = None) -> None:
+        self.workers = workers or Workers()
         self.optics, self.valid, self.white = problem.optics, problem.valid, problem.white
         # Divided in float64, counts that differ by a factor give the very same numbers.
         self.snapshot: Floats = (problem.snapshot / np.float64(problem.white)).astype(np.float32)
@@ -44,7 +49,7 @@ class DataTerm:
         return self.optics.gram_inverse(gamma, self.valid)
 
     def residual(self, cube: Floats) -> Floats:
-        return (self.snapshot - self.optics.forward(cube)) * self.valid
+        return (self.snapshot - forward(self.optics, cube, self.workers)) * self.valid
 
     def fit(self, cube: Floats) -> float:
         """‖y − Φx‖ / ‖y‖"""
@@ -52,9 +57,7 @@ class DataTerm:
 
     def projected(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
         """`x + Φᵀ(ΦΦᵀ + γ)⁻¹(y − Φx)`: with γ = 0, the nearest cube that gives the snapshot exactly."""
-        step = self.optics.adjoint(self.gram_inverse(gamma)(self.residual(cube)))
-        step += cube
-        return step
+        return pushed(self.optics, self.gram_inverse(gamma)(self.residual(cube)), cube, self.workers)
 
 
 class DataStep:
@@ -72,27 +75,21 @@ class DataStep:
 
     def __call__(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
         """q, as a new array. `cube` is kept, and must not be changed."""
-        data, seen = self.data, self.data.optics.forward(cube)
+        data, seen = self.data, forward(self.data.optics, cube, self.data.workers)
         if self._memory:
             self._summed_residual += (data.snapshot - seen) * data.valid
-        ahead, seen_ahead = cube, seen
-        if self._previous is not None:
-            ahead = cube - self._previous[0]
-            ahead *= self._momentum
-            ahead += cube
-            seen_ahead = seen + self._momentum * (seen - self._previous[1])
+        previous, seen_before = self._previous or (None, seen)
         if self._momentum:
             self._previous = cube, seen
-        step, slack = self._push(self._summed_residual + data.snapshot - seen_ahead, gamma, cube)
+        seen_ahead = seen + self._momentum * (seen - seen_before)
+        push, slack, emphasis = self._push(self._summed_residual + data.snapshot - seen_ahead, gamma, cube)
         if self._memory:
             self._summed_residual -= slack
-        step += ahead
-        return step
+        return pushed(data.optics, push, cube, data.workers, emphasis, previous, float(self._momentum))
 
-    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> tuple[Floats, Floats]:
-        """Φᵀu and γu."""
+    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> Push:
         push = self.data.gram_inverse(gamma)(residual)
-        return self.data.optics.adjoint(push), np.float32(gamma) * push
+        return push, np.float32(gamma) * push, None
 
 
 class VideoStep(DataStep):
@@ -101,12 +98,10 @@ class VideoStep(DataStep):
     The prior evens the frames out, so an even share would fill the dim ones with noise.
     """
 
-    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> tuple[Floats, Floats]:
+    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> Push:
         optics, gains = self.data.optics, frame_gains(cube)
         if (gains == 1).all():
             return super()._push(residual, gamma, cube)
         emphasis = gains.reshape(-1, *(1,) * (cube.ndim - 1))
         push = optics.emphasised_inverse(emphasis, gamma, self.data.valid)(residual)
-        step = optics.adjoint(push)
-        step *= emphasis
-        return step, np.float32(gamma) * push
+        return push, np.float32(gamma) * push, emphasis

@@ -97,7 +97,7 @@ class _Watch:
 
 def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) -> Iterator[Progress]:
     resumed, seconds, first_done = time.perf_counter(), 0.0, 0.0
-    data, white, watch = DataTerm(problem), problem.white, _Watch()
+    data, white, watch = DataTerm(problem, workers), problem.white, _Watch()
     planned = plan.iterations
     status: Status = "finished"
     warnings: tuple[str, ...] = ()

@@ -5,11 +5,15 @@ from __future__ import annotations
 from typing import cast
 
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from desci_core.arrays import Floats
+from desci_core.native.maths import greatest, power
+from desci_core.native.rows import elementwise
+from desci_core.native.values import Value
 from desci_core.optics import Cassi
-from desci_core.solver.data_step import DataStep, Slack
+from desci_core.priors.blur import blurred, box
+from desci_core.priors.workers import Workers
+from desci_core.solver.data_step import DataStep, Push, Slack
 
 _RENEW_EVERY = 8
 _FLOOR = 0.2
@@ -23,27 +27,33 @@ class SpectralStep(DataStep):
     """
 
     _calls = 0
+    _emphasis: Floats | None = None
 
-    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> tuple[Floats, Floats]:
+    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> Push:
         optics = cast(Cassi, self.data.optics)
         if self._calls % _RENEW_EVERY == 0:
-            self._emphasis = _emphasis(cube)
+            self._emphasis = _emphasis(cube, self._emphasis, self.data.workers)
             self._blocks = optics.gram_blocks(self._emphasis)
             # γ follows the local emphasis, or dim parts of the scene would hardly be fitted at all.
-            weighted, plain = (uniform_filter(np.trace(b), 9) for b in (self._blocks, optics.gram_blocks()))
+            traces = np.stack([np.trace(self._blocks), np.trace(optics.gram_blocks())])
+            weighted, plain = blurred(traces, (box(9), box(9)), self.data.workers)
             self._level = (weighted.clip(min=0) + 1e-3 * plain.mean()) / (plain + 1e-3 * plain.mean())
         self._calls += 1
         slack = np.float32(gamma) * self._level
         push = optics.inverse_of(self._blocks, slack, self.data.valid)(residual)
-        step = optics.adjoint(push)
-        step *= self._emphasis
-        return step, slack * push
+        return push, slack * push, self._emphasis
 
 
-def _emphasis(cube: Floats) -> Floats:
-    light = uniform_filter(cube, (3, 5, 5))
-    np.maximum(light, 0, out=light)
-    light += (_FLOOR * light.mean(axis=(1, 2), keepdims=True)) + (1e-3 * light.mean() or 1.0)
-    light **= np.float32(_POWER)
-    light /= light.mean()
+def _emphasis(cube: Floats, out: Floats | None, workers: Workers) -> Floats:
+    """Has a mean of about 1."""
+    light = blurred(cube, (box(3), box(5), box(5)), workers, out)
+    samples = np.maximum(light[:, ::5, ::5], 0)
+    floors = _FLOOR * samples.mean(axis=(1, 2), keepdims=True) + (1e-3 * samples.mean() or 1.0)
+    scale = 1 / float(np.mean((samples + floors) ** np.float32(_POWER)))
+    workers.run(_raised(light, light, floors.repeat(light.shape[2], axis=2), scale))
     return light
+
+
+@elementwise
+def _raised(light: Value, floor: Value, scale: Value) -> Value:
+    return scale * power(greatest(light, 0) + floor, _POWER)
