@@ -42,6 +42,6 @@ def expand_to_one(name: str, *, series: bool = False) -> str:
     if series and len(folders) == 1 and all(Path(path).is_file() for path in paths):
         pattern = Path(name.removesuffix(suffix)).name.replace("[", "[[]")
         variable = suffix[1:] if suffix and "=" not in suffix.split(":")[1] else ""
-        return f"{folders.pop()}:{pattern}{f'/{variable}' if variable else suffix}"
+        return f"{folders.pop().absolute()}:{pattern}{f'/{variable}' if variable else suffix}"
     cause = f"This matches {len(paths)} names, such as {paths[0]} and {paths[1]}, where one is needed."
     raise InputError(cause, "Name one of them.", file=name)

@@ -92,7 +92,7 @@ def test_a_killed_worker_costs_nothing_and_a_lost_scheduler_only_the_rest(
 
         from desci_core.solver import run
 
-        run.reconstruct = lambda *_, **__: time.sleep(600)
+        run.solve = lambda *_, **__: time.sleep(600)
 
     batch(folder=tmp_path / "local")
     with Cluster(tmp_path) as cluster:

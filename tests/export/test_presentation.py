@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 
 import av
 import numpy as np
@@ -37,7 +38,8 @@ def table(path):
 
 @pytest.mark.parametrize("system", ["cacti", "bayer"])
 def test_mp4_of_an_odd_size(make_result, tmp_path, system):
-    result, path = make_result(system, snapshots=2), tmp_path / "a:b.mp4"
+    # FFmpeg would take what stands before a colon for a protocol. On Windows, the drive has one.
+    result, path = make_result(system, snapshots=2), tmp_path / ("a.mp4" if os.name == "nt" else "a:b.mp4")
     export_result(result, path, presentation=Presentation(fps=12.5))
     with av.open(f"file:{path}") as video:
         stream = video.streams.video[0]

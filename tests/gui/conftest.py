@@ -4,6 +4,7 @@ import gc
 import threading
 
 import numpy as np
+import PySide6
 import pytest
 from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage, QKeySequence, QWheelEvent
@@ -115,7 +116,8 @@ class User:
         data = QMimeData()
         data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
         target, copy = on or self.window, Qt.DropAction.CopyAction
-        QApplication.sendEvent(target, QDragEnterEvent(QPoint(5, 5), copy, data, LEFT, PLAIN))
+        entry = QPointF(5, 5) if PySide6.__version_info__ >= (6, 12) else QPoint(5, 5)
+        QApplication.sendEvent(target, QDragEnterEvent(entry, copy, data, LEFT, PLAIN))
         QApplication.sendEvent(target, QDropEvent(QPointF(5, 5), copy, data, LEFT, PLAIN))
         if wait:
             self.settle()

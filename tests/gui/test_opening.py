@@ -1,5 +1,7 @@
 """Files, calibration and bench profiles, and what the window says when something is wrong."""
 
+import os
+
 import numpy as np
 import pytest
 import tifffile
@@ -184,6 +186,7 @@ def test_with_a_saved_bench_a_new_snapshot_is_one_drop(
     np.testing.assert_array_equal(capture.optics.masks, bench.masks)
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows allows no markup in names")
 def test_names_from_files_stay_text(user, window, bench):
     name = "<img src=x>&[*].mat"
     user.drop(bench.video(name))

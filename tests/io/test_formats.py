@@ -83,7 +83,12 @@ def test_pictures_keep_their_depth(tmp_path):
     Image.fromarray(flat).convert("RGBA").save(tmp_path / "rgba.png")
     Image.fromarray(flat).convert("P").save(tmp_path / "palette.png")
     Image.fromarray(flat > 99).save(tmp_path / "bits.bmp")
-    tifffile.imwrite(tmp_path / "twelve.tif", FRAMES[0], bitspersample=12)
+    # Packed by hand, since only the newest imagecodecs can.
+    bits = (FRAMES[0][..., None] >> np.arange(11, -1, -1) & 1).reshape(18, -1)
+    tifffile.imwrite(tmp_path / "twelve.tif", np.packbits(bits, axis=1), metadata=None)
+    with tifffile.TiffFile(tmp_path / "twelve.tif", mode="r+") as twelve:
+        twelve.pages[0].tags["ImageWidth"].overwrite(21)
+        twelve.pages[0].tags["BitsPerSample"].overwrite(12)
     (tmp_path / "text.pgm").write_text(f"P2 21 18 4095\n{' '.join(map(str, FRAMES[0].flat))}\n")
     for name, expected in {
         "deep.png": deep, "rgb.bmp": flat, "rgba.png": flat, "palette.png": flat, "bits.bmp": flat > 99,

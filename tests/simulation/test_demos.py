@@ -18,9 +18,9 @@ def test_each_demo_opens_with_its_truth_and_no_question(name):
     assert picture.shape[:2] == (40, 40) and picture.std() > 0.1
 
 
-def test_a_demo_opens_without_a_cache_folder(tmp_path, monkeypatch):
+def test_a_demo_opens_without_a_cache_folder(tmp_path, move_user_folders):
     (tmp_path / "file").touch()
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    move_user_folders(tmp_path / "file", "CACHE")
     assert open_capture(demo_file("cacti")).has_truth(0)
 
 

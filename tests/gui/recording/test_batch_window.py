@@ -1,4 +1,5 @@
 import json
+import os
 from contextlib import nullcontext
 
 import av
@@ -58,9 +59,10 @@ def test_a_folder_is_solved_as_the_main_window_would_then_joined_and_opened(user
 
 
 def test_a_bad_file_is_skipped_and_any_row_can_be_looked_at(user, batch, shoot):
-    (shoot.folder / "shot3 <i>.npy").write_bytes(b"cut")
+    name = "shot3 &lt;i&gt;.npy" if os.name == "nt" else "shot3 <i>.npy"
+    (shoot.folder / name).write_bytes(b"cut")
     assert run(user, batch) == ["done", "done", "skipped", "done"]
-    assert batch.notice.text().startswith("Skipped shot3 <i>.npy: ") and "1 skipped" in batch.progress.text()
+    assert batch.notice.text().startswith(f"Skipped {name}: ") and "1 skipped" in batch.progress.text()
     user.click(batch.entries.viewport(), batch.entries.visualRect(batch.entries.model().index(0, 0)).center())
     user.settle()
     assert batch.viewer.view.caption.text().startswith("shot1.npy")

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -82,9 +84,10 @@ def test_a_dropped_folder_becomes_the_scene_and_a_bad_file_does_not(user, simula
     user.type(simulator.form.fields["frames"], "4")
     assert simulator.simulation.truth[:, 19, 29] == pytest.approx(np.arange(1, 5) * 50 / 255)
     assert not simulator.form.notice.isVisible()
-    (tmp_path / "<b>cut.mp4").write_bytes(b"cut off")
-    user.drop(tmp_path / "<b>cut.mp4", on=simulator)
-    assert simulator.form.notice.text().startswith("<b>cut.mp4: ")
+    name = "&lt;b&gt;cut.mp4" if os.name == "nt" else "<b>cut.mp4"
+    (tmp_path / name).write_bytes(b"cut off")
+    user.drop(tmp_path / name, on=simulator)
+    assert simulator.form.notice.text().startswith(f"{name}: ")
     assert simulator.form.scene == folder and simulator.reconstruct_button.isEnabled()
     user.click(simulator.form.generated)
     user.settle()
