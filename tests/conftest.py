@@ -23,6 +23,8 @@ def pytest_configure(config):
     if os.name == "nt":
         # Off screen, Qt does not ask Windows for its fonts.
         os.environ.setdefault("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
+    # Basler's driver then sees its emulator alone, and never broadcasts on the network.
+    os.environ["PYLON_CAMEMU"] = "1"
     if reason := why_qt_cannot_start():
         pytest.exit(reason, returncode=1)
     # Tests keep out of the user's own folders, but share the compiled kernels with the installation.

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from desci_core.capture.profile import PROFILE_SUFFIX, load_profile
+from desci_core.capture.recorded import with_recorded_bench
 from desci_core.capture.selection import (
     Picked,
     contents_of,
@@ -50,7 +51,7 @@ def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Set
     changes |= {role: _as_one(role, found[role]) for role in SOURCE_FIELDS if role in found}
     if "snapshot" not in changes:
         return bench.changed(**changes)
-    if with_inner_folders(Setup(snapshot=changes["snapshot"])).mask is not None:
+    if with_inner_folders(with_recorded_bench(Setup(snapshot=changes["snapshot"]))).mask is not None:
         return Setup(**changes)
     own = _own_masks(changes["snapshot"])
     if ("mask" in changes and bench.snapshot) or (own and not _is_profile_for(bench, own)):

@@ -19,6 +19,7 @@ from desci_core.capture.choices import choice
 from desci_core.capture.companions import average, truth_options, truth_that_fits
 from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, pin_geometry, spare_lines
 from desci_core.capture.profile import stale_warnings
+from desci_core.capture.recorded import gap_warnings, recording_notes, with_recorded_bench
 from desci_core.capture.selection import Picked, options_for, pick, pick_pair, with_inner_folders
 from desci_core.capture.setup import MOST_FRAMES, Setup
 from desci_core.capture.statements import heeding_files, stated_in_files, warn_of_objects
@@ -38,7 +39,7 @@ _UNKNOWN_SHARE = 0.25
 def open_capture(source: Setup | SourceLike, /, **choices: Any) -> Capture:
     """Open a snapshot's file or folder, or a whole `Setup`. `choices` are its fields, such as `mask`."""
     setup = source if isinstance(source, Setup) else Setup(snapshot=Source.parse(source))
-    setup = with_inner_folders(setup.changed(**choices))
+    setup = with_inner_folders(with_recorded_bench(setup.changed(**choices)))
     snapshots, masks, notes = pick_pair(setup)
     inputs = {"snapshot": snapshots, "mask": masks}
     for role in ("dark", "flat"):
@@ -52,7 +53,7 @@ def open_capture(source: Setup | SourceLike, /, **choices: Any) -> Capture:
         each for each in roles.named(snapshots.contents, "white") if each is not snapshots.stack.array
     ]:
         notes.append(f"{unused[0].summary} is not applied. To apply it, give it as the white reference.")
-    remarks = Remarks(notes, stale_warnings(masks.given.path))
+    remarks = Remarks(notes + recording_notes(setup), stale_warnings(masks.given.path) + gap_warnings(setup))
     return _assemble(setup, inputs, truth_options(setup, snapshots, masks, remarks), remarks)
 
 
@@ -74,6 +75,12 @@ def capture_of_arrays(
     inputs = {role: _in_memory(role, values) for role, values in arrays.items() if values is not None}
     setup, truths = Setup().changed(**choices), [inputs.pop("truth")] if truth is not None else []
     return _assemble(setup, inputs, truths if setup.use_truth else [], Remarks())
+
+
+def with_snapshot(capture: Capture, counts: ArrayLike) -> Capture:
+    """The bench of `capture`, prepared as it is, before another raw snapshot of the same size."""
+    inputs = {role: picked for role, picked in capture._inputs.items() if role != "truth"}
+    return replace(capture, _inputs=inputs | {"snapshot": _in_memory("snapshot", counts)})
 
 
 def _in_memory(role: str, given: ArrayLike) -> Picked:

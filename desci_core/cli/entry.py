@@ -24,6 +24,8 @@ COMMANDS = {
     "simulate": "Make a snapshot of a known scene.",
     "batch": "Solve many snapshots into a folder; run it again to resume.",
     "watch": "Solve each snapshot that a camera drops into a folder.",
+    "acquire": "Record raw frames from a camera, with the bench's calibration.",
+    "masks": "Make patterns for a DMD or a printed mask.",
     "profile": "Keep a bench's masks, calibration and settings under a name.",
 }
 

@@ -1,0 +1,135 @@
+"""Following a running camera: always its newest frame, so that slow work drops frames and never lags."""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from desci_core.acquisition.device import Frame
+from desci_core.acquisition.feed import Feed
+from desci_core.acquisition.gauges import sharpness, steady
+from desci_core.analysis.display import auto_levels
+from desci_core.arrays import Floats
+from desci_core.calibration.fit import Fit
+from desci_core.capture import Capture, Setup, open_capture
+from desci_core.capture.opening import with_snapshot
+from desci_core.io.atomic import write_failure
+from desci_core.pipeline import Reconstruction
+from desci_core.pipeline.part import Part
+from desci_core.priors.planes import total_variation
+from desci_core.priors.workers import Workers
+from desci_core.solver.data_step import DataStep, DataTerm
+from desci_core.solver.problem import Problem
+from desci_core.solver.start import colour_channels, still_picture
+
+# From a still picture and with momentum, ten steps of GAP-TV come near to the method's usual hundred.
+_WEIGHTS, _MOMENTUM = np.geomspace(0.15, 0.04, 10), 0.7
+# This share of what all frames have in common is spared the smoothing, so that still detail stays sharp.
+_SPARED = np.float32(0.5)
+
+
+def newest_frames(feed: Feed, stop: threading.Event, interval: float = 0, rest: float = 0) -> Iterator[Frame]:
+    """At most one in `interval` seconds, and with a pause of `rest` times as long as the last one took."""
+    frame = None
+    while not stop.is_set():
+        if (newer := feed.after(frame)) is not None:
+            began, frame = time.monotonic(), newer
+            yield frame
+            spent = time.monotonic() - began
+            stop.wait(max(interval - spent, rest * spent))
+
+
+def quick_cube(problem: Problem, workers: Workers) -> Floats:
+    data = DataTerm(problem)
+    cube, colours = still_picture(data), colour_channels(problem.optics)
+    step = DataStep(data, memory=True, momentum=_MOMENTUM)
+    for weight in _WEIGHTS:
+        cube = step(cube)
+        cube -= (common := _SPARED * cube.mean(axis=0))
+        cube = total_variation(cube, float(weight), workers, colours)
+        cube += common
+    return problem._wanted(cube) * np.float32(problem.white)
+
+
+@dataclass(frozen=True, eq=False)
+class QuickLook:
+    frame: Frame
+    result: Reconstruction
+    focus: float
+
+
+@dataclass(frozen=True)
+class Verdict:
+    fit: Fit
+    mend: str
+    """What `Lookout.mended` would do; empty if it would not help."""
+
+
+class Lookout:
+    """A bench, prepared at the first frame and kept for all that follow. Any thread may use it."""
+
+    def __init__(self, bench: Setup) -> None:
+        self.bench = bench.changed(snapshot=None, truth=None, use_truth=False)
+        self._lock = threading.Lock()
+        self._prepared: tuple[object, Capture, Floats | None] | None = None
+        self._white: float | None = None
+
+    def _opened(self, frame: Frame) -> Capture:
+        if frame.source is not None:
+            capture = open_capture(self.bench.changed(snapshot=frame.source))
+            return with_snapshot(capture, capture.raw(capture.count - 1)) if capture.count > 1 else capture
+        with tempfile.TemporaryDirectory(prefix="desci-", ignore_cleanup_errors=True) as folder:
+            try:
+                np.save(path := Path(folder, "camera.npy"), frame.counts)
+            except OSError as error:
+                raise write_failure(path, error) from error
+            return with_snapshot(open_capture(self.bench.changed(snapshot=path)), frame.counts)
+
+    def _capture(self, frame: Frame) -> tuple[Capture, Floats | None]:
+        """Of this frame alone, with the gains of the white reference."""
+        # A file may bring its own masks, or the several shots of its scene.
+        whole_file = frame.source is not None and (self.bench.mask is None or (self.bench.shots or 1) > 1)
+        key = frame if whole_file else frame.counts.shape
+        with self._lock:
+            if self._prepared is None or self._prepared[0] != key:
+                capture = self._opened(frame)
+                gains = capture.white_reference.gains if capture.white_reference else None
+                # Looking for hot pixels takes as long as the quick look itself.
+                self._prepared = key, replace(capture, sensor=replace(capture.sensor, search=False)), gains
+            _, capture, gains = self._prepared
+        return capture if whole_file else with_snapshot(capture, frame.counts), gains
+
+    def look(self, frame: Frame, workers: Workers) -> QuickLook:
+        capture, gains = self._capture(frame)
+        cube = quick_cube(capture.problem(), workers)
+        cube = cube if gains is None else cube / gains
+        self._white = steady(self._white, auto_levels(cube[:, ::3, ::3])[1])
+        result = Reconstruction(
+            parts=(Part(index=0, cube=cube, levels=(0.0, max(self._white, 1e-30))),),
+            system=capture.system,
+            wavelengths=capture.wavelengths,
+            exposure=capture.exposure
+            if capture.camera.shear
+            else frame.controls.exposure or capture.exposure,
+            frame_order=capture.resolved.frame_order,
+        )
+        return QuickLook(frame, result, sharpness(cube.mean(axis=0)))
+
+    def judge(self, frame: Frame) -> Verdict:
+        """This may take a second or two."""
+        capture = self._capture(frame)[0]
+        if not capture.fit.alarming:
+            return Verdict(capture.fit, "")
+        again = "Align the masks again" if self.bench.align else ""
+        return Verdict(capture.fit, capture.mend.label if capture.mend else again)
+
+    def mended(self, frame: Frame) -> Lookout:
+        """A bench that is aligned does so afresh, on its first frame."""
+        mend = self._capture(frame)[0].mend
+        return Lookout(mend.setup if mend else self.bench)
