@@ -65,11 +65,12 @@ class DataStep:
 
     Plain GAP keeps `y' = y`. With `memory`, `y' += y − Φx − γu` at every step: accelerated GAP when γ = 0,
     and otherwise ADMM, whose dual variable is needed only as the sensor sees it. It must be x there and not
-    a: with a, any momentum over ½ diverges wherever the denoiser changes little.
+    a: with a, any momentum over ½ diverges wherever the denoiser changes little. Under a high momentum that
+    sum swings, unless each step keeps only a share of it, its `recall`.
     """
 
     def __init__(self, data: DataTerm, *, memory: bool, momentum: float = 0.0) -> None:
-        self.data, self._memory, self._momentum = data, memory, np.float32(momentum)
+        self.data, self._memory, self.momentum, self.recall = data, memory, momentum, 1.0
         self._summed_residual = np.zeros_like(data.snapshot)
         self._previous: tuple[Floats, Floats] | None = None
 
@@ -77,15 +78,16 @@ class DataStep:
         """q, as a new array. `cube` is kept, and must not be changed."""
         data, seen = self.data, forward(self.data.optics, cube, self.data.workers)
         if self._memory:
-            self._summed_residual += (data.snapshot - seen) * data.valid
+            kept = np.float32(self.recall) * self._summed_residual
+            self._summed_residual = kept + (data.snapshot - seen) * data.valid
         previous, seen_before = self._previous or (None, seen)
-        if self._momentum:
+        if self.momentum:
             self._previous = cube, seen
-        seen_ahead = seen + self._momentum * (seen - seen_before)
+        seen_ahead = seen + np.float32(self.momentum) * (seen - seen_before)
         push, slack, emphasis = self._push(self._summed_residual + data.snapshot - seen_ahead, gamma, cube)
         if self._memory:
             self._summed_residual -= slack
-        return pushed(data.optics, push, cube, data.workers, emphasis, previous, float(self._momentum))
+        return pushed(data.optics, push, cube, data.workers, emphasis, previous, float(self.momentum))
 
     def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> Push:
         push = self.data.gram_inverse(gamma)(residual)

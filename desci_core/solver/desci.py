@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
-from functools import partial
+from copy import copy
 
 import numpy as np
 
@@ -58,13 +58,13 @@ def desci(
 
     prior = Prior(cube, tuning, workers) if denoiser is None else _as_prior(denoiser)
     kind = SpectralStep if spectral else DataStep if tuning.published else VideoStep
-    new_step = partial(kind, seen, memory=settings.data_step != "gap", momentum=tuning.momentum)
-    chains = _Chains(cube, [new_step() for _ in range(1 if denoiser else len(tuning.chains))])
+    chains = _Chains(cube, kind(seen, memory=settings.data_step != "gap"))
+    parts = 1 if denoiser else len(tuning.chains)
     last, averaged = tuning.iterations - 1, max(round(tuning.averaging * tuning.iterations), 1)
-    review, release = (
-        int(share * last) for share in (_REVIEW_AT, _REVIEW_AT if chains.single else _BLEND_AT)
-    )
+    review, release = (int(share * last) for share in (_REVIEW_AT, _REVIEW_AT if parts == 1 else _BLEND_AT))
     for index in range(tuning.iterations):
+        if index == tuning.opening_steps:
+            chains.part(parts)
         cube, noisy = chains.advance(prior, schedule, index)
         if index == review and (errors := holdout.errors(data, cube, first_noise.profile)):
             schedule.revise(
@@ -85,18 +85,22 @@ def desci(
 class _Chains:
     """One estimate or several, each with a data step of its own."""
 
-    def __init__(self, start: Floats, data_steps: list[DataStep]) -> None:
-        self.single = len(data_steps) == 1
-        self._data_steps, self._cubes = data_steps, [start] * len(data_steps)
-        self._shares = [1 / len(data_steps)] * len(data_steps)
+    def __init__(self, start: Floats, data_step: DataStep) -> None:
+        self._data_steps, self._cubes, self._shares = [data_step], [start], [1.0]
+
+    def part(self, count: int) -> None:
+        """Go on from the one estimate with `count` of them."""
+        self._data_steps = [copy(self._data_steps[0]) for _ in range(count)]
+        self._cubes, self._shares = self._cubes * count, [1 / count] * count
 
     def advance(self, prior: _Denoising, schedule: Schedule, index: int) -> tuple[Floats, Floats]:
         """The blended estimate after iteration `index`, and what the last chain's denoiser was given."""
         cubes, sigma = self._cubes, float(schedule.sigmas[index])
         for chain, data_step in enumerate(self._data_steps):
+            data_step.momentum, data_step.recall = schedule.pace(index)
             noisy = data_step(cubes[chain], schedule.gamma(index))
             cubes[chain] = prior(noisy, cubes[chain], sigma, index, chain, schedule.mask_doubt)
-        if self.single:
+        if len(cubes) == 1:
             return cubes[0], noisy
         blend = np.zeros_like(noisy)
         for cube, share in zip(cubes, self._shares, strict=True):
@@ -125,7 +129,7 @@ def _smooth_start(
     if tuning.start_steps == 0:
         return data.optics.adjoint(data.snapshot)
     colours = colour_channels(data.optics)
-    data_step = DataStep(data, memory=True)
+    data_step = DataStep(data, memory=True, momentum=tuning.start_momentum)
     for index in range(1, tuning.start_steps + 1):
         cube = total_variation(data_step(cube, schedule.gamma(0)), tuning.start_weight, workers, colours)
         if index % _STEPS_A_PICTURE == 0:

@@ -19,6 +19,9 @@ class Tuning:
     iterations: int
     chains: tuple[tuple[GroupShape, ...], ...]
     """For each of the estimates that run side by side and are blended, the shapes that it takes in turn."""
+    opening: float = 0.0
+    """The share of the iterations in which one estimate finds the motion, before the chains part."""
+    opening_shapes: tuple[GroupShape, ...] = ()
     rematch: int = 2
     """Iterations between matchings."""
     sigma_start: float = 70.0
@@ -26,9 +29,12 @@ class Tuning:
     """The final σ is never lower; noise and unexplained detail raise it."""
     sigmas: tuple[float, ...] | None = None
     momentum: float = 0.6
+    first_momentum: float | None = None
+    """The momentum falls from this."""
     start_steps: int = 40
     """TV steps before the first iteration."""
     start_weight: float = 0.08
+    start_momentum: float = 0.0
     slack: float = 0.7
     """γ over the ratio of the noise's variance to the estimate's."""
     doubting_slack: float = 0.7
@@ -54,9 +60,13 @@ class Tuning:
     """Under this σ the shrinkage's step is steeper. Only scenes that are easy enough to gain get there."""
     published: bool = False
 
+    @property
+    def opening_steps(self) -> int:
+        return int(self.opening * self.iterations) // self.rematch * self.rematch
+
     def shape_at(self, index: int, sigma: float, chain: int = 0) -> GroupShape:
         """The shape for the matching before iteration `index`, counted from 0."""
-        shapes = self.chains[chain]
+        shapes = self.opening_shapes if index < self.opening_steps else self.chains[chain]
         if self.published:
             return shapes[sum(sigma <= level + 1e-6 for level in (60, 40, 20))]
         return shapes[index // self.rematch % len(shapes)]
@@ -76,6 +86,8 @@ _FLAT = (
     GroupShape(12, 1, 48, 15, 7, 14),
     GroupShape(6, 1, 48, 15, 7, 10, coarse=False),
 )
+# Large patches over two frames find the motion in a blurred estimate, and many of them average more away.
+_OPENING = (GroupShape(16, 2, 64, 11, 7, 32), GroupShape(12, 2, 64, 15, 7, 26))
 _THOROUGH = (
     tuple(replace(shape, radius=23) for shape in _FLAT),
     tuple(replace(shape, radius=2 * shape.radius + 1) for shape in _VIDEO),
@@ -153,9 +165,29 @@ _TUNINGS: dict[Content, dict[Preset, Tuning]] = {
 }
 
 
-def tuning_for(content: Content, settings: Settings) -> Tuning:
-    """The preset's tuning, with whatever `settings` overrides."""
-    tuning = _TUNINGS[content][settings.preset]
+def _softened(tuning: Tuning, softness: float) -> Tuning:
+    """Soft masks take more iterations and bolder ones, most of them to find the motion."""
+    if not softness or tuning.published or tuning.channels == "spectra":
+        return tuning
+
+    def towards(sharp: float, soft: float) -> float:
+        return round(sharp + softness * (soft - sharp), 3)
+
+    return replace(
+        tuning,
+        iterations=round(tuning.iterations * towards(1, 1.8)),
+        opening=towards(tuning.opening, 0.5),
+        opening_shapes=_OPENING,
+        sigma_start=towards(tuning.sigma_start, 42),
+        first_momentum=towards(tuning.first_momentum or tuning.momentum, 0.85),
+        start_momentum=towards(tuning.start_momentum, 0.6),
+        shading=towards(tuning.shading, 0.8),
+    )
+
+
+def tuning_for(content: Content, settings: Settings, softness: float = 0.0) -> Tuning:
+    """The preset's tuning for masks of that softness, with whatever `settings` overrides."""
+    tuning = _softened(_TUNINGS[content][settings.preset], softness)
     given = {
         "size": settings.patch_size,
         "depth": settings.patch_frames,
@@ -164,8 +196,9 @@ def tuning_for(content: Content, settings: Settings) -> Tuning:
         "frames": settings.search_frames,
     }
     changes = {name: value for name, value in given.items() if value is not None}
-    chains = tuple(
-        tuple(_changed(shape, changes, tuning.published) for shape in chain) for chain in tuning.chains
+    opening_shapes, *chains = (
+        tuple(_changed(shape, changes, tuning.published) for shape in shapes)
+        for shapes in (tuning.opening_shapes, *tuning.chains)
     )
     rule = tuning.rule
     if settings.shrinkage is not None:
@@ -174,10 +207,12 @@ def tuning_for(content: Content, settings: Settings) -> Tuning:
     return replace(
         tuning,
         iterations=settings.iterations or tuning.iterations,
-        chains=chains,
+        chains=tuple(chains),
+        opening_shapes=opening_shapes,
         sigma_start=settings.sigma_start or max(tuning.sigma_start, settings.sigma_end or 0),
         sigmas=None if smooth_fall else settings.sigmas or tuning.sigmas,
         momentum=tuning.momentum if settings.momentum is None else settings.momentum,
+        first_momentum=tuning.first_momentum if settings.momentum is None else None,
         rule=rule,
     )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from desci_core.arrays import Floats
 from desci_core.priors.channels import Channels, Grey, Opponent, Spectral
@@ -18,6 +19,7 @@ from desci_core.solver.presets import Tuning
 from desci_core.solver.schedule import WHITE
 
 _TIE_WINDOW = 21
+_STILL_SHARE = 0.7
 
 
 def channels_for(estimate: Floats, tuning: Tuning) -> Channels:
@@ -28,6 +30,12 @@ def channels_for(estimate: Floats, tuning: Tuning) -> Channels:
     spectrum = estimate.mean(axis=(1, 2))
     spectrum = spectrum.clip(min=0.05 * spectrum.max()) if spectrum.max() > 0 else np.ones_like(spectrum)
     return Spectral(estimate.shape, tuning.components, tuning.colour, spectrum / spectrum.mean())
+
+
+def _without_still_detail(video: Floats) -> Floats:
+    """What is not yet told apart lies in all frames alike, and would match as if nothing moved."""
+    still = video.mean(axis=0)
+    return video - np.float32(_STILL_SHARE) * (still - gaussian_filter(still, 2.0, axes=(0, 1)))
 
 
 class Prior:
@@ -43,6 +51,8 @@ class Prior:
         tuning, workers = self._tuning, self._workers
         if index % tuning.rematch == 0:
             guide = noisy if tuning.published else estimate
+            if index < tuning.opening_steps:
+                guide = _without_still_detail(guide)
             self._low_rank.match(guide, sigma, tuning.shape_at(index, sigma * WHITE, chain), chain)
         if sigma * WHITE < tuning.sharper_below:
             self._low_rank.rule = tuning.rule._replace(sharpenings=tuning.rule.sharpenings + 1)

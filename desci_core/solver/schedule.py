@@ -17,6 +17,7 @@ _NEGLIGIBLE_SLACK = 1e-3
 _ERROR_SHARE = 0.8
 _DOUBT = 1.5
 _HEAVY_NOISE = 30.0
+_FORGETTING = 1.2
 
 
 class Schedule:
@@ -97,6 +98,14 @@ class Schedule:
         gamma = slack * self.noise**2 / (float(self.sigmas[index]) ** 2 + _DOUBT * self._error**2)
         damping = max(tuning.damping, self.mask_doubt * tuning.doubting_damping) * self._psi
         return damping if gamma < _NEGLIGIBLE_SLACK * self._psi else damping + gamma * self._profile
+
+    def pace(self, index: int) -> tuple[float, float]:
+        """The momentum and the recall. Haste brings broad changes in, but leaves the estimate rough."""
+        tuning = self._tuning
+        if tuning.first_momentum is None:
+            return tuning.momentum, 1.0
+        haste = (tuning.first_momentum - tuning.momentum) * (1 - (index / len(self.sigmas)) ** 2)
+        return tuning.momentum + haste, 1 - _FORGETTING * haste
 
     def closing_gamma(self) -> Slack | None:
         """The slack of the one projection that ends a run; None if it would add more noise than detail."""

@@ -11,11 +11,13 @@ import numpy as np
 from desci_core.arrays import Floats, size_text
 from desci_core.errors import InputError
 from desci_core.optics import Optics
+from desci_core.priors.lowrank.shapes import GroupShape
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.plan import Denoiser, Iterate, Plan
 from desci_core.solver.presets import Tuning, tuning_for
 from desci_core.solver.settings import Settings
+from desci_core.solver.softness import softness_of
 
 # Nanoseconds; `benchmarks/scaling.py` sets them beside the clock.
 _VOXEL = 25
@@ -32,10 +34,15 @@ class Method(Plan):
 
     def __init__(self, optics: Optics, settings: Settings) -> None:
         super().__init__(optics, settings)
-        self._tuning = tuning = tuning_for(self.camera.content, settings)
+        self._tuning = tuning = tuning_for(self.camera.content, settings, softness_of(optics))
         self.iterations = tuning.iterations
-        voxels, steps = math.prod(optics.cube_shape), tuning.iterations * len(tuning.chains)
-        self.nanoseconds = steps * (voxels * _VOXEL + _low_rank_step(optics, tuning))
+        voxels, opening = math.prod(optics.cube_shape), tuning.opening_steps
+        stages = [(opening, tuning.opening_shapes), *((self.iterations - opening, c) for c in tuning.chains)]
+        self.nanoseconds = sum(
+            steps * (voxels * _VOXEL + _low_rank_step(optics, tuning, shapes))
+            for steps, shapes in stages
+            if steps
+        )
         self.nanoseconds += voxels * tuning.start_steps * (2 * _VOXEL if self.camera.spectral else 6)
         self.voxel_bytes = _VOXEL_BYTES[self.camera.content] + _FURTHER_CHAIN_BYTES * (len(tuning.chains) - 1)
         if tuning.published:
@@ -59,14 +66,14 @@ class Method(Plan):
         return desci(data, self.settings, self._tuning, start, workers, self._denoiser)
 
 
-def _low_rank_step(optics: Optics, tuning: Tuning) -> float:
-    """The nanoseconds of one step, as the mean over the tuning's shapes."""
+def _low_rank_step(optics: Optics, tuning: Tuning, shapes: tuple[GroupShape, ...]) -> float:
+    """The nanoseconds of one step, as the mean over the shapes."""
     frames, rows, columns = optics.cube_shape[:3]
     channels, compared = math.prod(optics.cube_shape[3:]), 1
     if tuning.channels == "spectra":
         frames, channels, compared = 1, min(tuning.components, frames), 2
     times = []
-    for shape in (shape.fitted(frames, rows, columns) for chain in tuning.chains for shape in chain):
+    for shape in (shape.fitted(frames, rows, columns) for shape in shapes):
         length = shape.size**2 * shape.depth
         # Small groups leave holes, which take keys of their own.
         keys = frames * rows * columns * max(shape.step**-2, 8 / (shape.patches * length))
