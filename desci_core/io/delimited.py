@@ -23,7 +23,7 @@ _UNITS = {"nm": 1, "μm": 1000, "um": 1000}
 _NUMBER = re.compile(r"([-+]?(?:\d++[.,]?\d*+|[.,]\d++)(?:e[-+]?\d+)?) ?(nm|μm|um|%)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([ '’,.])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _MISSING = re.compile(r"|[-+]?(nan|inf|infinity)|n/?a|-|null|none|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//")
+COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//")
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def parse_table(text: str) -> Table:
     filled = {
         number: frozenset(place for place, value in enumerate(row) if value is not None)
         for number, row in values.items()
-        if not _COMMENT.match(lines[number])
+        if not COMMENT.match(lines[number])
     }
     data = _rows_of_numbers(lines, cells, filled)
     width = max(len(values[number]) for number in data)

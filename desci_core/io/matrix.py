@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache, partial
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from desci_core.errors import InputError
-from desci_core.io.delimited import WAVELENGTH_NAME, number_in
+from desci_core.io.delimited import COMMENT, WAVELENGTH_NAME, number_in
 from desci_core.io.roles import role_of
 from desci_core.io.stored import Contents, StoredArray, sliced
 from desci_core.io.text import decode, is_text, read_text
@@ -23,7 +24,7 @@ _MOST_LINES = 2**18
 _STARTS_A_ROW = re.compile(r"""[\s"',;|\[]*(?:[-+−]?[.,]?\d|nan\b)""", re.IGNORECASE)
 _NUMBERS = re.compile(r"(?:[-+]?\d[\d.eE+-]{0,24}+[\s,;]++){16}")
 _EXPOSURE = re.compile(r"^Exposure Time \(secs\):\s*(\S+)", re.MULTILINE)
-_DECORATION = str.maketrans({"−": "-", "\ufeff": None, "\x1a": None, "\xa0": " "} | dict.fromkeys("\"'[]"))
+_DECORATION = str.maketrans({"−": "-", "\ufeff": None, "\x1a": None} | dict.fromkeys("\"'[]"))
 
 Numbers = NDArray[np.float64]
 
@@ -31,6 +32,30 @@ Numbers = NDArray[np.float64]
 def holds_numbers(head: bytes) -> bool:
     """Whether a file that begins so is text with rows of numbers."""
     return is_text(head) and _NUMBERS.search(decode(head)) is not None
+
+
+def _plain(text: str) -> str:
+    """Without quotes and brackets. A spreadsheet quotes the numbers that have a comma in them."""
+    if text.isascii() and not any(mark in text for mark in "\"'[\x1a"):
+        return text
+    if re.search(r'",|,"', text):
+        text = re.sub(
+            r'"([-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?)"', lambda cell: cell[1].replace(",", ""), text
+        )
+        text = re.sub(r'"([-+]?\d+),(\d+)"', r"\1.\2", text)
+    return unicodedata.normalize("NFKC", text).translate(_DECORATION)
+
+
+def _thousands_mark(lines: list[str], separator: str | None) -> str:
+    """As in 3.484 beside 213, or in 1.618,21. Among numbers that all have three decimals, it is none."""
+    cells = [cell.strip() for line in lines[:20] for cell in line.split(separator)]
+    for mark, decimal in (".,", ",."):
+        marked = [cell for cell in cells if mark in cell]
+        grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{decimal}]\d+)?")
+        telling = any(decimal in cell or re.fullmatch(r"\d{2,3}", cell) for cell in cells)
+        if marked and telling and all(map(grouped.fullmatch, marked)):
+            return mark
+    return ""
 
 
 def _separator(rows: Sequence[str]) -> str | None:
@@ -58,7 +83,7 @@ def looks_like_picture(path: Path) -> bool:
     """Going by its start. Spectra have few columns, or wavelengths along one edge."""
     with path.open("rb") as file:
         sample = file.read(_SAMPLE_BYTES)
-    lines = decode(sample).translate(_DECORATION).splitlines()[: -1 if len(sample) == _SAMPLE_BYTES else None]
+    lines = _plain(decode(sample)).splitlines()[: -1 if len(sample) == _SAMPLE_BYTES else None]
     if not (rows := [line for line in lines if _STARTS_A_ROW.match(line)][:200]):
         return False
     separator = _separator(rows)
@@ -94,7 +119,7 @@ def _parse(text: str, path: Path) -> tuple[NDArray[np.float32], list[str], float
     )
     if text.count("\n") > _MOST_LINES:
         raise refusal
-    lines = (text.translate(_DECORATION) if re.search("[^\t-~]|[\"'[]", text) else text).split("\n")
+    lines = _plain(text).split("\n")
     rows = {number: line for number, line in enumerate(lines, 1) if _STARTS_A_ROW.match(line)}
     separator = _separator(list(rows.values())) if rows else None
     widths = {number: _width(line, separator) for number, line in rows.items()}
@@ -114,26 +139,28 @@ def _check_nothing_is_lost(lines: list[str], body: list[int], separator: str | N
     """Titles and settings are passed over, but not a row that is cut short or spoilt."""
     kept = set(body)
     for number, line in enumerate(lines, 1):
-        if number in kept or line.lstrip().startswith(("#", "%")):
+        if number in kept or COMMENT.match(line.lstrip()):
             continue
         cells = [cell for cell in line.split(separator) if cell.strip()]
         numbers = [value for cell in cells if (value := number_in(cell)) is not None]
         among_rows = body[0] < number <= body[-1] + 1 and numbers and len(numbers) == len(cells)
         numbers_the_columns = number < body[0] and _counts(numbers)
         if (among_rows or 2 * len(numbers) > width) and not numbers_the_columns:
-            cause = f"Line {number} has {len(numbers)} numbers, where the others have {width}."
+            words = [cell.strip() for cell in cells if number_in(cell) is None]
+            cause = f"Line {number} has {len(numbers)} numbers, where the others have {width}"
+            cause += f": {words[0][:20]!r} is none." if words else "."
             raise InputError(cause, "Mend it, or save the file again.")
 
 
 def _numbers(rows: dict[int, str], separator: str | None, width: int) -> Numbers:
     """A first cell may be empty, as the corner of a numbered table is."""
     lines = [line.rstrip(" \t,;|") for line in rows.values()]
-    grouped = separator != "," and any(re.search(r"\d[.,]\d{3}[.,]\d", line) for line in lines[:20])
+    if mark := _thousands_mark(lines, separator):
+        lines = [line.replace(mark, "") for line in lines]
+    plain = lines if separator == "," else [line.replace(",", ".") for line in lines]
+    corner = [f"nan{plain[0]}" if separator and plain[0].startswith(separator) else plain[0]]
     try:
-        if not grouped:
-            plain = lines if separator == "," else [line.replace(",", ".") for line in lines]
-            corner = [f"nan{plain[0]}" if separator and plain[0].startswith(separator) else plain[0]]
-            return np.loadtxt(corner + plain[1:], delimiter=separator, comments=None, ndmin=2)
+        return np.loadtxt(corner + plain[1:], delimiter=separator, comments=None, ndmin=2)
     except ValueError:
         pass
     values = np.empty((len(lines), width))
@@ -149,7 +176,7 @@ def _numbers(rows: dict[int, str], separator: str | None, width: int) -> Numbers
 def _frames(values: Numbers, gaps: list[int], path: Path) -> tuple[Numbers, list[str]]:
     """Without the numbers of its rows and columns. `gaps` are the rows that follow other lines."""
     notes = []
-    if _counts(values[0]) or _counts(values[0, 1:]):
+    if (_counts(values[0]) or _counts(values[0, 1:])) and not _counts(values[1, 1:]):
         values, gaps = values[1:], [gap - 1 for gap in gaps if gap > 1]
         notes.append(f"The first row of {path.name} is taken for the numbers of its columns.")
     labels = values[:, 0]
@@ -158,7 +185,7 @@ def _frames(values: Numbers, gaps: list[int], path: Path) -> tuple[Numbers, list
     from_solis = path.suffix.lower() == ".asc"
     # Solis writes wavelengths in place of the numbers once it is calibrated.
     calibrated = from_solis and _runs_one_way(labels[:each]) and (labels % 1).any()
-    if repeats and each > 2 and (_counts(labels[:each]) or calibrated):
+    if repeats and each > 2 and (_counts(labels[:each]) or calibrated) and not _counts(values[:each, 1]):
         frames = values[:, 1:].reshape(-1, each, values.shape[1] - 1)
         what = "a column of the sensor" if from_solis else "a row"
         notes.append(f"Each line of {path.name} is taken for {what}, led by its number.")

@@ -34,7 +34,8 @@ _YCBCR_TO_RGB = np.array([[1, 0, 1.5748], [1, -0.1873, -0.4681], [1, 1.8556, 0]]
 
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[Any, Any]]:
-    with path.open("rb") as file, av.open(file, "r", options=_OPTIONS) as container:
+    # Given as plain `options`, they crash PyAV 17 on a file that declares no streams at its start.
+    with path.open("rb") as file, av.open(file, "r", container_options=_OPTIONS) as container:
         if not container.streams.video:
             raise InputError("It holds no video.", "Choose a file with pictures in it.")
         if container.streams.video[0].codec_context is None:
@@ -57,7 +58,9 @@ def describe(path: Path) -> Description:
         times = [packet.pts for packet in chain([opening], packets) if not packet.is_corrupt]
         if exact and (not times or _ends_early(container, stream, times)):
             raise EOFError(f"it ends after {len(times)} whole frames")
-        rate = float(stream.average_rate or stream.guessed_rate or 0)
+        # Our own exports play at a rate that says nothing of the camera's.
+        exported = "desci-result" in container.metadata.get("comment", "")
+        rate = 0 if exported else float(stream.average_rate or stream.guessed_rate or 0)
     with _opened(path) as (container, stream):
         first = next(container.decode(stream))
         pixels, bits = _pixels(first), _bits(first)

@@ -21,6 +21,7 @@ from desci_core.analysis.probes import moved_inside
 from desci_core.arrays import Floats, Region
 from desci_core.axis import Axis
 from desci_core.capture import Capture
+from desci_core.optics import BayerPattern
 from desci_gui.state.runs import Run
 
 Kind = Literal["scene", "snapshot", "masks"]
@@ -80,6 +81,8 @@ class Reel:
     known_levels: Levels | None = None
     even: bool = False
     """Its flicker is evened out for showing."""
+    mosaic: BayerPattern | None = None
+    """For a truth that has one colour a pixel: the pattern at the scene's corner."""
 
     @property
     def depth(self) -> int:
@@ -194,6 +197,7 @@ def truth_reel(capture: Capture) -> Reel | None:
         read=read,
         key=lambda index: (weakref.ref(capture), "truth", index),
         origin=_origin(capture.setup.crop),
+        mosaic=capture.truth_mosaic and capture.resolved.bayer,
     )
     return reel if indices else None
 

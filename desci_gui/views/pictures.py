@@ -13,6 +13,7 @@ from desci_core.analysis.display import Look, Picture, render, render_spectral
 from desci_core.analysis.montage import Grid, montage
 from desci_core.arrays import Floats, Region
 from desci_core.capture import Capture
+from desci_core.optics.bayer import mosaic_of, shifted_pattern
 from desci_gui.state.reels import Kind, Levels, Reel
 from desci_gui.state.viewpoint import Spectral
 
@@ -138,6 +139,9 @@ def _difference(request: Request, other: Reel, region: Region, gain: float) -> P
     """`gain` brings a snapshot, which sums many frames, to the brightness of one."""
     first, reel = _cut(request.main, request.main.stack(request.index), region)
     second, _ = _cut(other, other.stack(request.index), region)
+    if pattern := reel.mosaic or other.mosaic:
+        pattern = shifted_pattern(pattern, region.top, region.left)
+        first, second = (mosaic_of(each, pattern) if each.ndim == 4 else each for each in (first, second))
 
     all_bands = reel.spectral and request.spectral == "colour"
 

@@ -15,6 +15,7 @@ from desci_gui.dialogs.picker import Picker
 from desci_gui.dialogs.raw_layout import RawLayoutDialog
 from desci_gui.panels.failures import FailureNotice
 from desci_gui.tasks import explain
+from tests.io.camera_writers import packed
 
 
 def shown_failure(window):
@@ -106,6 +107,20 @@ def test_a_headerless_file_asks_for_its_layout(user, window, bench):
     user.click(dialog.open_button)
     user.settle()
     np.testing.assert_array_equal(window.session.capture.snapshot(0), counts)
+
+
+def test_a_packed_file_with_padding_is_described_in_the_dialog(user, window, bench):
+    counts = (bench.snapshots()[0] / bench.snapshots()[0].max() * 4000).astype(np.uint16)
+    (bench.folder / "shot.raw").write_bytes(packed(counts, "mono12packed") + bytes(40))
+    user.drop(bench.folder / "shot.raw", tiff(bench, "mask.tif", bench.masks))
+    user.mend(shown_failure(window), "size")
+    dialog = window.findChild(RawLayoutDialog)
+    for field, value in ((dialog.rows, 48), (dialog.columns, 64), (dialog.padding, 40)):
+        field.setValue(value)
+    user.choose(dialog.type, "mono12packed")
+    user.click(dialog.open_button)
+    user.settle()
+    np.testing.assert_array_equal(window.session.capture.raw(0), counts)
 
 
 @pytest.mark.parametrize("spoil", [lambda masks: np.roll(masks, 2, axis=2), lambda masks: masks[:, ::-1]])

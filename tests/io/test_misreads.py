@@ -155,8 +155,24 @@ def _lines(frame, separator, label=None):
         ("a.txt", "\n".join(_lines(frame, "\t") for frame in COUNTS), COUNTS),
         ("a.asc", "".join(_lines(frame.T, "\t", 1) for frame in COUNTS) + "\nGain: 3\n", COUNTS),
         ("a.asc", _lines(COUNTS[0].T, ",", 500.5).replace("\n", ",\n"), COUNTS[:1]),
+        (
+            "a.csv",
+            "\n".join(";".join(f"{v:,}" for v in row) for row in COUNTS[0]).replace(",", "."),
+            COUNTS[:1],
+        ),
+        ("a.csv", "\n".join(",".join(f'"{v:,}"' for v in row) for row in COUNTS[0]), COUNTS[:1]),
     ],
-    ids=["commas", "spaces", "decimal commas", "numbered", "blocks", "Solis", "Solis, calibrated"],
+    ids=[
+        "commas",
+        "spaces",
+        "decimal commas",
+        "numbered",
+        "blocks",
+        "Solis",
+        "Solis, calibrated",
+        "1.234",
+        "1,234",
+    ],
 )
 def test_a_matrix_as_text(name, text, expected, tmp_path):
     (tmp_path / name).write_text(text, "utf-16", newline="\r\n")
@@ -166,7 +182,11 @@ def test_a_matrix_as_text(name, text, expected, tmp_path):
 
 def test_a_matrix_with_a_spoilt_row_is_refused_with_its_line(tmp_path):
     text = _lines(COUNTS[0], ",")
-    for spoilt, line in ((text[:-90], 18), ("x" + text, 1), (text.replace(f",{COUNTS[0, 4, 9]},", ",?,"), 5)):
+    for spoilt, line in (
+        (text[:-90], 18),
+        ("#DIV/0!" + text[4:], 1),
+        (text.replace(f",{COUNTS[0, 4, 9]},", ",?,"), 5),
+    ):
         (tmp_path / "a.csv").write_text(spoilt)
         with pytest.raises(InputError, match=f"Line {line} "):
             read_cube(tmp_path / "a.csv")

@@ -8,7 +8,17 @@ import scipy.io
 import tifffile
 from PIL import Image
 
-from desci_core import Project, Settings, open_capture, open_project, open_result, reconstruct, save_project
+from desci_core import (
+    Project,
+    Reconstruction,
+    Settings,
+    export_result,
+    open_capture,
+    open_project,
+    open_result,
+    reconstruct,
+    save_project,
+)
 from desci_core.capture import is_result
 from tests.io import camera_writers as write
 from tests.io.test_misreads import with_object
@@ -66,6 +76,11 @@ def test_lossy_snapshots_are_warned_of(masks, tmp_path):
         warnings = open_capture(tmp_path / name, mask=masks).warnings
         assert any("lossy compression" in each for each in warnings) == name.startswith("lossy")
     assert is_result(tmp_path / "lossy.avi") and not is_result(tmp_path / "exact.avi")
+
+
+def test_an_exported_video_is_not_timed_by_its_playing_rate(tmp_path):
+    export_result(Reconstruction.of_cube(SNAPSHOTS.astype("f4"), "cacti"), tmp_path / "a.mp4")
+    assert open_result(tmp_path / "a.mp4").exposure is None
 
 
 @pytest.mark.parametrize("version", ["7", "7.3"])
