@@ -46,6 +46,8 @@ def _paths(optics: Any) -> _Paths | None:
     known = [kind for kind in (Cacti, BayerCacti, Sheared) if methods == (kind.forward, kind.adjoint)]
     if not known or {"forward", "adjoint"} & vars(optics).keys():
         return None
+    if known == [Sheared] and type(optics)._taps is not Sheared._taps:
+        return None
     masks = np.ascontiguousarray(optics.masks, np.float32)
     if known == [Sheared]:
         masks = masks.reshape(optics.shots, -1, *masks.shape[-2:])
