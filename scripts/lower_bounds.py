@@ -20,8 +20,9 @@ PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python
 
 def oldest(requirement: Requirement) -> str:
     bounds = [each.version for each in requirement.specifier if each.operator in (">=", "~=", "==")]
-    if len(bounds) != 1:
-        sys.exit(f"{requirement} needs one lower bound in pyproject.toml.")
+    if not bounds:
+        print(f"{requirement.name} has no lower bound, and is taken at its newest.")
+        return str(requirement)
     pinned = Requirement(str(requirement))
     pinned.specifier &= f"=={bounds[0]}"
     return str(pinned)

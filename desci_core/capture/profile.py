@@ -67,7 +67,7 @@ def list_profiles() -> list[str]:
 def profile_path(name: PathName) -> Path:
     """A bare name is a file in `profile_folder`; anything with a folder or the extension is a path."""
     text = os.fspath(name)
-    if isinstance(name, os.PathLike) or text.endswith(PROFILE_SUFFIX) or Path(text).name != text:
+    if isinstance(name, os.PathLike) or text.endswith(PROFILE_SUFFIX) or {"/", os.sep} & set(text):
         return Path(text if text.endswith(PROFILE_SUFFIX) or Path(text).is_file() else text + PROFILE_SUFFIX)
     if not _NAME.fullmatch(text):
         mend = 'Use up to 100 characters, none of / \\ : * ? " < > |, and no dot or space in front.'

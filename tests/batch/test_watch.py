@@ -192,7 +192,9 @@ def test_a_watch_goes_on_from_where_it_was(watching, camera, out, solved, gate):
         pass
 
 
-def test_a_share_that_goes_away_is_waited_for(watching, camera):
+def test_a_share_that_goes_away_is_waited_for(watching, camera, monkeypatch):
+    # Windows would keep a folder that is watched for events from being deleted.
+    monkeypatch.setattr(arrivals.Observer, "start", lambda _: None)
     with watching() as seen:
         seen("waiting", 1)
         camera.rmdir()

@@ -1,3 +1,4 @@
+import gc
 import hashlib
 import json
 import subprocess
@@ -176,6 +177,9 @@ def test_anything_else_is_status_one(desci, monkeypatch, error):
     monkeypatch.delenv("DESCI_DEBUG")
     monkeypatch.setattr("desci_core.solver.run.solve", fail)
     assert "Traceback" not in desci(f"{RUN} in.mat -o a.npy", status=1).err
+    # Windows lists a temporary file for as long as anything holds it, as this traceback does.
+    error.__traceback__ = None
+    gc.collect()
     assert names() == ["in.mat"]
 
 
