@@ -124,7 +124,7 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
         truth_frames=None if truth is None else len(truth),
         colour_from=_colour_evidence(snapshots.stack, truth),
     )
-    setup = heeding_files(pin_geometry(stated, given, shapes, remarks), inputs, remarks)
+    setup = heeding_files(pin_geometry(stated, given, shapes, remarks), given, inputs, remarks)
     if not setup.camera.shear:
         setup = _with_pattern(setup, given, green_sites(first, masks.sum(axis=0)), remarks)
     with blaming("mask", mask_file):

@@ -20,7 +20,7 @@ from desci_core.capture.setup import SOURCE_FIELDS, Setup
 from desci_core.errors import InputError
 from desci_core.io import roles
 from desci_core.io.errors import blaming, reading
-from desci_core.io.folder import is_data_file, open_contents
+from desci_core.io.folder import open_contents, picture_files
 from desci_core.io.formats import TEXT_SUFFIXES, open_file
 from desci_core.io.limits import MOST_ARRAYS
 from desci_core.io.source import Source, axes_text
@@ -82,7 +82,7 @@ def contents_of(source: Source) -> Contents:
 def _by_role(folder: Path) -> dict[str | None, Path]:
     """The files and folders in `folder` that are alone in having a role's name."""
     with reading(folder):
-        entries = [path for path in folder.iterdir() if path.is_dir() or is_data_file(path)]
+        entries = [path for path in folder.iterdir() if path.is_dir()] + picture_files(folder)
     found = [roles.role_of(path.stem) for path in entries]
     return {role: path for role, path in zip(found, entries, strict=True) if found.count(role) == 1}
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from desci_core.axis import TIME_UNITS, time_unit
 from desci_core.cameras import camera_of
+from desci_core.capture.choices import choice
 from desci_core.capture.geometry import Remarks
 from desci_core.capture.selection import Picked
 from desci_core.capture.setup import Setup
@@ -51,7 +52,7 @@ def stated_in_files(setup: Setup, *inputs: Picked) -> Setup:
     return setup
 
 
-def heeding_files(setup: Setup, inputs: dict[str, Picked], remarks: Remarks) -> Setup:
+def heeding_files(setup: Setup, given: Setup, inputs: dict[str, Picked], remarks: Remarks) -> Setup:
     """`setup`, whose geometry is pinned, with what the snapshot's camera wrote. Doubts go to `remarks`."""
     for picked in inputs.values():
         remarks.notes += [note for note in picked.origin.notes if note not in remarks.notes]
@@ -66,6 +67,11 @@ def heeding_files(setup: Setup, inputs: dict[str, Picked], remarks: Remarks) -> 
         else:
             cause = f"The file says that its sensor has a colour mosaic, {pattern}, but it is solved as grey."
             remarks.notes.append(Remark(cause, "bayer"))
+    black = origin.facts.get("black_level")
+    if isinstance(black, tuple) and black[0] > 0 and setup.offset is None and "dark" not in inputs:
+        cause = f"The file gives a black level of {black[0]:g}, which is not subtracted."
+        remarks.warnings.append(Remark(cause, changes={"offset": black[0]}))
+        remarks.suggestions.append(choice(f"Subtract {black[0]:g}", given, offset=black[0]))
     return _timed(setup, inputs["snapshot"], remarks)
 
 

@@ -34,8 +34,9 @@ def describe(path: Path) -> Description:
             if not name or names.count(name) > 1:
                 name = f"{name or 'extension'}{number}"
             dtype = unit.section[(slice(0, 1),) * len(shape)].dtype
-            # The first two axes of the standard are columns and rows, unless an array was saved frames last.
-            axes = "styx"[-len(shape) :] if 2 <= len(shape) <= 4 and shape[-1] >= shape[0] else None
+            # By the standard frames come first, but a few masks may have been saved with theirs last.
+            doubtful = len(shape) > 2 and 2 * shape[-1] <= min(shape[-3:-1])
+            axes = "styx"[-len(shape) :] if 2 <= len(shape) <= 4 and not doubtful else None
             name = "" if len(pictures) == 1 and name == "PRIMARY" else name
             found["arrays"].append(
                 Entry(name=name, shape=list(shape), dtype=dtype.str, axes=axes, key=number)

@@ -108,15 +108,17 @@ class _Walker:
         return [file[reference] for reference in item[()].ravel()]
 
     def struct(self, name: str, group: Any, route: _Route) -> None:
-        for field, item in group.items():
-            # In an array of structs, each field is a list of references with no class of its own.
-            if _holds_references(item) and not _class_of(item):
-                values = self.referred(name, item)
-                for number, value in enumerate(values, 1):
-                    place = f"({number})" * (len(values) > 1)
-                    self.variable(f"{name}{place}.{field}", value, [*route, field, number - 1])
-            elif item is not None:
+        fields = {field: item for field, item in group.items() if item is not None}
+        # In an array of structs, each field is a list of references with no class of its own.
+        if not all(_holds_references(item) and not _class_of(item) for item in fields.values()):
+            for field, item in fields.items():
                 self.variable(f"{name}.{field}", item, [*route, field])
+            return
+        structs = list(zip(*(self.referred(name, item) for item in fields.values()), strict=True))
+        for place, values in enumerate(structs):
+            own = cell_name(name, place + 1, len(structs), False)
+            for field, value in zip(fields, values, strict=True):
+                self.variable(f"{own}.{field}", value, [*route, field, place])
 
     def cells(self, name: str, item: Any, route: _Route) -> None:
         cells, before = self.referred(name, item), len(self.found["arrays"])

@@ -81,6 +81,13 @@ def _counts(values: Sequence[float] | Numbers) -> bool:
 
 def looks_like_picture(path: Path) -> bool:
     """Going by its start. Spectra have few columns, or wavelengths along one edge."""
+    status = path.stat()
+    return _begins_as_picture(path.absolute(), (status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+# A watched folder is listed again and again.
+@lru_cache(maxsize=2**14)
+def _begins_as_picture(path: Path, _state: tuple[int, ...]) -> bool:
     with path.open("rb") as file:
         sample = file.read(_SAMPLE_BYTES)
     lines = _plain(decode(sample)).splitlines()[: -1 if len(sample) == _SAMPLE_BYTES else None]

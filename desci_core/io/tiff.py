@@ -27,7 +27,8 @@ _Place = int | list[int]
 """The number of a page, or that and the number of one beneath it."""
 _RAW = (32803, 34892)
 _JPEG, _LOSSY_DNG = (6, 7), 34892
-_MOSAIC, _EXPOSURE, _DNG_RATE = 33422, 33434, 51044
+_MOSAIC, _EXPOSURE, _BLACK_LEVEL, _DNG_RATE = 33422, 33434, 50714, 51044
+_RATIONAL = 5
 
 # tifffile only logs these, and carries on with the pages that it has.
 _LOST_PAGES = re.compile(
@@ -211,7 +212,12 @@ def _ome_seconds(tiff: Any, name: str) -> float | None:
 
 def _sensor_facts(page: Any) -> dict[str, Any]:
     pattern = "".join("RGB?"[min(colour, 3)] for colour in page.tags.valueof(_MOSAIC) or ())
-    return {"sensor_mosaic": pattern} if pattern in ("RGGB", "BGGR", "GRBG", "GBRG") else {}
+    facts: dict[str, Any] = {"sensor_mosaic": pattern} if pattern in ("RGGB", "BGGR", "GRBG", "GBRG") else {}
+    if (tag := page.tags.get(_BLACK_LEVEL)) is not None:
+        levels = np.ravel(tag.value).astype(float)
+        levels = levels[::2] / levels[1::2].clip(1) if tag.dtype == _RATIONAL else levels
+        facts["black_level"] = [float(levels.mean())]
+    return facts
 
 
 def fetch(path: Path, key: list[Any], axis: int, start: int, stop: int) -> NDArray[Any]:

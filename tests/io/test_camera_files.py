@@ -40,6 +40,7 @@ FILES = {
     "16.his": (write.hamamatsu, COUNTS),
     "kinetic.sif": (write.sif, COUNTS),
     "u2.fits": (write.fits, COUNTS * 16),
+    "long.fts": (write.fits, COUNTS.reshape(60, 6, 6)),
     "f8.fit": (write.fits, COUNTS[:1] / 4),
     "rice.fz": (partial(write.fits, compressed=True), COUNTS),
     "gray16.avi": (write.video, COUNTS * 16 + 1),

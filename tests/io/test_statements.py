@@ -68,6 +68,13 @@ def test_a_stated_mosaic_gives_the_pattern(masks, tmp_path):
     assert "GBRG" in open_capture(tmp_path / "a.cine", mask=masks).notes[0]
 
 
+def test_a_black_level_is_offered(masks, tmp_path):
+    tags = [(50706, "B", 4, (1, 4, 0, 0), True), (50714, "2I", 1, (512, 2), True)]
+    tifffile.imwrite(tmp_path / "a.dng", SNAPSHOTS[0] + 256, photometric=32803, extratags=tags, metadata=None)
+    mended = open_capture(open_capture(tmp_path / "a.dng", mask=masks).suggestions[0].setup)
+    np.testing.assert_array_equal(mended.snapshot(0), SNAPSHOTS[0])
+
+
 def test_lossy_snapshots_are_warned_of(masks, tmp_path):
     write.video(tmp_path / "lossy.avi", SNAPSHOTS, "yuvj420p", "mjpeg")
     write.video(tmp_path / "exact.avi", SNAPSHOTS)

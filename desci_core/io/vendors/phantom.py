@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from desci_core.io.blocks import numbers_at, read_exactly
+from desci_core.io.blocks import Bytes, check_length, numbers_at, read_exactly
 from desci_core.io.errors import unsupported
-from desci_core.io.frames import FrameLayout, frames_at
+from desci_core.io.frames import FrameLayout, evenly, frames_at
 from desci_core.io.packing import PACKINGS
 from desci_core.io.stored import Contents
 
@@ -29,11 +30,9 @@ def open_cine(path: Path) -> Contents:
         if storage == _COMPRESSED or bits not in (*_PIXELS, 10, 12) or packing not in (0, *_PACKINGS):
             raise unsupported("a compressed CINE", "Save it as Cine Raw.")
         pointer = np.dtype("<u8" if version else "<u4")
+        check_length((count,), pointer, path.stat().st_size - index)
         places = np.frombuffer(read_exactly(file, index, count * pointer.itemsize), pointer).tolist()
-        # Each frame follows a note that begins with its own length and ends with the frame's.
-        starts = [place + numbers_at(file, place, "<I")[0] for place in places]
-        if not starts:
-            raise EOFError("it holds no frame")
+        starts = _starts(file, places)
         (length,) = numbers_at(file, starts[0] - 4, "<I")
         (known,) = numbers_at(file, setup + _SETUP_LENGTH, "<H")
         rate, microseconds, pattern, nanoseconds = (
@@ -53,6 +52,17 @@ def open_cine(path: Path) -> Contents:
             "to the light. Save it unpacked, or packed to 12 bits."
         )
     return contents
+
+
+def _starts(file: Bytes, places: list[int]) -> Sequence[int]:
+    """Each frame follows a note that begins with its own length and ends with the frame's."""
+    if not places:
+        raise EOFError("it holds no frame")
+    notes = [numbers_at(file, place, "<I")[0] for place in (places[0], places[-1])]
+    # A recording may have a million frames, too many to visit.
+    if notes[0] == notes[1] and len(strides := np.unique(np.diff(places))) == 1 and strides[0] > 0:
+        return evenly(places[0] + notes[0], len(places), int(strides[0]))
+    return [place + numbers_at(file, place, "<I")[0] for place in places]
 
 
 def _layout(rows: int, columns: int, bits: int, packing: int, length: int) -> FrameLayout:
