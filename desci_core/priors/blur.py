@@ -10,10 +10,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from desci_core.arrays import Floats
-from desci_core.native.control import span, vectors, whole_vectors
+from desci_core.native.control import span, vectors, when, whole_vectors
 from desci_core.native.kernel import Kernel
 from desci_core.native.maths import splat
-from desci_core.native.rows import planes_of, rows_of, strip_count
+from desci_core.native.rows import STRIP, planes_of, rows_of, strip_count
 from desci_core.native.values import LANES, Array, Lanes, Pointer, Value, Variable
 from desci_core.priors.workers import Workers
 
@@ -48,7 +48,7 @@ def blurred(
     """
     if array.strides[-1] != array.itemsize or array.dtype != np.float32:
         array = np.ascontiguousarray(array, np.float32)
-    out = np.empty(array.shape, np.float32) if out is None else out
+    out = workers.empty(array.shape) if out is None else out
     source, all_taps = planes_of(array), (ALONE,) * (3 - len(taps)) + tuple(taps)
     room = 2 * source.shape[3] + len(taps[-1]) + 4 * _AT_ONCE * LANES
     stencil = _stencil(source.shape[1:], all_taps, trailing)
@@ -67,6 +67,8 @@ class _Stencil(NamedTuple):
     """The frame and row of each line that is summed, counted from the first."""
     line_weights: Any
     column_weights: Any
+    box: Any
+    """The height of a tall box, whose sum is carried from row to row; otherwise 0."""
 
 
 @lru_cache(maxsize=64)
@@ -81,7 +83,9 @@ def _stencil(shape: tuple[int, ...], taps: tuple[Taps, ...], trailing: bool) -> 
     more = -len(lines) % _AT_ONCE
     weights = np.pad(np.outer(taps[0], taps[1]).ravel(), (0, more)).astype(np.float32)
     lines = np.pad(lines, ((0, more), (0, 0)))
-    return _Stencil(frames, rows, columns, margins[2], lines, weights, np.array(taps[2], np.float32))
+    is_box = not trailing and len(taps[0]) == len(set(taps[1])) == 1
+    sliding = len(taps[1]) if is_box and len(taps[1]) > 2 * _AT_ONCE else 0
+    return _Stencil(frames, rows, columns, margins[2], lines, weights, np.array(taps[2], np.float32), sliding)
 
 
 @Kernel
@@ -89,17 +93,30 @@ def _blur(task: Value, scratch: Pointer, source: Array, stencil: _Stencil, out: 
     columns, result = source.shape[3], scratch
     padded_line = scratch + (columns + _AT_ONCE * LANES)
     line = padded_line + stencil.margin
+
+    def source_line(channel: Value, frame: Value, row: Value, number: Value | int) -> Pointer:
+        place = stencil.lines.at(number)
+        return source.at(channel, stencil.frames[frame + place[0]], stencil.rows[row + place[1]])
+
     for channel, frame, row in rows_of(task, source.shape[:3]):
-        for j in whole_vectors(columns):
-            line[j] = 0.0
-        for first in span(0, stencil.lines.shape[0], _AT_ONCE):
-            terms = []
-            for i in range(_AT_ONCE):
-                place = stencil.lines.at(first + i)
-                where = source.at(channel, stencil.frames[frame + place[0]], stencil.rows[row + place[1]])
-                terms.append((stencil.line_weights[first + i], where))
+        sliding = (stencil.box > 0) & (row % STRIP > 0)
+        with when(sliding):
+            entering, leaving = (
+                source_line(channel, frame, row, stencil.box - 1),
+                source_line(channel, frame, row - 1, 0),
+            )
             for j in vectors(columns):
-                line[j] = sum((weight * where[j] for weight, where in terms), line[j])
+                line[j] += stencil.line_weights[0] * (entering[j] - leaving[j])
+        with when(~sliding):
+            for j in whole_vectors(columns):
+                line[j] = 0.0
+            for first in span(0, stencil.lines.shape[0], _AT_ONCE):
+                terms = [
+                    (stencil.line_weights[first + i], source_line(channel, frame, row, first + i))
+                    for i in range(_AT_ONCE)
+                ]
+                for j in vectors(columns):
+                    line[j] = sum((weight * where[j] for weight, where in terms), line[j])
         for start, stop in ((0, stencil.margin), (stencil.margin + columns, stencil.columns.shape[0])):
             for column in span(start, stop):
                 padded_line[column] = line[stencil.columns[column]]

@@ -25,10 +25,10 @@ def total_variation(
     """`cube` with each frame or band smoothed, or each of its `channels`. May overwrite `cube`."""
     if channels is None:
         planes = np.ascontiguousarray(cube, np.float32).reshape(-1, *cube.shape[-2:])
-        out = np.empty_like(planes)
+        out = workers.empty(planes.shape)
         workers.run(denoise_planes(planes, weight, out))
         return out.reshape(cube.shape)
-    volume = np.empty((channels.count, *channels.shape), np.float32)
+    volume = workers.empty((channels.count, *channels.shape))
     channels.split(cube, volume, workers)
     channels.join(total_variation(volume, weight, workers), cube, workers)
     return cube
@@ -39,7 +39,7 @@ def tie_colour_to_brightness(planes: Floats, window: int, share: float, workers:
 
     Bright pixels set the colour of their dark neighbours, so a rainbow cannot settle beside a bright object.
     """
-    brightness, colours, taps, room = planes[0], planes[1:], (box(window),) * 2, np.empty_like(planes)
+    brightness, colours, taps, room = planes[0], planes[1:], (box(window),) * 2, workers.empty(planes.shape)
     workers.run(_product(room, planes, brightness))
     means = blurred(room, taps, workers)
     workers.run(_ratio(room[1:], means[1:], means[0]))

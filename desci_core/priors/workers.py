@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import os
 import threading
 import time
+import weakref
+from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
+
+from desci_core.arrays import Floats
 from desci_core.native.kernel import Job, Outcome
 
 Item = TypeVar("Item")
@@ -16,6 +22,7 @@ Item = TypeVar("Item")
 # Seconds: how long a thread stays in machine code before it looks at Stop, how long it sleeps when it must
 # wait for another's task, and how much work it takes to pay for waking a thread.
 _TURN, _NAP, _WORTH_A_THREAD = 0.05, 1e-4, 1.5e-4
+_SPARES = 2
 
 
 class Stopped(Exception):
@@ -28,6 +35,11 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+def _recycle(spare: weakref.ref[deque[Floats]], block: Floats) -> None:
+    if (blocks := spare()) is not None:
+        blocks.append(block)
+
+
 class Workers:
     """The calling thread and `threads − 1` more. Work raises `Stopped` soon after `stop` is set."""
 
@@ -37,12 +49,30 @@ class Workers:
         self._pool = ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix="desci")
         self._paces: dict[object, float] = {}
         """The seconds that a task took in the last job of each kind."""
+        self._spare: dict[int, deque[Floats]] = {}
 
     def __enter__(self) -> Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown()
+        self._spare.clear()
+
+    def empty(self, shape: tuple[int, ...]) -> Floats:
+        """A float32 array to be filled, in the memory of one that is no longer used if there is one.
+
+        The system clears fresh memory page by page, which takes as long as a pass of a kernel over it.
+        """
+        size = math.prod(shape)
+        spare = self._spare.setdefault(size, deque(maxlen=_SPARES))
+        try:
+            block = spare.pop()
+        except IndexError:
+            block = np.empty(size, np.float32)
+        # Views of `array` keep it alive, as they would not if it were itself a view of `block`.
+        array = np.frombuffer(block.data, np.float32)
+        weakref.finalize(array, _recycle, weakref.ref(spare), block).atexit = False
+        return array.reshape(shape)
 
     def check(self) -> None:
         if self._stop.is_set():

@@ -59,7 +59,7 @@ class Prior:
         clean = self._low_rank.clean_channels(noisy, sigma, chain)
         if smoothing := max(tuning.smoothing, doubt * tuning.doubting_smoothing):
             clean = total_variation(clean, smoothing * sigma, workers)
-        spectral, cube = isinstance(self._channels, Spectral), np.empty(noisy.shape, np.float32)
+        spectral, cube = isinstance(self._channels, Spectral), workers.empty(noisy.shape)
         if spectral and not doubt:
             # The shading of the bands also holds what the few channels leave out.
             self._channels.join(clean, cube, workers)

@@ -82,7 +82,7 @@ def pushed(
         step = optics.adjoint(push) if emphasis is None else emphasis * optics.adjoint(push)
         return step + (cube if previous is None else cube + np.float32(momentum) * (cube - previous))
     now = _lines(cube, optics)
-    before, out = now if previous is None else _lines(previous, optics), np.empty_like(now)
+    before, out = now if previous is None else _lines(previous, optics), workers.empty(now.shape)
     shots = np.ascontiguousarray(push, np.float32).reshape(len(paths.masks), *optics.snapshot_shape[-2:])
     if emphasis is not None:
         emphasis = np.broadcast_to(emphasis.astype(np.float32, copy=False), optics.cube_shape)

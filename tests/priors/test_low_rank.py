@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 
-from desci_core.priors.channels import Grey
+from desci_core.priors.channels import Grey, Opponent, Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.lowrank.shapes import FAST, NNM, WNNM, GroupShape, Rule
 from desci_core.priors.workers import Workers
@@ -73,6 +73,32 @@ def test_matching_finds_the_nearest_patches():
 def test_every_voxel_of_any_size_of_cube_is_covered(frames, rows, columns, shape):
     flat = np.full((frames, rows, columns), 0.3, np.float32)
     assert_allclose(matched(flat, shape, Rule())[0](flat, SIGMA), flat, rtol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_group_of_any_shape_in_any_channels_is_kept_whole_when_there_is_no_noise(seed):
+    random = np.random.default_rng(seed)
+    size, depth, patches, radius, frames = random.integers((2, 1, 2, 1, 0), (14, 4, 70, 20, 4)).tolist()
+    shape = GroupShape(size, depth, patches, radius, frames, size + seed % 4, coarse=seed % 2 == 0)
+    cube = random.random((*random.integers((1, 2, 2), (5, 40, 40)), 3), np.float32)
+    cube = cube if seed % 3 == 0 else cube[..., 0].copy()
+    kinds = (Opponent(cube.shape, 0.5), Grey(cube.shape), Spectral(cube.shape, 6, 0.8, np.ones(len(cube))))
+    low_rank = LowRank(kinds[seed % 3], Rule(patience=1000), Workers())
+    low_rank.match(cube, SIGMA, shape)
+    assert_allclose(low_rank(cube, 1e-3), cube, atol=0.01)
+
+
+def test_one_group_is_shrunk_as_by_a_true_svd():
+    _, noisy = scene()
+    low_rank, shape = LowRank(Grey(noisy.shape), Rule(WNNM, patience=1000), Workers()), SHAPES[2]
+    corners, patches, shrunk = low_rank.one_group(noisy, SIGMA, shape, np.array([1, 9, 99]))
+    assert corners[0].tolist() == [1, 9, 45]
+    assert_array_equal(patches[3, ..., 0], noisy[oracle.box(corners[3], shape)])
+    centred, kept = ((group - patches.mean(axis=0)).reshape(21, -1) for group in (patches, shrunk))
+    values, threshold = np.linalg.svdvals(centred), low_rank.threshold(low_rank.grouping(shape), SIGMA)
+    assert_allclose(
+        np.linalg.svdvals(kept), values * oracle.kept_share(values**2, threshold, "wnnm"), atol=1e-3
+    )
 
 
 def test_threads_do_not_change_a_bit():

@@ -3,7 +3,9 @@ import threading
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter, uniform_filter
 
+from desci_core.priors.blur import blurred, box, gaussian
 from desci_core.priors.channels import Opponent, Spectral, frame_gains
 from desci_core.priors.planes import restore_shading, total_variation
 from desci_core.priors.workers import Stopped, Workers
@@ -13,15 +15,26 @@ def noise(*shape):
     return np.random.default_rng(0).random(shape, np.float32)
 
 
-def test_tv_is_the_papers():
-    noisy = noise(1, 9, 14)
-    down, across = np.zeros((8, 14)), np.zeros((9, 13))
+@pytest.mark.parametrize(("rows", "columns"), [(9, 14), (1, 1), (3, 8), (131, 17), (65, 1)])
+def test_tv_is_the_papers(rows, columns):
+    noisy = 0.2 * noise(1, rows, columns)
+    down, across = np.zeros((rows - 1, columns)), np.zeros((rows, columns - 1))
     for _ in range(5):
         divergence = np.diff(down, axis=0, prepend=0, append=0) + np.diff(across, axis=1, prepend=0, append=0)
         smooth = noisy[0] + divergence / 2
         down = np.clip(down + np.diff(smooth, axis=0) / 5, -0.035, 0.035)
         across = np.clip(across + np.diff(smooth, axis=1) / 5, -0.035, 0.035)
     assert_allclose(total_variation(noisy, 0.07, Workers())[0], smooth, atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", [(5, 70, 45), (1, 3, 2)])
+def test_blurs_are_scipys(shape):
+    cube, workers = noise(*shape), Workers()
+    for widths in ((3, 5, 5), (1, 21, 10)):
+        taps = [box(width) for width in widths]
+        assert_allclose(blurred(cube, taps, workers), uniform_filter(cube, widths), atol=1e-5)
+    bell = gaussian(1.5)
+    assert_allclose(blurred(cube, (bell, bell), workers), gaussian_filter(cube, (0, 1.5, 1.5)), atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", [(2, 41, 46), (2, 41, 46, 3)])
@@ -34,9 +47,9 @@ def test_shading_gives_back_what_is_broad_and_not_what_is_fine(shape):
 
 @pytest.mark.parametrize("kind", ["colour", "spectra"])
 def test_channels_lead_back_to_the_cube(kind):
-    cube = noise(4, 6, 9, 3) if kind == "colour" else noise(4, 6, 9)
+    cube = noise(4, 6, 9, 3) if kind == "colour" else noise(14, 6, 9)
     cube[0] *= 2
-    channels = Opponent(cube.shape, 0.5) if kind == "colour" else Spectral(cube.shape, 4, 1, noise(4))
+    channels = Opponent(cube.shape, 0.5) if kind == "colour" else Spectral(cube.shape, 14, 1, noise(14))
     channels.learn(cube)
     volume, back = np.empty((channels.count, *channels.shape), np.float32), np.empty_like(cube)
     channels.split(cube, volume)

@@ -60,7 +60,7 @@ class LowRank:
 
     def __call__(self, noisy: Floats, sigma: float, chain: int = 0) -> Floats:
         """`noisy` denoised, as a new array."""
-        clean = np.empty(noisy.shape, np.float32)
+        clean = self._workers.empty(noisy.shape)
         self._channels.join(self.clean_channels(noisy, sigma, chain), clean, self._workers)
         return clean
 
@@ -68,7 +68,7 @@ class LowRank:
         """The channels of `noisy` denoised, as a new array of (channels, frames, rows, columns)."""
         (grouping, groups), arrays, workers = self._matched[chain], self._arrays, self._workers
         self._channels.split(noisy, self.noisy_channels, workers)
-        clean: Floats = np.empty(self.noisy_channels.shape, np.float32)
+        clean = workers.empty(self.noisy_channels.shape)
         grouping.filter(arrays, groups, self.threshold(grouping, sigma), self.rule, clean[-1], workers)
         sums, weights = self.layout.view(arrays.sums, len(clean)), self.layout.view(arrays.weights)
         workers.run(average(strip_count(clean.shape[1:3]), sums, weights, clean, scratch=clean.shape[3]))

@@ -51,7 +51,9 @@ def add_rows(matrix: Matrix, rows: Value, weights: Pointer, out: Pointer) -> Non
         factors = [splat(weights[i + k]) for k in range(LANES)]
         for j in whole_vectors(matrix.columns):
             column = matrix.row(i) + j.start
-            out[j] = sum((column[Lanes(k * matrix.stride)] * factors[k] for k in range(LANES)), out[j])
+            terms = [column[Lanes(k * matrix.stride)] * factors[k] for k in range(LANES)]
+            # Two short chains of additions wait less than one long one.
+            out[j] = sum(terms[:4], out[j]) + sum(terms[5:], terms[4])
 
 
 def product(a: Matrix, b: Matrix, inner: Value, out: Matrix) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from desci_core.priors.lowrank.aggregation import AT_ONCE, Groups, filter_groups
 from desci_core.priors.lowrank.guide import Guide
 from desci_core.priors.lowrank.keys import Keys, match_keys
 from desci_core.priors.lowrank.layout import Layout, Offsets, Patch
-from desci_core.priors.lowrank.matching import WORDS_A_LOOK, Matcher, Search
+from desci_core.priors.lowrank.matching import Matcher, Search
 from desci_core.priors.lowrank.shapes import FAST, GroupShape, Rule
 from desci_core.priors.lowrank.shrinkage import Workspace
 from desci_core.priors.lowrank.tiles import Tiling
@@ -27,8 +26,6 @@ from desci_core.priors.workers import Workers
 _PULL = 5e-4
 # The paper has no such cost; this much only breaks ties.
 _PUBLISHED_PULL = 1e-9
-# A block is given up when its first samples use more of the bound than their share to this power.
-_HASTE = 0.0
 _TAPER = 2.0
 _LEAST_COVER = 2.0
 
@@ -63,14 +60,11 @@ class Grouping:
         last = (frames - shape.depth, rows - shape.size, columns - shape.size)
         reaches = zip((shape.frames, shape.radius, shape.radius), last, strict=True)
         deep, tall, wide = (min(2 * reach, end) + 1 for reach, end in reaches)
-        looks = np.arange(1, math.ceil(len(guide.pairs) / WORDS_A_LOOK) + 1)
-        shares = np.minimum((len(guide.singles) + 2 * WORDS_A_LOOK * looks) / guide.samples, 1)
-        allowances = (shares ** (0 if self._published else _HASTE)).astype(np.float32)
         # Matches are found next to each other. Those that are added back together should not overlap.
         seats = np.argsort(np.arange(shape.patches) % AT_ONCE, kind="stable")
         return Search(
             last, layout.frame_stride, layout.row_stride, shape.radius, shape.frames, guide.pairs,
-            guide.singles, allowances, 0.0, seats, deep * padded(tall) * padded(wide),
+            guide.singles, 0.0, seats, deep * padded(tall) * padded(wide),
             padded(4 * shape.patches) | LANES,
         )  # fmt: skip
 

@@ -1,7 +1,7 @@
 """Finding the patches most like a key patch.
 
 Candidates are compared in blocks of 8×8, in rings round the key. The near ones bound the distance that a
-match can have, and a far block is given up as soon as all of it is sure, or nearly sure, to exceed that.
+match can have, and a far block is given up as soon as all of it exceeds that.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ from desci_core.priors.lowrank.dense import fill
 
 _FAR = 1e30
 _BLOCK = LANES * LANES
-WORDS_A_LOOK = 3
+_WORDS_A_LOOK = 4
 
 
 class Search(NamedTuple):
@@ -42,8 +42,6 @@ class Search(NamedTuple):
     frames: Any
     pairs: Any
     singles: Any
-    allowances: Any
-    """After each look at some more pairs, the share of the bound that a block may have used up."""
     pull: Any
     """Added to a distance for each squared pixel between the patches; it also breaks ties."""
     seats: Any
@@ -125,7 +123,7 @@ class Matcher:
         return blocks.now(), bound.now()
 
     def _compare(self, key: Value, origin: Value, room: Value, attempt: Any) -> list[Variable]:
-        """The distances of a block, row by row. Leaves the attempt if they are all to exceed `room`."""
+        """The distances of a block, row by row. Leaves the attempt if they all exceed `room`."""
         search, guide = self._search, self._guide
         sums = [Variable(splat(0)) for _ in range(LANES)]
 
@@ -136,10 +134,10 @@ class Matcher:
 
         for i in span(0, search.singles.shape[0]):
             add(search.singles[i], 0xFFFF)
-        for look in span(0, search.allowances.shape[0]):
-            for i in span(look * WORDS_A_LOOK, least((look + 1) * WORDS_A_LOOK, search.pairs.shape[0])):
+        for first in span(0, search.pairs.shape[0], _WORDS_A_LOOK):
+            for i in span(first, least(first + _WORDS_A_LOOK, search.pairs.shape[0])):
                 add(search.pairs[i], -1)
-            attempt.leave_if(lane_bits(real(least(*sums)) <= room * search.allowances[look]).equals(0))
+            attempt.leave_if(lane_bits(real(least(*sums)) <= room).equals(0))
         return sums
 
     def _list(self, blocks: Value, bound: Value) -> Value:

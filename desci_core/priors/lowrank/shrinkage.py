@@ -15,6 +15,10 @@ from desci_core.native.values import LANES, Pointer, Value, Variable
 from desci_core.priors.lowrank.dense import Matrix, add_rows, fill, product, row_dots, squared_norm
 from desci_core.priors.lowrank.rules import Tridiagonal, exact_rule, smooth_step
 
+# A step that finds nothing ends the search at once if it holds less than this many times `Rule.notice`.
+# Ending it whatever the step holds takes another third off, but loses 2 dB on sharp edges and 1 dB on cloth.
+_QUIET = 1.2
+
 
 class Workspace:
     """The memory for one group. Rows are padded with zeros to whole vectors, and long ones by one more."""
@@ -57,7 +61,7 @@ def shrink(space: Workspace, energy: Value, threshold: Value, rule: Any, exact: 
     """
     steps, rank = Variable(0), Variable(0.0)
     with when((rule.notice * threshold < energy) & (energy < least(1e17 * threshold, 1e15))):
-        steps.set(_lanczos(space, energy, threshold, rule))
+        steps.set(_lanczos(space, energy, threshold, rule, exact))
     with when(steps > 0):
         side, t = padded(steps.now()), Tridiagonal(steps.now(), space.diagonal, space.beside, space.spare)
         shares, *spare = (Matrix(first, side, side) for first in space.squares)
@@ -71,12 +75,14 @@ def shrink(space: Workspace, energy: Value, threshold: Value, rule: Any, exact: 
     return steps.now(), greatest(rank, 0)
 
 
-def _lanczos(space: Workspace, energy: Value, threshold: Value, rule: Any) -> Value:
+def _lanczos(space: Workspace, energy: Value, threshold: Value, rule: Any, exact: bool) -> Value:
     """Fill basis, images and T; return the number of steps, 0 if nothing can survive."""
     group, basis, overlaps, unit = space.group, space.basis, space.spare, 1 / threshold
     short, long = basis.columns, group.columns
     steps, last_find, pivot, left = Variable(0), Variable(0), Variable(1.0), Variable(energy * unit)
     captured, norm = Variable(0.0), Variable(0.0)
+    # Rounding brings in one direction that the group does not have.
+    most = least(space.patches - 1, space.length + 1)
     with repeat() as loop:
         done = steps.now()
         direction, latest, earlier = basis.row(done + 1), basis.row(done), basis.row(greatest(done - 1, 0))
@@ -109,7 +115,7 @@ def _lanczos(space: Workspace, energy: Value, threshold: Value, rule: Any) -> Va
         pivot.set(choose(next_pivot.equals(0), -1e-9, next_pivot))
         steps += 1
         last_find.set(choose(pivot > 0, steps, last_find))
-        loop.leave_if(
-            (steps - last_find >= rule.patience) | (steps >= least(space.patches - 1, space.length))
-        )
+        if not exact:
+            loop.leave_if((pivot < 0) & (captured * unit < _QUIET * rule.notice))
+        loop.leave_if((steps - last_find >= rule.patience) | (steps >= most))
     return choose(last_find > 0, steps, 0)
