@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 from desci_core.native.control import repeat, span, when, whole_vectors
-from desci_core.native.maths import choose, greatest, lane_numbers, least, padded, real, root
+from desci_core.native.maths import choose, greatest, lane_numbers, least, padded, real, root, splat, total
 from desci_core.native.values import LANES, Pointer, Value, Variable
 from desci_core.priors.lowrank.dense import Matrix, add_rows, fill, product, row_dots, squared_norm
 from desci_core.priors.lowrank.rules import Tridiagonal, exact_rule, smooth_step
@@ -18,6 +18,8 @@ from desci_core.priors.lowrank.rules import Tridiagonal, exact_rule, smooth_step
 # A step that finds nothing ends the search at once if it holds less than this many times `Rule.notice`.
 # Ending it whatever the step holds takes another third off, but loses 2 dB on sharp edges and 1 dB on cloth.
 _QUIET = 1.2
+# The share of a group's energy under which float32 cannot tell a component from rounding.
+_RESOLUTION = 2e-6
 
 
 class Workspace:
@@ -60,7 +62,8 @@ def shrink(space: Workspace, energy: Value, threshold: Value, rule: Any, exact: 
     Returns how many of their rows count, and the rank that is kept.
     """
     steps, rank = Variable(0), Variable(0.0)
-    with when((rule.notice * threshold < energy) & (energy < least(1e17 * threshold, 1e15))):
+    threshold = greatest(_RESOLUTION * energy, threshold)
+    with when((rule.notice * threshold < energy) & (energy < 1e15)):
         steps.set(_lanczos(space, energy, threshold, rule, exact))
     with when(steps > 0):
         side, t = padded(steps.now()), Tridiagonal(steps.now(), space.diagonal, space.beside, space.spare)
@@ -87,8 +90,12 @@ def _lanczos(space: Workspace, energy: Value, threshold: Value, rule: Any, exact
         done = steps.now()
         direction, latest, earlier = basis.row(done + 1), basis.row(done), basis.row(greatest(done - 1, 0))
         row_dots(group, short, space.images.row(done - 1).unless(done.equals(0), space.start), direction)
+        along_ones = Variable(splat(0.0))
         for j in whole_vectors(short):
-            direction[j] = direction[j] - captured * latest[j] - norm * earlier[j]
+            along_ones += direction[j] * basis.first[j]
+        offset = total(along_ones)
+        for j in whole_vectors(short):
+            direction[j] = direction[j] - captured * latest[j] - norm * earlier[j] - offset * basis.first[j]
         # float32 loses orthogonality within a few steps. Stale rows of the basis get weight 0.
         known = padded(done + 1)
         row_dots(basis, known, direction, overlaps)
@@ -98,7 +105,11 @@ def _lanczos(space: Workspace, energy: Value, threshold: Value, rule: Any, exact
         length = root(squared_norm(direction, short))
         norm.set(choose(done > 0, length, 0.0))
         coupling = norm * unit
-        exhausted = (coupling < 1e-3) | ((left < 0.1 * rule.notice) & (coupling < 0.1))
+        exhausted = (
+            (coupling < 1e-3)
+            | (norm < _RESOLUTION * energy)
+            | ((left < 0.1 * rule.notice) & (coupling < 0.1))
+        )
         loop.leave_if(~(length > 0) | ((done > 0) & exhausted))
         space.beside[greatest(done - 1, 0)] = coupling
         for j in whole_vectors(short):
