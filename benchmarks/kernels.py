@@ -1,90 +1,103 @@
-"""Where one thread's time goes in a default run on Traffic, and each kernel's GFLOPS beside sgemm's."""
+"""Where one thread's time goes, what a second thread gains, and how long a first launch compiles.
+
+The short form takes about a minute. Its speed-up means something only on a machine that does nothing else.
+"""
 
 from __future__ import annotations
 
+import hashlib
+import os
+import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable
 from typing import Any
 from unittest.mock import patch
 
 import numpy as np
-from common import Case, heading, row, start
+from common import Case, data, heading, in_a_process, row, start
 from threadpoolctl import threadpool_limits
 
-from desci_core.priors import planes
-from desci_core.priors.lowrank import grouping
+from desci_core import Settings
+from desci_core.native.kernel import Job
+from desci_core.priors.lowrank.grouping import Grouping
+from desci_core.priors.workers import Workers, available_cores
 from desci_core.solver.run import reconstruct
 
-seconds: Counter[str] = Counter()
-operations: Counter[str] = Counter()
+GROUPS = {"filter_groups": "Shrinkage", "match_keys": "Matching"}
 
 
-def counted(name: str, kernel: Callable[..., Any], count: Callable[..., float]) -> Callable[..., Any]:
-    def call(*arguments: Any) -> Any:
-        began = time.perf_counter()
-        result = kernel(*arguments)
-        seconds[name] += time.perf_counter() - began  # type: ignore[assignment]
-        operations[name] += int(count(result, *arguments))
-        return result
+def shares(name: str, case: Case, preset: str) -> None:
+    """By the processor time of one thread. What is outside the kernels is what more threads cannot share."""
+    seconds: Counter[str] = Counter()
+    jobs = operations = 0
+    run, filter_ = Workers.run, Grouping.filter
 
-    return call
+    def timed(workers: Workers, job: Job, **options: bool) -> None:
+        nonlocal jobs
+        began = time.thread_time()
+        run(workers, job, **options)
+        seconds[GROUPS.get(job.name, "Other")] += time.thread_time() - began  # type: ignore[assignment]
+        jobs += 1
+
+    def counted(grouping: Grouping, arrays: Any, groups: Any, *rest: Any) -> None:
+        """Three multiply-adds an element for each Lanczos step, and ten operations to cut and paste it."""
+        nonlocal operations
+        grouping.steps[:] = 0
+        filter_(grouping, arrays, groups, *rest)
+        elements = groups.patches * grouping.patch.length
+        operations += elements * int(6 * grouping.steps.sum() + 10 * groups.counts.sum())
+
+    began = time.thread_time()
+    with patch.object(Workers, "run", timed), patch.object(Grouping, "filter", counted):
+        reconstruct(case.problem, Settings.from_dict({"preset": preset}), threads=1)
+    total = time.thread_time() - began
+    parts = [seconds["Shrinkage"], seconds["Matching"], seconds["Other"], total - seconds.total()]
+    row(name, total, *(f"{part / total:.0%}" for part in parts), jobs, round(operations / parts[0] / 1e9))
 
 
-def matching(groups: Any, search: Any) -> float:
-    """A subtraction and a multiply-add for each sample of each candidate."""
-    frames, rest = np.divmod(groups[:, 0], search.frame_stride)
-    keys, reaches = (
-        (frames, *np.divmod(rest, search.row_stride)),
-        (search.frames, search.radius, search.radius),
-    )
-    spans = [
-        np.minimum(key + reach, last) - np.maximum(key - reach, 0) + 1
-        for key, reach, last in zip(keys, reaches, search.last, strict=True)
-    ]
-    return float(3 * len(search.taps) * np.prod(spans, axis=0).sum())
+def speed_up(name: str, case: Case, preset: str, rounds: int) -> None:
+    """The fastest of some runs with each number of threads, taken in turn."""
+    counts, digests = sorted({1, 2, available_cores()}), set()
+    seconds = dict.fromkeys(counts, np.inf)
+    for threads in counts * rounds:
+        result = reconstruct(case.problem, Settings.from_dict({"preset": preset}), threads=threads)
+        seconds[threads] = min(seconds[threads], result.seconds)
+        digests.add(hashlib.sha256(result.cube).digest())
+    for threads in counts[1:]:
+        row(name, threads, seconds[1], seconds[threads], seconds[1] / seconds[threads], len(digests) == 1)
 
 
-def filtering(_: None, volume: Any, groups: Any, *rest: Any) -> float:
-    """Three multiply-adds an element for each Lanczos step, and ten operations to cut and paste it."""
-    length, scratch = rest[3], rest[6]
-    steps, scratch.steps[0] = int(scratch.steps[0]), 0
-    return float(groups.shape[1] * length * (6 * steps + 10 * len(groups)))
+def first_launch() -> None:
+    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, DESCI_CACHE_DIR=folder):
+        capture = data() / "benchmark/runner40_cacti.mat"
+        command = ("-m", "desci_core", "reconstruct", capture, "--snapshots", "1", "--preset", "fast", "-o")
+        row("Runner, fast", *(in_a_process(*command, f"{folder}/{name}.npy")[1] for name in ("cold", "warm")))
 
 
 def sgemm(side: int) -> float:
     matrix, repeats = np.ones((side, side), np.float32), 1 + 2**31 // side**3
     with threadpool_limits(1):
-        began = time.perf_counter()
+        began = time.thread_time()
         for _ in range(repeats):
             matrix @ matrix
-    return 2 * side**3 * repeats / (time.perf_counter() - began) / 1e9
+    return 2 * side**3 * repeats / (time.thread_time() - began) / 1e9
 
 
 def main() -> None:
-    start(__doc__)
-    problem = Case.stored("benchmark/traffic48_cacti").problem
-    grid = counted("Matching", grouping.match_grid, lambda found, _, search, *rest: matching(found, search))
-    holes = counted(
-        "Matching",
-        grouping.match_holes,
-        lambda found, _, search, *rest: matching(found[len(rest[2]) :], search),
+    short = start(__doc__)
+    traffic = Case.stored("benchmark/traffic48_cacti")
+    heading("Traffic", "Threads", "Seconds with one", "Seconds", "Speed-up", "Same bytes")
+    speed_up("fast", traffic, "fast", 4)
+    speed_up("balanced", traffic, "balanced", 1 if short else 3)
+    heading(
+        "Balanced", "Seconds", *GROUPS.values(), "Other kernels", "Outside them", "Jobs", "Shrinkage, GFLOPS"
     )
-    shrink = counted("Shrinkage and aggregation", grouping.filter_groups, filtering)
-    smooth = counted(
-        "TV start", planes.denoise_plane, lambda _, plane, weight, steps, out: 13 * steps * plane.size
-    )
-    with (
-        patch.multiple(grouping, match_grid=grid, match_holes=holes, filter_groups=shrink),
-        patch.multiple(planes, denoise_plane=smooth),
-    ):
-        total = reconstruct(problem, threads=1).seconds
-    heading("Kernel", "Share of the time", "GFLOPS, one core")
-    for name, spent in seconds.most_common():
-        row(name, f"{spent / total:.0%}", round(operations[name] / spent / 1e9))
-    row("Data step and all else", f"{1 - seconds.total() / total:.0%}", "")
-    for side in (64, 1024):
-        row(f"sgemm, {side}×{side}", "", round(sgemm(side)))
+    shares("Traffic", traffic, "balanced")
+    for name in () if short else ("tennis_bayer", "toys_cassi"):
+        shares(name, Case.stored(f"simulated/{name}"), "balanced")
+    print(f"\nsgemm of 64×64 runs at {sgemm(64):.0f} GFLOPS.")
+    heading("desci reconstruct", "Seconds, first launch", "Later")
+    first_launch()
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -16,10 +16,12 @@ from numpy.typing import NDArray
 
 from desci_core.native.compiler import address_of
 from desci_core.native.control import repeat, span, when
-from desci_core.native.maths import choose, from_bits
+from desci_core.native.maths import choose
 from desci_core.native.values import INT, INT32, REAL, Array, Pointer, Tracing, Value, Variable
 
 _ELEMENTS = {np.dtype(np.float32): REAL, np.dtype(np.int32): INT32, np.dtype(np.int64): INT}
+_KNOWN, _WHOLE = (type(None), bool, range), (int, np.integer)
+_DOUBLE, _BITS = struct.Struct("d"), struct.Struct("q")
 _SERVE = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p, ctypes.c_void_p, ctypes.c_int64)
 _WAITING, _TAKEN, _DONE = range(3)
 # How many tasks a thread looks at in vain before it gives up its core: some tens of microseconds.
@@ -61,14 +63,15 @@ class Kernel:
         everything = (np.zeros(tasks, np.int64), after, *arguments)
         words: list[int] = []
         variant = _pack(everything, words)
-        if variant not in self._variants:
+        if (code := self._variants.get(variant)) is None:
             name = f"{self._function.__module__}.{self._function.__name__}"
             folder = Path(inspect.unwrap(self._function).__code__.co_filename).parent
             address = address_of(
                 name, repr(variant), folder, lambda module: self._write(module, name, everything)
             )
-            self._variants[variant] = _SERVE(address)
-        return Job(self._variants[variant], struct.pack(f"{len(words)}q", *words), tasks, scratch, everything)
+            code = self._variants[variant] = _SERVE(address)
+        packed = struct.pack(f"{len(words)}q", *words)
+        return Job(self._function.__name__, tasks, after.size > 0, code, packed, scratch, everything)
 
     def _write(self, module: ir.Module, name: str, examples: tuple[object, ...]) -> None:
         function = ir.Function(module, ir.FunctionType(INT, [INT.as_pointer(), INT, INT]), name)
@@ -85,18 +88,22 @@ class Kernel:
         builder.ret(outcome.code)
 
 
-class Job:
+class Job(NamedTuple):
     """A kernel's tasks on some arguments. Any number of threads may `serve` it at once."""
 
-    def __init__(self, code: Any, packed: bytes, tasks: int, scratch: int, arguments: object) -> None:
-        self.tasks, self.kind = tasks, (id(code), tasks)
-        self._code, self._packed, self._scratch = code, packed, scratch
-        self._kept_alive = arguments
+    name: str
+    tasks: int
+    ordered: bool
+    code: Any
+    packed: bytes
+    scratch: int
+    arguments: object
+    """Keeps alive the arrays that `packed` points to."""
 
     def serve(self, quota: int) -> tuple[Outcome, int]:
         """Do at most `quota` tasks, and tell how many were done."""
-        scratch = np.empty(self._scratch + _CACHE_LINE, np.float32)
-        served, outcome = divmod(self._code(self._packed, scratch.ctypes.data, quota), len(Outcome))
+        scratch = np.empty(self.scratch + _CACHE_LINE, np.float32)
+        served, outcome = divmod(self.code(self.packed, scratch.ctypes.data, quota), len(Outcome))
         return Outcome(outcome), served
 
     def run(self) -> None:
@@ -104,34 +111,42 @@ class Job:
         self.serve(self.tasks)
 
 
-def _pack(value: object, words: list[int]) -> Any:
-    """Append `value` to `words`, and return what the machine code depends on."""
-    if value is None or isinstance(value, bool | range):
-        return value
-    if isinstance(value, np.ndarray):
-        words += (value.ctypes.data, *value.shape, *(stride // value.itemsize for stride in value.strides))
-        return value.dtype.str, value.ndim
-    if isinstance(value, tuple):
-        return tuple([_pack(item, words) for item in value])
-    if isinstance(value, int | np.integer):
-        words.append(int(value))
-        return "int"
-    words += struct.unpack("i", np.float32(value).tobytes())  # type: ignore[arg-type]
-    return "float"
+def _pack(values: tuple[Any, ...], words: list[int]) -> tuple[object, ...]:
+    """Append `values` to `words`, and return what the machine code depends on."""
+    variant: list[object] = []
+    for value in values:
+        if isinstance(value, np.ndarray):
+            words += (value.ctypes.data, *value.shape, *value.strides)
+            variant += (value.dtype, value.ndim)
+        elif isinstance(value, _KNOWN):
+            variant.append(value)
+        elif isinstance(value, _WHOLE):
+            words.append(int(value))
+            variant.append(int)
+        elif isinstance(value, tuple):
+            variant.append(_pack(value, words))
+        else:
+            words += _BITS.unpack(_DOUBLE.pack(value))
+            variant.append(float)
+    return tuple(variant)
 
 
 def _unpacked(example: Any, words: Iterator[Value]) -> Any:
     """The stand-in for what `_pack` makes of `example`."""
-    if example is None or isinstance(example, bool | range):
+    if isinstance(example, _KNOWN):
         return example
     if isinstance(example, np.ndarray):
         element = _ELEMENTS[example.dtype]
         first = Tracing.builder.inttoptr(next(words).code, element.as_pointer())
         shape, strides = ([next(words) for _ in example.shape] for _ in range(2))
-        return Array(first, element, shape, strides)
+        return Array(
+            first, element, shape, [stride >> example.itemsize.bit_length() - 1 for stride in strides]
+        )
     if isinstance(example, tuple):
         return getattr(example, "_make", tuple)([_unpacked(item, words) for item in example])
-    return next(words) if isinstance(example, int | np.integer) else from_bits(next(words))
+    if isinstance(example, _WHOLE):
+        return next(words)
+    return Value(Tracing.builder.fptrunc(Tracing.builder.bitcast(next(words).code, ir.DoubleType()), REAL))
 
 
 def _serve(states: Array, after: Array, quota: Value, work: Callable[[Value], None]) -> Value:

@@ -80,7 +80,7 @@ class Optics(ABC):
 
 def _diagonal_inverse(psi: Floats, gamma: float | Floats, valid: Flags) -> GramInverse:
     usable = valid & (psi > CLOSED_SHARE * psi.mean())
-    gain = np.divide(1, psi + np.float32(gamma), out=np.zeros_like(psi), where=usable)
+    gain = usable / (psi + np.float32(gamma) + ~usable)
     return lambda residual: residual * gain
 
 

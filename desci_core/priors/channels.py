@@ -15,8 +15,8 @@ from desci_core.native.values import Array, Pointer, Value
 from desci_core.priors.workers import Workers
 
 _SMOOTH_SHARE = 0.005
-_LEAST_FLICKER = 1.1
-_SAMPLES_A_SIDE = 64
+# Samples a side, and the spread of the gains that counts as flicker. A glance clears most videos.
+_LOOKS, _ENOUGH_SAMPLES = ((18, 1.05), (64, 1.1)), 100
 _MIXED_AT_ONCE = 6
 
 
@@ -26,15 +26,19 @@ def frame_gains(cube: Floats) -> Floats:
     A swept mask dwells where it turns, so a real bench exposes its first and last frames differently. The
     median over the pixels is blind to objects that come and go.
     """
-    samples = cube[:, :: -(-cube.shape[1] // _SAMPLES_A_SIDE), :: -(-cube.shape[2] // _SAMPLES_A_SIDE)]
-    samples = samples.reshape(len(cube), -1)
-    usual = _medians(samples.T)
-    lit = usual > max(0.5 * usual.mean(), 0)
-    if lit.any():
-        gains = _medians(samples.compress(lit, axis=1) / usual[lit]).clip(1 / 3, 3)
-        if gains.max() > _LEAST_FLICKER * gains.min():
-            return gains.astype(np.float32)
-    return np.ones(len(cube), np.float32)
+    for side, least_flicker in _LOOKS:
+        samples = cube[:, :: -(-cube.shape[1] // side), :: -(-cube.shape[2] // side)].reshape(len(cube), -1)
+        usual = _medians(samples.T)
+        lit = usual > max(0.5 * usual.mean(), 0)
+        gains = np.ones(len(cube), np.float32)
+        if not lit.any():
+            continue
+        found = _medians(samples.compress(lit, axis=1) / usual[lit]).clip(1 / 3, 3)
+        if found.max() > least_flicker * found.min():
+            gains[:] = found
+        elif lit.sum() >= _ENOUGH_SAMPLES:
+            break
+    return gains
 
 
 def _medians(rows: Floats) -> Floats:

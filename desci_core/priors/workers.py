@@ -95,15 +95,17 @@ class Workers:
 
     def run(self, job: Job, *, stoppable: bool = True) -> None:
         """Do a kernel's tasks."""
-        seconds = job.tasks * self._paces.get(job.kind, _TURN)
+        # Strips take about as long as last time. Tiles may take a thousand times as long.
+        kind, paces = (job.name, job.tasks, job.scratch), {} if job.ordered else self._paces
+        seconds = job.tasks * paces.get(kind, _TURN)
 
         def turn() -> Outcome:
             if stoppable:
                 self.check()
             began = time.perf_counter()
-            outcome, served = job.serve(1 + int(_TURN / self._paces.get(job.kind, _TURN)))
+            outcome, served = job.serve(max(int(_TURN / paces.get(kind, _TURN)), 1))
             if served:
-                self._paces[job.kind] = (time.perf_counter() - began) / served + 1e-9
+                paces[kind] = (time.perf_counter() - began) / served + 1e-9
             return outcome
 
         self._together(turn, min(job.tasks, int(seconds / _WORTH_A_THREAD)))

@@ -14,7 +14,7 @@ from desci_core.solver.plan import Plan, plan_for
 from desci_core.solver.problem import Problem
 from desci_core.solver.settings import Settings
 
-_SERIAL_SHARE = 0.25
+_SERIAL_SHARE = 0.2
 _IDLE_BYTES = 230_000_000
 
 

@@ -16,7 +16,7 @@ from desci_core.native.kernel import Kernel
 from desci_core.native.maths import padded
 from desci_core.native.rows import reading, rows_of, strip_count
 from desci_core.native.values import Array, Pointer, Value
-from desci_core.optics import BayerCacti, Cacti, Dispersion, Optics
+from desci_core.optics import BayerCacti, Cacti, Optics
 from desci_core.optics.sheared import Sheared
 from desci_core.priors.workers import Workers
 
@@ -34,10 +34,10 @@ class _Paths(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _landings(dispersion: Dispersion) -> tuple[np.ndarray, Floats]:
-    whole, fraction = np.divmod(dispersion.positions, 1)
-    shifts = np.zeros((dispersion.bands, 2, 2), np.int64)
-    shifts[..., int(dispersion.horizontal)] = whole[:, None] + (0, 1)
+def _landings(positions: tuple[float, ...], horizontal: bool) -> tuple[np.ndarray, Floats]:
+    whole, fraction = np.divmod(positions, 1)
+    shifts = np.zeros((len(positions), 2, 2), np.int64)
+    shifts[..., int(horizontal)] = whole[:, None] + (0, 1)
     return shifts, np.stack([1 - fraction, fraction], axis=1).astype(np.float32)
 
 
@@ -52,9 +52,10 @@ def _paths(optics: Any) -> _Paths | None:
     if known == [Sheared]:
         masks = masks.reshape(optics.shots, -1, *masks.shape[-2:])
         masks = np.broadcast_to(masks, (optics.shots, bands, *masks.shape[-2:]))
-        return _Paths(masks, int(optics.stack == "sensor"), *_landings(optics.dispersion), None)
+        landings = _landings(optics.dispersion.positions, optics.dispersion.horizontal)
+        return _Paths(masks, int(optics.stack == "sensor"), *landings, None)
     colours = np.array(["RGB".index(c) for c in optics.pattern], np.int64) if known == [BayerCacti] else None
-    return _Paths(masks[None], 0, *_landings(Dispersion((0,) * bands)), colours)
+    return _Paths(masks[None], 0, *_landings((0.0,) * bands, True), colours)
 
 
 def _lines(cube: Floats, optics: Optics) -> Floats:

@@ -102,6 +102,16 @@ def average(task: Value, scratch: Pointer, sums: Array, weights: Array, out: Arr
             source, cover = reading(sums, (channel, frame, row), scratch), out.at(channels - 1, frame, row)
             for j in vectors(columns):
                 out.at(channel, frame, row)[j] = source[j] / cover[j]
-        for array, length in ((sums, channels * columns), (weights, columns)):
-            for j in whole_vectors(length):
-                array.at(0, frame, row)[j] = 0.0
+        _clear_row(sums, weights, frame, row)
+
+
+@Kernel
+def clear(task: Value, _: Pointer, sums: Array, weights: Array) -> None:
+    for frame, row in rows_of(task, sums.shape[1:3]):
+        _clear_row(sums, weights, frame, row)
+
+
+def _clear_row(sums: Array, weights: Array, frame: Value, row: Value) -> None:
+    for array in (sums, weights):
+        for j in whole_vectors(array.shape[0] * array.shape[3]):
+            array.at(0, frame, row)[j] = 0.0

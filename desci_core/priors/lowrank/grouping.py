@@ -9,10 +9,11 @@ import numpy as np
 from desci_core.arrays import Floats
 from desci_core.native.kernel import Job
 from desci_core.native.maths import padded
+from desci_core.native.rows import strip_count
 from desci_core.native.values import LANES
 from desci_core.priors.blur import blurred
 from desci_core.priors.channels import Channels
-from desci_core.priors.lowrank.aggregation import AT_ONCE, Groups, filter_groups
+from desci_core.priors.lowrank.aggregation import AT_ONCE, Groups, clear, filter_groups
 from desci_core.priors.lowrank.guide import Guide
 from desci_core.priors.lowrank.keys import Keys, match_keys
 from desci_core.priors.lowrank.layout import Layout, Offsets, Patch
@@ -88,7 +89,8 @@ class Grouping:
             more = self._room // 2
             self._room += more
             groups = groups._replace(corners=np.pad(groups.corners, ((0, 0), (0, more), (0, 0))))
-        arrays.sums[: self._layout.size] = arrays.weights[:] = 0
+        views = (self._layout.view(array) for array in (arrays.sums, arrays.weights))
+        workers.run(clear(strip_count(self._layout.shape[:2]), *views))
         return groups
 
     def match_one(self, arrays: Arrays, sigma: float, key: Offsets, workers: Workers) -> Offsets:
