@@ -20,9 +20,9 @@ from desci_core.solver.settings import Settings
 from desci_core.solver.softness import softness_of
 
 # Nanoseconds; `benchmarks/scaling.py` sets them beside the clock.
-_VOXEL = 25
-_GROUP_ELEMENT = 3.1
-_COMPARED_SAMPLE = 0.07
+_VOXEL = 8
+_GROUP_ELEMENT = 1.9
+_COMPARED_SAMPLE = 0.04
 _EXACT_SHRINKAGE_FACTOR = 1.4
 
 _VOXEL_BYTES = {"grey": 52, "colour": 44, "spectra": 42}
