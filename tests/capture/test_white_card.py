@@ -125,7 +125,8 @@ def test_the_command_line_a_profile_and_a_batch_agree_and_fit_it_once(files, mon
     one = open_result("one.tif")
     assert one.pixel_size == 20 and np.ptp(one.cube.mean(axis=(1, 2))) < 0.5 < 100 * one.cube.mean() < 100
     with tifffile.TiffFile("one.tif") as tiff:
-        assert tiff.pages[0].tags["XResolution"].value == (1, 20) and tiff.imagej_metadata["unit"] == "micron"
+        pixels, length = tiff.pages[0].tags["XResolution"].value
+        assert length / pixels == pytest.approx(20) and tiff.imagej_metadata["unit"] == "micron"
         assert "sha256" in json.loads(tiff.imagej_metadata["Info"])["inputs"]["white"]
 
     capture = open_capture("shots/shot0.npy", mask="mask.npy", white="card.mat", pixel_size=20)

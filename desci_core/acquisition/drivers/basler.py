@@ -190,7 +190,9 @@ class Basler(Device):
         self.camera.StopGrabbing()
 
     def _fire(self) -> None:
-        if self.camera.CanWaitForFrameTriggerReady():
+        # Older pypylon cannot be asked, and nearly every camera can.
+        can_wait = getattr(type(self.camera), "CanWaitForFrameTriggerReady", lambda _: True)
+        if can_wait(self.camera):
             self.camera.WaitForFrameTriggerReady(5000, pylon.TimeoutHandling_ThrowException)
         self.camera.ExecuteSoftwareTrigger()
 
