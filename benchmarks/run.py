@@ -6,6 +6,7 @@ from pathlib import Path
 
 NAMES = (
     "presets",
+    "table1",
     "noise",
     "cameras",
     "scaling",

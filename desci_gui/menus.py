@@ -127,6 +127,7 @@ class Menus:
         menu.addSeparator()
         add("&Simulator…", self._tools.simulator)
         add("&How it works…", self._tools.how_it_works)
+        add("Compare &methods…", self._tools.compare_methods)
 
     def _help(self, menu: QMenu) -> None:
         tools = self._tools
@@ -170,6 +171,7 @@ class Menus:
             "Reconstruct": no_data,
             "Drag a region": no_data,
             "Whole picture": "" if capture and capture.setup.crop else "No region is chosen.",
+            "Compare methods": no_data and "Open a snapshot or a demo first.",
             "How it works": no_data and "Open a snapshot or a demo first.",
             "Live from a folder": no_data and "Open one snapshot of this bench, or its profile, first.",
         }.items():

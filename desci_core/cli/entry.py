@@ -22,6 +22,7 @@ COMMANDS = {
     "reconstruct": "Turn a snapshot into a video or a spectral cube.",
     "inspect": "Tell what files hold, and whether masks and snapshot fit.",
     "simulate": "Make a snapshot of a known scene.",
+    "compare": "Solve a snapshot with several methods, and score each.",
     "batch": "Solve many snapshots into a folder; run it again to resume.",
     "watch": "Solve each snapshot that a camera drops into a folder.",
     "acquire": "Record raw frames from a camera, with the bench's calibration.",

@@ -14,12 +14,15 @@ class Entry:
     module: str
     settings: tuple[str, ...]
     """The fields of `Settings` that it reads."""
+    rival: bool = False
+    """Whether it is here only to be compared with. The window offers it under Compare methods alone."""
 
 
 _PROJECTING = ("iterations", "data_step", "gamma", "momentum")
+_SCHEDULE = ("sigma_start", "sigma_end", "sigmas", "noise")
 _LOW_RANK = (
-    "preset", "sigma_start", "sigma_end", "sigmas", "patch_size", "patch_frames", "group_size",
-    "search_radius", "search_frames", "shrinkage", "noise", "self_calibration",
+    "preset", *_SCHEDULE, "patch_size", "patch_frames", "group_size", "search_radius", "search_frames",
+    "shrinkage", "self_calibration",
 )  # fmt: skip
 
 METHODS = {
@@ -27,4 +30,8 @@ METHODS = {
     "gap-tv": Entry("GAP-TV", "gap_tv", (*_PROJECTING, "weight")),
     "twist": Entry("TwIST", "twist", ("iterations", "weight")),
     "gap-wavelet": Entry("GAP-wavelet", "gap_wavelet", (*_PROJECTING, "weight")),
+    "gmm-tp": Entry("GMM-TP", "gmm_tp", ("noise",), rival=True),
+    "mmle-gmm": Entry("MMLE-GMM", "mmle_gmm", ("noise",), rival=True),
+    "mmle-mfa": Entry("MMLE-MFA", "mmle_mfa", ("noise",), rival=True),
+    "desci-vbm4d": Entry("DeSCI-VBM4D", "desci_vbm4d", (*_PROJECTING, *_SCHEDULE), rival=True),
 }

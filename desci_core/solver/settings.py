@@ -48,7 +48,7 @@ class Settings:
     """The choices for a run. Whatever is None is chosen by the preset and the data."""
 
     method: str = _choice(
-        "Method", "DeSCI gives the best picture; the others are quick baselines.", METHODS, "desci"
+        "Method", "DeSCI gives the best picture; the others are to compare it with.", METHODS, "desci"
     )
     preset: Preset = _choice(
         "Preset", "Time against quality. 'paper' is the published schedule: hours.", Preset, "balanced",

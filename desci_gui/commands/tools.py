@@ -56,6 +56,23 @@ class Tools(QObject):
             index = min(window.viewpoint.index, session.capture.count - 1)
             self._show(HowItWorks(window, session.capture, index, run.settings if run else session.settings))
 
+    def compare_methods(self) -> None:
+        from desci_gui.teaching.compare_methods import CompareMethods
+
+        window, capture = self._window, self._window.session.capture
+        if capture is None:
+            return
+        index, before = min(window.viewpoint.index, capture.count - 1), self._dialogs.get(CompareMethods)
+        # Results that took minutes are kept for as long as they are of what the main window shows.
+        if not (
+            isinstance(before, CompareMethods)
+            and before.is_of(capture, index)
+            and self._raise(CompareMethods)
+        ):
+            self._show(
+                CompareMethods(window, capture, index, window.session.look, window.preferences.folder())
+            )
+
     def batch(self) -> None:
         from desci_gui.recording.batch import BatchDialog
 

@@ -41,7 +41,7 @@ class SettingsPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.method = Choice({name: entry.title for name, entry in METHODS.items()})
+        self.method = Choice()
         self.method.setToolTip(tip(CONTROLS["method"].help))
         self.method.edited.connect(lambda method: self._edit("method", method))
         self.preset = Segments(
@@ -90,6 +90,10 @@ class SettingsPanel(QWidget):
     def _refresh(self) -> None:
         settings, run = self._session.settings, self._session.shown
         values = settings.to_dict()
+        # A project or a profile may bring one of the methods that are only for comparison.
+        self.method.set_choices(
+            {name: each.title for name, each in METHODS.items() if not each.rival or name == settings.method}
+        )
         self.method.set_value(settings.method)
         self.preset.set_value(settings.preset)
         self.preset.setVisible(settings.reads("preset"))

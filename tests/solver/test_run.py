@@ -10,13 +10,14 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from desci_core import InputError, Problem, Region, Settings, estimate_cost, psnr, solve
 from desci_core.solver import cost
 from desci_core.solver.explain import explain_patch
+from desci_core.solver.method_table import METHODS
 from desci_core.solver.run import reconstruct
 from desci_core.solver.settings import CONTROLS
 from tests.solver.scenes import SYSTEMS, camera_and_truth, problem_and_truth, score
 
 SHORT = Settings(iterations=6)
 every_system = pytest.mark.parametrize("system", SYSTEMS)
-every_method = pytest.mark.parametrize("method", CONTROLS["method"].choices)
+every_method = pytest.mark.parametrize("method", [name for name, each in METHODS.items() if not each.rival])
 
 
 def test_a_run_counts_up_while_sigma_falls_and_ends_with_its_result():
