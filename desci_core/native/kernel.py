@@ -75,7 +75,8 @@ class Kernel:
 
     def _write(self, module: ir.Module, name: str, examples: tuple[object, ...]) -> None:
         function = ir.Function(module, ir.FunctionType(INT, [INT.as_pointer(), INT, INT]), name)
-        function.attributes.add("nounwind")
+        # Loops must not become calls to the C library. llvmlite does not know that attribute.
+        set.update(function.attributes, ("nounwind", '"no-builtins"'))
         Tracing.builder = builder = ir.IRBuilder(function.append_basic_block())
         builder.branch(body := function.append_basic_block())
         builder.position_at_end(body)
