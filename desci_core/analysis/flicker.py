@@ -25,6 +25,12 @@ def evened(video: Floats) -> Floats:
     return video / gains.reshape(-1, *[1] * (video.ndim - 1))
 
 
+def exposures_of(video: Floats) -> tuple[float, ...]:
+    """Each frame's brightness over the usual one's; empty if the video does not flicker."""
+    gains = frame_gains(video)
+    return () if (gains == 1).all() else tuple(round(gain, 3) for gain in gains.tolist())
+
+
 def evened_levels(video: Floats) -> Levels | None:
     """Black and white for the evened frames; None if they do not flicker."""
     even, stride = evened(video), -(-max(video.shape[1:3]) // _LEVELS_SIDE)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from desci_core.axis import Axis
 from desci_core.batch.record import BatchConflict, Entry, input_name, result_name
-from desci_core.capture import Setup, file_hash, open_capture, snapshot_files
+from desci_core.capture import Setup, file_hash, snapshot_files
+from desci_core.capture.opening import open_as_saved
 from desci_core.errors import InputError
 from desci_core.io.formats import PICTURE_SUFFIXES
 from desci_core.io.roles import role_of
@@ -80,7 +81,7 @@ def examine(source: Source, setup: Setup, counts: dict[tuple[str, str], int]) ->
     try:
         sha256 = file_hash(Path(source.path)) if Path(source.path).exists() else ""
         count = counts.get((input_name(source), sha256))
-        return Input(source, sha256, count or open_capture(setup.changed(snapshot=source, align=False)).count)
+        return Input(source, sha256, count or open_as_saved(setup.changed(snapshot=source)).count)
     # Whatever one file does to a reader, the others are still to be solved.
     except Exception as error:
         return Input(source, error=error)

@@ -177,7 +177,7 @@ class _Watch:
         if self._entries_of(source):
             return None
         try:
-            capture = open_capture(self._setup.changed(snapshot=source))
+            capture = open_capture(self._setup.changed(snapshot=source)).solved_by(self._settings)
             # Its number is not known yet. The lowest that it can get holds back no later picture.
             entry = _entry(source, self._next_number(), capture.count, capture.count)
             return entry, shot_for(entry, capture)
@@ -218,7 +218,7 @@ class _Watch:
 
     def _snapshots(self, source: Source, replaces: bool) -> Iterator[tuple[Entry, Parked | InputError]]:
         """With `replaces`, what was last read from this file was half written, and gives up its place."""
-        capture = open_capture(self._setup.changed(snapshot=source))
+        capture = open_capture(self._setup.changed(snapshot=source)).solved_by(self._settings)
         latest = {entry.snapshot: entry for entry in self._entries_of(source) if replaces}
         earlier = {(entry.snapshot, entry.sha256): entry for entry in self._entries_of(source)}
         numbers = count(self._next_number())

@@ -68,7 +68,9 @@ def run_batch(
             for entry in entries:
                 if entry.status == "failed":
                     yield Report("failed", f"{entry.label}: {entry.error}", results.entries, entry)
-            with closing(solver.updates(_shots(entries, sources, setup, collector), len(sources))) as updates:
+            with closing(
+                solver.updates(_shots(entries, sources, setup, settings, collector), len(sources))
+            ) as updates:
                 for update in updates:
                     yield from collector.take(update)
                     if update is None and isinstance(solver, Cluster):
@@ -83,7 +85,11 @@ def _plan_text(entries: Sequence[Entry]) -> str:
 
 
 def _shots(
-    entries: Sequence[Entry], sources: Mapping[int, Source], setup: Setup, collector: Collector
+    entries: Sequence[Entry],
+    sources: Mapping[int, Source],
+    setup: Setup,
+    settings: Settings,
+    collector: Collector,
 ) -> Iterator[Shot]:
     """Each snapshot is read only when its turn has come."""
     waiting = (entry for entry in entries if entry.number in sources)
@@ -91,7 +97,7 @@ def _shots(
         capture: Capture | None = None
         for entry in group:
             try:
-                capture = capture or open_capture(setup.changed(snapshot=source))
+                capture = capture or open_capture(setup.changed(snapshot=source)).solved_by(settings)
                 shot = shot_for(entry, capture)
                 if file_hash(Path(source.path)) != entry.sha256:
                     raise InputError("It has changed since the batch began.", "Run the batch again.")

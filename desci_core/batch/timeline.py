@@ -13,7 +13,8 @@ import numpy as np
 
 from desci_core.arrays import Floats, size_text
 from desci_core.batch.record import RECORD_NAME, Entry, Record
-from desci_core.capture import Setup, open_capture
+from desci_core.capture import Setup
+from desci_core.capture.opening import open_as_saved
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source
@@ -106,7 +107,7 @@ def with_snapshots(whole: Reconstruction, folder: Path, setup: Setup) -> Reconst
     record = Record.read(folder)
     assert record is not None
     entries, spool = {entry.number - 1: entry for entry in record.entries}, Spool(folder)
-    opened = lru_cache(1)(lambda source: open_capture(setup.changed(snapshot=source, align=False)))
+    opened = lru_cache(1)(lambda source: open_as_saved(setup.changed(snapshot=source)))
     parts = []
     for part in whole.parts:
         entry = entries[part.index]

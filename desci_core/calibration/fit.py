@@ -18,7 +18,7 @@ from desci_core.calibration.matching import Match, brightest_window, fine_patter
 from desci_core.cameras import camera_of
 from desci_core.optics import MaskedOptics
 
-Verdict = Literal["fits", "shifted", "turned", "foreign", "unknown"]
+Verdict = Literal["fits", "shifted", "warped", "turned", "foreign", "unknown"]
 _Turn = tuple[bool, Flip | None]
 
 _SIDE = 768
@@ -43,20 +43,39 @@ class Fit:
     """Rows down and columns right by which to move the masks, after `transpose` and `flip`."""
     transpose: bool = False
     flip: Flip | None = None
+    rotation: float = 0.0
+    """Degrees clockwise by which to turn the masks."""
+    scale: float = 1.0
+    distortion: float = 0.0
+    """The pixels by which the masks are out of place, at most, after shift, rotation and scale."""
+    inverted: bool = False
+    searchable: bool = True
+    """False where snapshot or masks have no pattern to look for."""
 
     @property
     def alarming(self) -> bool:
         return self.verdict not in ("fits", "unknown")
 
 
-def _unknown(reason: str) -> Fit:
-    return Fit("unknown", f"Cannot tell whether the masks fit: {reason}.")
+def _unknown(reason: str, *, searchable: bool = False) -> Fit:
+    return Fit("unknown", f"Cannot tell whether the masks fit: {reason}.", searchable=searchable)
+
+
+def blind_axis(optics: MaskedOptics) -> int | None:
+    """The axis of a shear along which the masks' pattern hardly changes from pixel to pixel."""
+    if (along := optics.along) is None:
+        return None
+    response = optics.response.reshape(-1, *optics.snapshot_shape[-2:])
+    pattern = fine_pattern(response[brightest_window(response, 256)], across=-1 - along)
+    return (
+        along if (np.roll(pattern, 1, along - 2) * pattern).sum() > 0.8 * np.square(pattern).sum() else None
+    )
 
 
 class _Comparison:
     def __init__(self, optics: MaskedOptics, snapshot: Floats, valid: Flags) -> None:
         self.optics = optics
-        self.along = optics.along
+        self.along, self.blind = optics.along, blind_axis(optics)
         snapshot = snapshot.reshape(-1, *snapshot.shape[-2:])
         valid = valid.reshape(snapshot.shape)
         self._window = brightest_window(np.where(valid, snapshot, 0), _SIDE)
@@ -80,17 +99,9 @@ class _Comparison:
         """The shift, and the correlation there."""
         whole = match.whole_shift(self.along)
         # Along a dispersion, fractions of a pixel look like a spectrum, unless the bands lie well apart.
-        axes = tuple(axis for axis in (0, 1) if axis != self.along or not self.smeared)
+        axes = tuple(axis for axis in (0, 1) if axis != self.blind)
         shift, gain = match.refined(whole, axes, sharp=is_binary(self.optics.masks))
         return shift, min(match.at(whole) * gain, 1.0)
-
-    @property
-    def smeared(self) -> bool:
-        """Whether the pattern hardly changes from pixel to pixel along a dispersion."""
-        if self.along is None:
-            return False
-        beside = np.roll(self.expected, 1, self.along - 2)
-        return bool((beside * self.expected).sum() > 0.8 * np.square(self.expected).sum())
 
 
 def check_fit(optics: MaskedOptics, snapshot: Floats, valid: Flags) -> Fit:
@@ -111,7 +122,9 @@ def check_fit(optics: MaskedOptics, snapshot: Floats, valid: Flags) -> Fit:
             turn, match = other_turn, other
     inverted = -plain.at((0, 0))
     if inverted > max(_SURE_ANYWHERE * plain.spread, match.at(match.peak())):
-        return Fit("foreign", "The masks look inverted: open where the snapshot is dark.", -inverted)
+        return Fit(
+            "foreign", "The masks look inverted: open where the snapshot is dark.", -inverted, inverted=True
+        )
     if match.at(match.peak()) < _SURE_ANYWHERE * match.spread:
         return _without_a_peak(plain, optics)
     shift, correlation = comparison.shift(match)
@@ -122,7 +135,7 @@ def check_fit(optics: MaskedOptics, snapshot: Floats, valid: Flags) -> Fit:
     if max(map(abs, shift)) >= _NEARLY_A_PIXEL or correlation > _HARMFUL_GAIN * plain.at((0, 0)):
         return Fit("shifted", f"The masks are shifted: they belong {shift_text(shift)}.", correlation, shift)
     remark = f", to within {max(map(abs, shift)):.1f} px" if any(shift) else ""
-    caveat = " Along the dispersion, a small shift cannot be told." if comparison.smeared else ""
+    caveat = " Along the dispersion, a small shift cannot be told." if comparison.blind is not None else ""
     return Fit("fits", f"The masks fit{remark}.{caveat}", correlation, shift)
 
 
@@ -136,6 +149,8 @@ def _without_a_peak(match: Match, optics: MaskedOptics) -> Fit:
         0.7 * float(match.expected.std() / match.seen.std()),
     )
     if visible < max(_SURE_IN_PLACE * match.spread, in_place + 2.5 * match.spread):
-        return _unknown("the snapshot is too small or too noisy to show their pattern")
-    message = "The masks do not belong to this snapshot: no shift, flip or transposition makes them match it."
+        return _unknown("the snapshot is too small or too noisy to show their pattern", searchable=True)
+    message = (
+        "The masks do not belong to this snapshot: no shift, flip or small rotation makes them match it."
+    )
     return Fit("foreign", message, in_place)

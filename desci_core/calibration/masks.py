@@ -25,6 +25,18 @@ def is_binary(masks: Floats) -> bool:
     return bool(((sample == 0) | (sample == sample.max())).all())
 
 
+def grain(masks: Floats) -> float:
+    """About the side of the masks' elements, in pixels: the width of their autocorrelation."""
+    from scipy.ndimage import uniform_filter
+
+    plane = masks.reshape(-1, *masks.shape[-2:])[0]
+    top, left = (max(length - 128, 0) // 2 for length in plane.shape)
+    part = plane[top : top + 128, left : left + 128]
+    part = part - uniform_filter(part, 31)
+    alike = [(part * (np.roll(part, by, 0) + np.roll(part, by, 1))).sum() for by in range(1, 8)]
+    return 1 + float(np.clip(alike, 0, None).sum() / (np.square(part).sum() + 1e-30))
+
+
 def moved(pictures: Floats, shift: Shift, *, sharp: bool) -> Floats:
     """Moved down and right. Whole pixels wrap round at the edges.
 

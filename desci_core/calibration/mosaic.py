@@ -32,3 +32,8 @@ def green_sites(snapshot: Floats, response: Floats) -> Literal["RGGB", "GRBG"] |
     if max(falling, rising) <= max(3 * min(falling, rising), 0.03 * np.abs(sites).mean()):
         return None
     return "RGGB" if falling > rising else "GRBG"
+
+
+def patterns_like(greens: str | None) -> tuple[str, str]:
+    """The two patterns that have their green pixels where `greens` has."""
+    return ("GRBG", "GBRG") if greens == "GRBG" else ("RGGB", "BGGR")

@@ -52,6 +52,8 @@ class Sensor:
     saturation: float | None = None
     search: bool = True
     """Whether to look for bad pixels that nobody has named."""
+    black: float = 0.0
+    """A level that the snapshots themselves show, taken off last."""
 
     def within(self, window: tuple[slice, slice]) -> Sensor:
         dark, flat = (None if each is None else each[window] for each in (self.dark, self.flat))
@@ -77,7 +79,7 @@ class Sensor:
             light = self._above_dark(raw)
             if self.gain is not None:
                 light /= np.where(self.gain < _DEAD_GAIN, 1, self.gain)
-        return light
+        return light - np.float32(self.black) if self.black else light
 
     def bad_pixels(self, raw: Floats, response: Floats, *, mosaic: bool = False) -> BadPixels:
         """`response` is the snapshot of an even scene: against it, the masks' own pattern is no defect."""

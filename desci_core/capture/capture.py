@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,9 +14,10 @@ import numpy as np
 from desci_core.analysis.metrics import nominal_peak
 from desci_core.arrays import Flags, Floats
 from desci_core.axis import Axis
-from desci_core.calibration.fit import Fit, check_fit
+from desci_core.calibration.fit import Fit
 from desci_core.calibration.masks import Shift, is_binary
 from desci_core.calibration.sensor import BadPixels, Sensor
+from desci_core.calibration.survey import Bench
 from desci_core.calibration.white import WhiteReference
 from desci_core.cameras import Camera
 from desci_core.capture.choices import Choice
@@ -31,6 +32,7 @@ from desci_core.io.hashes import file_hash
 from desci_core.optics import MaskedOptics, System
 from desci_core.optics.bayer import BayerPattern, shifted_pattern
 from desci_core.solver.problem import Problem
+from desci_core.solver.settings import Settings
 
 _WORRYING_SHARE = 0.01
 _TRUTH_SCALE_TOLERANCE = 1.25
@@ -51,7 +53,12 @@ class Capture:
     """For the whole scene, whatever the crop."""
     sensor: Sensor
     aligned_by: Shift | None = None
-    """How far `align` has moved the masks."""
+    """How far the middle of the masks was moved to fit the snapshot."""
+    _fit: Fit | None = None
+    _refocused: bool = False
+    _bench: Bench | None = None
+    _plain: Callable[[], Capture] | None = None
+    """The same without self-calibration."""
     _inputs: dict[str, Picked]
     _covered: Flags | None = None
     """The sensor pixels whose masks are known; None if all are."""
@@ -142,7 +149,9 @@ class Capture:
         with blaming(
             "snapshot", str(members[index * (self.resolved.shots or 1)] if members else picked.given.path)
         ):
-            return Problem(self.optics, snapshot, valid=valid, region=self.resolved.crop)
+            problem = Problem(self.optics, snapshot, valid=valid, region=self.resolved.crop)
+        problem.refocused = self._refocused
+        return problem
 
     @cached_property
     def white_reference(self) -> WhiteReference | None:
@@ -187,19 +196,17 @@ class Capture:
 
     @cached_property
     def fit(self) -> Fit:
-        """Whether the masks fit. A recording may begin in the dark, so its middle and end get a say."""
-        fit = check_fit(self.optics, *self._usable(0))
-        for index in sorted({self.count // 2, self.count - 1} - {0}):
-            if fit.verdict in ("unknown", "foreign"):
-                with suppress(InputError):
-                    later = check_fit(self.optics, *self._usable(index))
-                    fit = fit if later.verdict == "unknown" else later
-        return fit
+        """Whether the masks that it uses fit the snapshot."""
+        return self._fit or Bench(self.optics).survey(*self._usable(0)).fit
+
+    def solved_by(self, settings: Settings) -> Capture:
+        """Itself, or with self-calibration off, the same capture with its levels as they were given."""
+        return self._plain() if self._plain and settings.self_calibration == "off" else self
 
     @property
     def mend(self) -> Choice | None:
         """The change that makes the masks fit, if one is known."""
-        return mend_for(self.fit, self.setup, self.aligned_by)
+        return mend_for(self.fit, self.setup)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -243,12 +250,16 @@ class Capture:
 
     @cached_property
     def grey_masks(self) -> bool:
-        return not is_binary(self.masks)
+        return not is_binary(self._bench.optics.masks if self._bench else self.masks)
 
     def provenance(self) -> dict[str, Any]:
         """The inputs with their hashes, and the calibration, ready for JSON."""
         calibration = self.resolved.to_dict()
         inputs = {role: calibration.pop(role) | self._hashes[role] for role in self.resolved.sources}
+        if self.resolved.drift is not None:
+            calibration["found"] = [
+                note for note in self.notes if note.startswith(("Aligned", "Allowed for"))
+            ]
         if self.aligned_by is not None:
             calibration["aligned_by"] = list(self.aligned_by)
         if self.white_reference is not None:

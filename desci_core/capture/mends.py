@@ -8,14 +8,16 @@ from typing import Any, get_args
 import numpy as np
 
 from desci_core.calibration.fit import Fit
-from desci_core.calibration.masks import Flip, Shift, turned
+from desci_core.calibration.masks import Flip, turned
 from desci_core.capture.choices import Choice, choice
 from desci_core.capture.setup import Setup
 
 
-def mend_for(fit: Fit, setup: Setup, aligned_by: Shift | None) -> Choice | None:
+def mend_for(fit: Fit, setup: Setup) -> Choice | None:
+    if fit.inverted:
+        return choice("Invert the masks", setup, invert_masks=not setup.invert_masks)
     if fit.verdict != "turned":
-        worthwhile = any(fit.shift) and aligned_by is None and not setup.align
+        worthwhile = (any(fit.shift) or fit.verdict == "warped") and not setup.align
         return choice("Align the masks", setup, align=True) if worthwhile else None
     # The turn that was found comes on top of the one that the setup has already.
     probe = np.arange(4, dtype=np.float32).reshape(2, 2)

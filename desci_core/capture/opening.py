@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from desci_core.arrays import Flags, Floats, size_text
-from desci_core.calibration.masks import Shift, shift_text, shifted, swept, turned
-from desci_core.calibration.mosaic import green_sites
+from desci_core.calibration.mask_pixels import without_bad_pixels
+from desci_core.calibration.masks import swept, turned
+from desci_core.calibration.mosaic import green_sites, patterns_like
 from desci_core.calibration.sensor import Sensor
+from desci_core.calibration.survey import Bench
 from desci_core.capture.capture import Capture
-from desci_core.capture.choices import choice
 from desci_core.capture.companions import average, truth_options, truth_that_fits
+from desci_core.capture.fitting import fitted
 from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, pin_geometry, spare_lines
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.recorded import gap_warnings, recording_notes, with_recorded_bench
@@ -24,7 +26,7 @@ from desci_core.capture.selection import Picked, options_for, pick, pick_pair, w
 from desci_core.capture.setup import MOST_FRAMES, Setup
 from desci_core.capture.statements import heeding_files, stated_in_files, warn_of_objects
 from desci_core.capture.white_card import pick_white
-from desci_core.errors import InputError, Remark
+from desci_core.errors import InputError
 from desci_core.io import roles
 from desci_core.io.errors import blaming
 from desci_core.io.limits import check_at_once
@@ -33,13 +35,28 @@ from desci_core.io.stack import Stack, as_grey
 from desci_core.io.stored import REAL_KINDS, Contents, StoredArray, sliced
 from desci_core.optics.base import as_transmissions
 
-_UNKNOWN_SHARE = 0.25
-
 
 def open_capture(source: Setup | SourceLike, /, **choices: Any) -> Capture:
     """Open a snapshot's file or folder, or a whole `Setup`. `choices` are its fields, such as `mask`."""
     setup = source if isinstance(source, Setup) else Setup(snapshot=Source.parse(source))
-    setup = with_inner_folders(with_recorded_bench(setup.changed(**choices)))
+    return _finished(*_opened(setup.changed(**choices)))
+
+
+def open_as_saved(setup: Setup) -> Capture:
+    """For counting or showing snapshots: quick, because the masks are neither checked nor moved."""
+    return _opened(setup)[0]
+
+
+def _finished(as_saved: Capture, bench: Bench) -> Capture:
+    capture = fitted(as_saved, bench)
+    if capture.count == 1:
+        capture.problem(0)
+    _ = capture.white_reference
+    return capture
+
+
+def _opened(setup: Setup) -> tuple[Capture, Bench]:
+    setup = with_inner_folders(with_recorded_bench(setup))
     snapshots, masks, notes = pick_pair(setup)
     inputs = {"snapshot": snapshots, "mask": masks}
     for role in ("dark", "flat"):
@@ -74,13 +91,15 @@ def capture_of_arrays(
     arrays = {"snapshot": snapshot, "mask": mask, "dark": dark, "flat": flat, "white": white, "truth": truth}
     inputs = {role: _in_memory(role, values) for role, values in arrays.items() if values is not None}
     setup, truths = Setup().changed(**choices), [inputs.pop("truth")] if truth is not None else []
-    return _assemble(setup, inputs, truths if setup.use_truth else [], Remarks())
+    return _finished(*_assemble(setup, inputs, truths if setup.use_truth else [], Remarks()))
 
 
 def with_snapshot(capture: Capture, counts: ArrayLike) -> Capture:
     """The bench of `capture`, prepared as it is, before another raw snapshot of the same size."""
     inputs = {role: picked for role, picked in capture._inputs.items() if role != "truth"}
-    return replace(capture, _inputs=inputs | {"snapshot": _in_memory("snapshot", counts)})
+    return replace(
+        capture, _inputs=inputs | {"snapshot": _in_memory("snapshot", counts)}, _plain=None, _fit=None
+    )
 
 
 def _in_memory(role: str, given: ArrayLike) -> Picked:
@@ -95,7 +114,9 @@ def _in_memory(role: str, given: ArrayLike) -> Picked:
     return Picked(Source(""), Contents(Path(), "array", [array]), Stack(array, axes))
 
 
-def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], remarks: Remarks) -> Capture:
+def _assemble(
+    given: Setup, inputs: dict[str, Picked], truths: list[Picked], remarks: Remarks
+) -> tuple[Capture, Bench]:
     snapshots, mask_file = inputs["snapshot"], inputs["mask"].given.path
     size = snapshots.stack.size
     dark, flat = (average(role, inputs[role], size) if role in inputs else None for role in ("dark", "flat"))
@@ -103,7 +124,7 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
     with blaming("flat", given.flat.path if given.flat else None):
         sensor.correct(np.zeros(size, np.float32))
     with blaming("mask", mask_file):
-        masks, unknown = _prepared_masks(inputs["mask"].stack, given, sensor, size)
+        masks, unknown, bad = _prepared_masks(inputs["mask"].stack, given, sensor, size)
     stated = stated_in_files(given, snapshots, inputs["mask"])
     warn_of_objects(given, inputs, remarks)
     masks, covered = cut_to_scene(stated, masks, size, remarks)
@@ -125,8 +146,12 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
         colour_from=_colour_evidence(snapshots.stack, truth),
     )
     setup = heeding_files(pin_geometry(stated, given, shapes, remarks), given, inputs, remarks)
-    if not setup.camera.shear:
-        setup = _with_pattern(setup, given, green_sites(first, masks.sum(axis=0)), remarks)
+    if setup.camera.coloured and setup.bayer is None:
+        pattern, other = patterns_like(green_sites(first, masks.sum(axis=0)))
+        remarks.notes.append(
+            f"Colour: the pattern is taken to be {pattern}. If red and blue are swapped, use {other}."
+        )
+        setup = setup.changed(bayer=pattern)
     with blaming("mask", mask_file):
         optics = setup.camera.optics(masks, setup.geometry)
     del masks, shapes
@@ -146,15 +171,18 @@ def _assemble(given: Setup, inputs: dict[str, Picked], truths: list[Picked], rem
         _window=window,
         _remarks=remarks,
     )
-    capture = _moved(as_saved, unknown, given.mask_shift or (0, 0))
-    if capture.count == 1:
-        capture.problem(0)
-    if given.align and (found := _shift_to_undo(capture)):
-        rows, columns = np.add(given.mask_shift or (0, 0), found).tolist()
-        capture = replace(_moved(as_saved, unknown, (rows, columns)), aligned_by=found)
-    if capture.white_reference is not None:
+    if as_saved.count == 1:
+        as_saved.problem(0)
+    if "white" in inputs:
         remarks.notes.append("The result is relative to the white card, which reads 1.")
-    return capture
+    if count := int(bad.sum()):
+        remarks.notes.append(
+            f"{count:,} hot or dead pixel{' is' if count == 1 else 's are'} left out of the masks."
+        )
+        # Under a shear each pixel sees many of the mask's, so the filled-in values must do.
+        if not (setup.camera.shear or given.mask_step):
+            unknown = bad
+    return as_saved, Bench(optics, unknown, given.mask_shift or (0, 0))
 
 
 def _colour_evidence(snapshots: Stack, truth: Stack | None) -> str:
@@ -166,8 +194,8 @@ def _colour_evidence(snapshots: Stack, truth: Stack | None) -> str:
 
 def _prepared_masks(
     stack: Stack, setup: Setup, sensor: Sensor, size: tuple[int, int]
-) -> tuple[Floats, Flags | None]:
-    """The chosen masks, corrected and turned, and the pixels that a moving one leaves uncovered."""
+) -> tuple[Floats, Flags | None, Flags]:
+    """The chosen masks, corrected and turned; what a moving one leaves uncovered; their bad pixels."""
     first = (setup.first_mask or 1) - 1
     last = first + (1 if setup.mask_step else setup.mask_count or max(len(stack) - first, 1))
     if last > len(stack):
@@ -185,9 +213,19 @@ def _prepared_masks(
             cause = f"Dark and flat are {size_text(size)}, but the masks {size_text(masks.shape[1:])}."
             raise InputError(cause, "Leave the masks uncalibrated.", field="calibrate_masks")
         masks = np.nan_to_num(sensor.correct(masks)).clip(0)
+    masks, bad = (
+        without_bad_pixels(masks) if setup.find_bad_pixels else (masks, np.zeros(masks.shape[1:], bool))
+    )
     masks = as_transmissions(masks, (3,), "(frames, rows, columns)")
+    if setup.invert_masks:
+        masks = masks.max() + masks.min() - masks
+    if setup.mask_order is not None:
+        if sorted(setup.mask_order) != list(range(1, len(masks) + 1)):
+            cause = f"The order of the masks must name each of the {len(masks)} once."
+            raise InputError(cause, f"List the numbers from 1 to {len(masks)}.", field="mask_order")
+        masks = masks[np.subtract(setup.mask_order, 1)]
     if setup.mask_step is None:
-        return masks, None
+        return masks, None, bad
     if setup.mask_count is None:
         raise InputError(
             "A moving mask needs a number of frames.", "Give the mask count too.", field="mask_count"
@@ -201,54 +239,4 @@ def _prepared_masks(
         raise InputError(
             "The mask travels off the snapshot.", "Lower the travel or the count.", field="mask_step"
         )
-    return masks, unknown if unknown.any() else None
-
-
-def _with_pattern(setup: Setup, given: Setup, greens: str | None, remarks: Remarks) -> Setup:
-    """`greens` is a pattern that has its green pixels where the snapshot has them."""
-    pair = ("GRBG", "GBRG") if greens == "GRBG" else ("RGGB", "BGGR")
-    offers = [choice(f"Colour, {pattern}", given, system="bayer", bayer=pattern) for pattern in pair]
-    if setup.camera.coloured and setup.bayer is None:
-        remarks.notes.append(
-            f"Colour: the pattern is taken to be {pair[0]}. If red and blue are swapped, use {pair[1]}."
-        )
-        return setup.changed(bayer=pair[0])
-    if greens and setup.bayer not in pair and (setup.bayer or given.system is None):
-        remarks.warnings.append(
-            Remark(f"The snapshot looks like a colour mosaic, {' or '.join(pair)}.", "bayer")
-        )
-        remarks.suggestions += offers
-    return setup
-
-
-def _moved(capture: Capture, unknown: Flags | None, shift: Shift) -> Capture:
-    """With the masks shifted. Sensor pixels that look through `unknown` parts of them are left out."""
-    if unknown is None and not any(shift):
-        return capture
-    masks, outside = shifted(capture.masks, shift)
-    if unknown is not None:
-        outside |= shifted(unknown.astype(np.float32), shift)[0] > 0
-    if outside.all():
-        raise InputError(
-            "The shift moves the masks off the snapshot.", "Give it in pixels.", field="mask_shift"
-        )
-    covered = ~outside
-    if capture.optics.snapshot_shape[-2:] != outside.shape:
-        known, whole = (
-            capture.optics.with_masks(np.broadcast_to(each, masks.shape)).response
-            for each in (covered, np.ones_like(covered))
-        )
-        covered = known >= (1 - _UNKNOWN_SHARE) * whole
-    if capture._covered is not None:
-        covered &= capture._covered
-    return replace(capture, optics=capture.optics.with_masks(masks), _covered=covered)
-
-
-def _shift_to_undo(capture: Capture) -> Shift | None:
-    fit, remarks = capture.fit, capture._remarks
-    if fit.verdict not in ("fits", "shifted"):
-        remarks.warnings.append("The masks were not aligned: no shift was found that makes them match.")
-    elif any(fit.shift):
-        remarks.notes.append(f"Aligned: the masks were moved {shift_text(fit.shift)}.")
-        return fit.shift
-    return None
+    return masks, unknown if unknown.any() else None, bad

@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 from desci_core.arrays import Region
 from desci_core.axis import FrameOrder
+from desci_core.calibration.drift import Drift
 from desci_core.calibration.masks import Flip
 from desci_core.cameras import CAMERAS, Camera, Geometry, camera_of
 from desci_core.cameras.model import TIME_FIELDS
@@ -79,7 +80,14 @@ class Setup:
     mask_shift: tuple[float, float] | None = None
     """Rows down and columns right by which the masks are moved, after any flip."""
     align: bool = False
-    """Measure the remaining shift between masks and snapshot, and undo it."""
+    """Measure the masks' remaining shift, rotation, scale and distortion, and undo them."""
+    invert_masks: bool = False
+    mask_order: tuple[int, ...] | None = None
+    """The chosen masks in the order of time, counted from 1."""
+    drift: Drift | None = None
+    """What an earlier snapshot showed of this bench. It is fitted anew only if it no longer holds."""
+    even_exposure: bool = False
+    """Divide each frame of a video by its measured exposure."""
 
     frame_order: FrameOrder = "forward"
     exposure: float | None = None
@@ -150,7 +158,7 @@ class Setup:
 
 
 def _to_json(value: object) -> object:
-    if isinstance(value, Source):
+    if isinstance(value, Source | Drift):
         return value.to_dict()
     return STORED_REGION.write(value) if isinstance(value, Region) else value
 
@@ -159,7 +167,8 @@ STORED_REGION = Keys("top left height width")
 _STORED = Keys(
     "snapshot mask truth dark flat use_truth system bayer bands step band_offsets direction stack shots "
     "wavelengths offset calibrate_masks saturation find_bad_pixels crop first_mask mask_count mask_step "
-    "transpose_masks flip_masks mask_shift align frame_order exposure white pixel_size"
+    "transpose_masks flip_masks mask_shift align frame_order exposure white pixel_size "
+    "invert_masks mask_order drift even_exposure"
 )
 
 
@@ -208,6 +217,12 @@ _RULES: dict[str, _Rule] = {
     **dict.fromkeys(("use_truth", "calibrate_masks", "find_bad_pixels", "transpose_masks", "align"), _SWITCH),
     **dict.fromkeys(("bands", "shots", "first_mask", "mask_count"), _COUNT),
     **dict.fromkeys(("mask_step", "mask_shift"), _PAIR),
+    **dict.fromkeys(("invert_masks", "even_exposure"), _SWITCH),
+    "mask_order": (lambda numbers: tuple(map(_whole, numbers)), "a list of whole numbers, counted from 1"),
+    "drift": (
+        lambda value: value if isinstance(value, Drift) else Drift.from_dict(value),
+        "that of a capture",
+    ),
     "system": (lambda name: _require(name in CAMERAS, name), "one of " + ", ".join(CAMERAS)),
     "bayer": _one_of(BayerPattern),
     "direction": _one_of(Direction),

@@ -57,13 +57,16 @@ setup_options = together(
     _sensor("saturation", "The raw value at which the sensor clips.", type=float, metavar="LEVEL"),
     switch("Sensor", "find-bad-pixels", "Leave out saturated, hot and dead pixels. On by default."),
     _sensor("crop", "Solve only this region; pixels count from 0.", type=_REGION),
-    switch("Masks", "align", "Find and undo a shift between masks and snapshot."),
+    switch("Masks", "align", "Find and undo shift, rotation, scale and distortion of the masks."),
     switch("Masks", "calibrate-masks", "Apply dark and flat to the masks too."),
     _masks("first-mask", "The first mask to use, counted from 1.", type=int, metavar="N"),
     _masks("mask-count", "How many masks to use, or to make with --mask-step.", type=int, metavar="N"),
     _masks("mask-step", "How far a single mask moves from frame to frame.", type=_ROWS_COLUMNS),
     switch("Masks", "transpose-masks", "Swap the masks' rows and columns."),
     _masks("flip-masks", "Mirror the masks; 'rows' is upside down.", **one_of("rows", "columns", "both")),
+    switch("Masks", "invert-masks", "Swap open and closed."),
+    _masks("mask-order", "The masks in the order of time, counted from 1.", type=Numbers("N,N,...", int)),
+    switch("Masks", "even-exposure", "Divide each frame by its measured exposure, in exact outputs too."),
     _masks("mask-shift", "Move the masks down and right.", type=_ROWS_COLUMNS),
 )  # fmt: skip
 

@@ -66,7 +66,7 @@ def command(
 
     setup, settings = shared.read_options(options, snapshot)
     outputs = Outputs.read(names, options)
-    capture = open_capture(setup)
+    capture = open_capture(setup).solved_by(settings)
     indices = choose_snapshots("1-" if snapshots is None else snapshots, capture.count, file=snapshot)
     inputs = shared.files_in_options(options)
     outputs.check(capture.system, (*capture.files, *inputs), force)
@@ -85,11 +85,14 @@ def command(
         result = replace(update.reconstruction, files=(*update.reconstruction.files, *inputs))
         written = outputs.write(result, force, bar)
 
+    notes = [*capture.notes, *filter(None, [result.exposure_note])]
+    if result.exposure_note:
+        say(result.exposure_note)
     for warning in result.warnings:
         if warning not in capture.warnings:
             warn(warning)
     if as_json:
-        print_json(_outcome(result) | {"notes": list(capture.notes), "outputs": list(map(str, written))})
+        print_json(_outcome(result) | {"notes": notes, "outputs": list(map(str, written))})
     else:
         click.echo(plain(f"{_outcome_text(result)}\nWrote {', '.join(outputs.formats)}"))
 

@@ -36,7 +36,7 @@ class Scores:
 
 
 _STORED_SCORES = Keys("psnr ssim peak spectral_angle")
-_STORED = Keys("index levels status chosen white noise seconds warnings history scores")
+_STORED = Keys("index levels status chosen white noise seconds warnings history scores exposures")
 
 
 def score(cube: Floats, truth: Floats | None, peak: float | None, spectral: bool) -> Scores | None:
@@ -70,6 +70,8 @@ class Part:
     warnings: tuple[str, ...] = ()
     history: tuple[Step, ...] = field(default=(), repr=False)
     scores: Scores | None = None
+    exposures: tuple[float, ...] = ()
+    """Each frame's brightness over the usual one's, in the order of the masks; empty if they are even."""
 
     @property
     def mean_scores(self) -> dict[str, float]:

@@ -15,7 +15,7 @@ from desci_core.arrays import Floats
 from desci_core.axis import Axis, FrameOrder
 from desci_core.cameras import Camera, camera_of
 from desci_core.capture import Capture, read_cube
-from desci_core.errors import InputError
+from desci_core.errors import InputError, Remark
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source, SourceLike
 from desci_core.keys import Keys
@@ -156,6 +156,25 @@ class Reconstruction:
         return "white_gains" in self.origin.get("calibration", {})
 
     @property
+    def evened(self) -> bool:
+        """Whether each frame is divided by its exposure."""
+        return bool(self.origin.get("calibration", {}).get("even_exposure"))
+
+    @property
+    def exposure_note(self) -> str:
+        """Of the first snapshot whose frames are uneven, if there is one."""
+        part = next((part for part in self.parts if part.exposures), None)
+        if part is None:
+            return ""
+        gains = self.axis.in_order(np.array(part.exposures, np.float32), part.index)
+        odd = int(np.abs(np.log(gains)).argmax())
+        cause = f"Frame {odd + 1} is {gains[odd]:.2g} times as bright as the usual frame."
+        if self.evened:
+            return f"{cause} The result is evened out."
+        mend = "If the bench exposes frames unevenly, as a swept mask does, even them out."
+        return Remark(cause, "even_exposure", mend=mend)
+
+    @property
     def may_flicker(self) -> bool:
         """Whether uneven frames are likely the bench's doing: it has measured masks and no truth."""
         return bool(self.origin.get("grey_masks")) and self.psnr is None and not self.relative
@@ -228,6 +247,7 @@ class Reconstruction:
                 "white": p.white,
                 "noise": p.noise,
                 "chosen": p.chosen,
+                **({"exposures": list(p.exposures)} if p.exposures else {}),
             }
             for p in self.parts
         ]

@@ -54,6 +54,7 @@ def run(
     indices = _checked(snapshots, capture.count)
     spool = Spool(scratch) if len(indices) > 1 else None
     solver, parts = Solver(settings or Settings(), threads, stop, denoiser), list[Part]()
+    capture = capture.solved_by(solver.settings)
     shots = (Shot.of(capture, index) for index in indices)
     for update in filter(None, solver.updates(shots, len(indices), live_psnr=live_psnr)):
         if (solved := update.reconstruction) is not None:

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from desci_core.analysis.display import auto_levels
+from desci_core.analysis.flicker import evened, exposures_of
 from desci_core.arrays import Floats
 from desci_core.axis import Axis
 from desci_core.capture import Capture
@@ -36,6 +37,7 @@ class Shot:
     peak: float | None
     axis: Axis
     white_gains: Floats | None
+    even_exposure: bool
     notes: tuple[str, ...]
     blank: Callable[[], Reconstruction]
     """Gives all that its result carries besides the cube. That may take long, as the inputs are hashed."""
@@ -53,12 +55,17 @@ class Shot:
             peak=capture.truth_peak,
             axis=capture.axis,
             white_gains=capture.white_reference.gains if capture.white_reference else None,
+            even_exposure=capture.resolved.even_exposure and not capture.camera.spectral,
             notes=capture.notes,
             blank=partial(Reconstruction.of_capture, capture, Settings()),
         )
 
     def relative(self, cube: Floats) -> Floats:
-        """A solver's cube, divided by the white reference if there is one."""
+        """A solver's cube, divided by any white reference, and evened if that is asked for."""
+        cube = self._whitened(cube)
+        return evened(cube) if self.even_exposure else cube
+
+    def _whitened(self, cube: Floats) -> Floats:
         return cube if self.white_gains is None else cube / self.white_gains
 
     def in_time(self, cube: Floats) -> Floats:
@@ -79,6 +86,7 @@ class Shot:
             cube=cube,
             levels=auto_levels(cube),
             snapshot=self.picture,
+            exposures=() if self.axis.spectral else exposures_of(self._whitened(result.cube)),
             status=result.status,
             chosen=result.chosen,
             white=result.white,

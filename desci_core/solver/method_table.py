@@ -22,7 +22,7 @@ _PROJECTING = ("iterations", "data_step", "gamma", "momentum")
 _SCHEDULE = ("sigma_start", "sigma_end", "sigmas", "noise")
 _LOW_RANK = (
     "preset", *_SCHEDULE, "patch_size", "patch_frames", "group_size", "search_radius", "search_frames",
-    "shrinkage", "self_calibration",
+    "shrinkage",
 )  # fmt: skip
 
 METHODS = {

@@ -19,6 +19,9 @@ class Problem:
     part of the scene is solved and returned.
     """
 
+    refocused = False
+    """Whether the masks have been blurred already, to the focus that the snapshot shows."""
+
     def __init__(
         self,
         optics: Optics,

@@ -93,7 +93,7 @@ class Settings:
         "snapshot units",
     )  # fmt: skip
     self_calibration: Switch | None = _choice(
-        "Self-calibration", "Spectral data: allow for a black level, and for masks that are out of focus.",
+        "Self-calibration", "Allow for a black level, a floor under the masks, defocus and drift.",
         Switch,
     )  # fmt: skip
     weight: float | None = _number(
@@ -118,7 +118,7 @@ class Settings:
 
     def reads(self, name: str) -> bool:
         """Whether the method heeds this setting."""
-        return name == "method" or name in METHODS[self.method].settings
+        return name in ("method", "self_calibration") or name in METHODS[self.method].settings
 
     @property
     def title(self) -> str:

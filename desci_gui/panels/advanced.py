@@ -10,8 +10,7 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from desci_core.solver.method_table import METHODS
-from desci_core.solver.settings import CONTROLS, Control
+from desci_core.solver.settings import CONTROLS, Control, Settings
 from desci_gui.state.wording import CHOICE_NAMES
 from desci_gui.widgets.controls import Form
 from desci_gui.widgets.fields import Choice, Text
@@ -67,7 +66,7 @@ class AdvancedForm(QWidget):
         """`chosen` is what the last run settled on; empty fields show it."""
         for name, field in self.fields.items():
             control, value = CONTROLS[name], values.get(name)
-            self._form.setRowVisible(field, name in METHODS[method].settings)
+            self._form.setRowVisible(field, Settings(method=method).reads(name))
             if isinstance(field, Choice):
                 field.set_value(value)
                 continue

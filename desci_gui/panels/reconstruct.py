@@ -71,7 +71,7 @@ class SettingsPanel(QWidget):
         kept = {
             key: each
             for key, each in values.items()
-            if key in BASIC or key in METHODS[str(values["method"])].settings
+            if key in BASIC or Settings(method=str(values["method"])).reads(key)
         }
         try:
             settings = Settings.from_dict(kept)

@@ -21,6 +21,8 @@ _REACH = 3
 _RIDGE = 2e-3
 # On masks that are exact, the fit explains under 3 % more; on those of real benches, 15 % and over.
 _LEAST_GAIN = 0.08
+# Once their mean defocus is allowed for, real benches leave less to explain.
+_LEAST_FURTHER_GAIN = 0.02
 _LEAST_PIXELS = 4000
 _MOST_PIXELS = 200_000
 
@@ -73,7 +75,7 @@ def refined_optics(data: DataTerm, given: Cassi, cube: Floats, workers: Workers)
     ridge = normal[0, 0] * np.diag([1e-9, 1e-9] + [_RIDGE] * (len(columns) - 2))
     few, many = (np.linalg.solve((normal + ridge)[:n, :n], moments[:n]) for n in (2, len(columns)))
     before, after = (np.linalg.norm(target - fit @ design[: len(fit)]) for fit in (few, many))
-    if many[0] < 0.3 or after > (1 - _LEAST_GAIN) * before:
+    if many[0] < 0.3 or after > (1 - (_LEAST_FURTHER_GAIN if data.refocused else _LEAST_GAIN)) * before:
         return None
 
     masks, quadratics = given.masks.copy(), _quadratics(given.masks.shape)

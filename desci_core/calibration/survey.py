@@ -1,0 +1,177 @@
+"""The whole check of a bench against a snapshot: which way the masks lie, where, and at what levels."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from desci_core.arrays import Flags, Floats
+from desci_core.calibration.drift import Drift
+from desci_core.calibration.fit import Fit, blind_axis, check_fit
+from desci_core.calibration.masks import Shift, grain, is_binary, shift_text
+from desci_core.calibration.refinement import Refinement
+from desci_core.calibration.regression import Regression
+from desci_core.calibration.resampling import Resampler
+from desci_core.calibration.search import Search
+from desci_core.calibration.strips import Strips
+from desci_core.calibration.warp import TERMS, Warp
+from desci_core.cameras import camera_of
+from desci_core.optics import MaskedOptics
+
+_LEAST_SIDE = 40
+_CLIPPED_SHARE = 0.01
+_NEARLY_A_PIXEL = 0.9
+# In dB of a typical block's misfit. A warp that gains less is slight, and is undone like a level.
+_HARMFUL_WARP, _HARMFUL_BEND = 3.0, 1.5
+# With this mean correlation of the tiles, no other warp can do much better.
+_GOOD_MATCH = 0.5
+
+
+@dataclass(frozen=True)
+class Findings:
+    fit: Fit
+    """Of the masks as they lie."""
+    drift: Drift | None = None
+    """All that was found; None if the masks could not be matched to the snapshot."""
+    gains: dict[str, float] = field(default_factory=dict)
+
+
+class Bench:
+    """Calibrated masks, as they were saved. `shift` is how far the user has moved them."""
+
+    def __init__(self, optics: MaskedOptics, unknown: Flags | None = None, shift: Shift = (0, 0)) -> None:
+        self.optics, self._unknown = optics, unknown
+        self.size = optics.masks.shape[-2:]
+        interpolation = "linear" if is_binary(optics.masks) else "spline"
+        self.at_rest = Drift(warp=Warp.of(self.size, shift).coefficients, interpolation=interpolation)
+
+    def under(self, drift: Drift) -> tuple[MaskedOptics, Flags | None]:
+        """The camera after `drift`, and the pixels of its masks that are not known."""
+        masks, outside, warp = self.optics.masks, self._unknown, Warp(self.size, drift.warp)
+        if not any(drift.warp) and replace(drift.levels, black=0) == Drift():
+            return self.optics, outside
+        masks = drift.unclipped(masks)
+        if any(drift.warp):
+            masks, outside = Resampler(masks, outside).moved(
+                warp, drift.interpolation, *map(np.arange, self.size)
+            )
+        masks = drift.softened(masks).clip(min=0)
+        if any(drift.clipping):
+            masks /= np.quantile(masks[..., ::3, ::3], 0.9999)
+        if outside is not None and any(drift.warp):
+            masks[..., outside] = masks.mean()
+        return self.optics.with_masks(masks), outside
+
+    @cached_property
+    def _blind_axis(self) -> int | None:
+        return blind_axis(self.optics)
+
+    @property
+    def fits(self) -> str:
+        return "The masks fit." + " Along the dispersion, a small shift cannot be told." * (
+            self._blind_axis is not None
+        )
+
+    @cached_property
+    def _side(self) -> int:
+        """Of the blocks: enough elements of the mask to tell its pattern from the scene."""
+        sheared = self.optics.along is not None
+        side = 32 if sheared or grain(self.optics.masks) > 5 else 16
+        return side if min(self.optics.snapshot_shape[-2:]) >= 3 * side else 16
+
+    def survey(self, snapshot: Floats, valid: Flags, known: Drift | None = None) -> Findings:
+        """A `known` drift is only checked, and kept as it is if it still holds."""
+        snapshot = np.where(valid, snapshot, np.float32(0))
+        fit, shifted = self._rough_fit(self.at_rest, snapshot, valid)
+        rough = Findings(fit, replace(self.at_rest, warp=shifted.coefficients) if shifted else None)
+        if fit.verdict == "turned" or fit.inverted or not fit.searchable or min(self.size) < _LEAST_SIDE:
+            return rough
+        if (warp := self._searched(snapshot, valid, shifted, known)) is None:
+            return rough
+        start = known or self.at_rest
+        near = warp.plus(-np.array(start.warp)).largest < 1
+        refinement = self._refinement(snapshot, valid, warp)
+        at = refinement.regression.at(start if near else replace(self.at_rest, warp=warp.coefficients))
+        if at is None:
+            return rough
+        if not (near and refinement.holds(at)):
+            refined = refinement.from_start(at, {"linear", "spline"} - {at.drift.interpolation})
+        elif known:
+            refined = refinement.of(at)
+        else:
+            return Findings(Fit("fits", self.fits, fit.correlation), start)
+        return Findings(self._verdict(fit, refined.drift, refined.gains), refined.drift, refined.gains)
+
+    def _rough_fit(self, drift: Drift, snapshot: Floats, valid: Flags) -> tuple[Fit, Warp | None]:
+        """The check of the whole picture at once, and the warp with the shift that it finds."""
+        optics, outside = self.under(replace(drift, interpolation="linear"))
+        if outside is not None and outside.shape == valid.shape:
+            valid = valid & ~outside
+        fit = check_fit(optics, snapshot, valid)
+        shifted = Warp.of(self.size, fit.shift).plus(np.array(drift.warp))
+        return fit, shifted if fit.verdict in ("fits", "shifted") else None
+
+    def _searched(
+        self, snapshot: Floats, valid: Flags, shifted: Warp | None, known: Drift | None
+    ) -> Warp | None:
+        """The warp to within a fraction of a pixel; None if the masks match nowhere."""
+        search, tile = Search(self.optics, snapshot, valid, self._blind_axis), 2 * self._side
+        tile //= 1 + (min(snapshot.shape[-2:]) < 2 * tile)
+        first = Warp(self.size, known.warp) if known else shifted or Warp(self.size, self.at_rest.warp)
+        warp, match = search.followed(first, tile)
+        if match < _GOOD_MATCH:
+            others = [each for each in (shifted, search.seed()) if each is not None]
+            if not others:
+                return None
+            tried = (search.followed(each, tile) for each in others if each != first)
+            # What was believed before gives way only to something clearly better.
+            warp, _ = max([(warp, match + 0.03), *tried], key=lambda each: each[1])
+        if self._blind_axis is not None and warp != shifted:
+            # Tiles cannot tell a shift along a shear, but the whole picture may.
+            drift = replace(self.at_rest, warp=warp.coefficients)
+            warp = self._rough_fit(drift, snapshot, valid)[1] or warp
+        return warp
+
+    def _refinement(self, snapshot: Floats, valid: Flags, warp: Warp) -> Refinement:
+        masks, blind, levels = self.optics.masks, self._blind_axis, ["black", "floor", "blur"]
+        sample, at_rest = masks[..., ::2, ::2], np.array(self.at_rest.warp)
+        if not is_binary(masks) and np.mean(sample >= masks.max()) > _CLIPPED_SHARE:
+            levels.append("clipping")
+        if blind is not None:
+            # Along a prism a shift looks like another spectrum, so it is fitted only if the masks have moved.
+            if not camera_of(self.optics.system).spectral or warp.plus(-at_rest).largest > _NEARLY_A_PIXEL:
+                levels.append("along")
+            at_rest[blind * TERMS] += round(warp.shift[blind] - at_rest[blind * TERMS])
+        strips, resampler = Strips(self.optics, snapshot, valid), Resampler(masks, self._unknown)
+        return Refinement(
+            Regression(strips, resampler, self._side, clipped="clipping" in levels),
+            Warp(self.size).plus(at_rest),
+            blind,
+            float(np.abs(snapshot[valid]).mean()),
+            float(np.quantile(sample, 0.05)),
+            tuple(levels),
+        )
+
+    def moved_by(self, drift: Drift) -> Warp:
+        """From where the masks lie."""
+        return Warp(self.size, drift.warp).plus(-np.array(self.at_rest.warp))
+
+    def _verdict(self, rough: Fit, drift: Drift, gains: dict[str, float]) -> Fit:
+        warp = self.moved_by(drift)
+        degrees, percent, distortion = (round(each, 3) + 0.0 for each in warp.in_parts())
+        fit = replace(
+            rough, shift=warp.shift, rotation=degrees, scale=1 + percent / 100, distortion=distortion
+        )
+        far = max(map(abs, warp.shift)) >= _NEARLY_A_PIXEL
+        if not (far or gains["warp"] > _HARMFUL_WARP or gains["bend"] > _HARMFUL_BEND):
+            return replace(fit, verdict="fits", message=self.fits)
+        if warp.only_shifts:
+            return replace(
+                fit,
+                verdict="shifted",
+                message=f"The masks are shifted: they belong {shift_text(warp.shift)}.",
+            )
+        message = f"The masks are out of place by up to {warp.largest:.1f} px: they need to be {warp.text}."
+        return replace(fit, verdict="warped", message=message)

@@ -1,0 +1,162 @@
+"""From what the survey of a bench finds to the masks that are used, and to what the user is told."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, partial
+from itertools import islice
+
+import numpy as np
+
+from desci_core.calibration.drift import Drift
+from desci_core.calibration.fit import Fit
+from desci_core.calibration.mosaic import green_sites, patterns_like
+from desci_core.calibration.order import better_order
+from desci_core.calibration.strips import Strips
+from desci_core.calibration.survey import Bench, Findings
+from desci_core.calibration.wording import leaked_share, level_words, listed
+from desci_core.capture.capture import Capture
+from desci_core.capture.choices import Choice, choice
+from desci_core.errors import InputError, Remark
+
+_Fault = tuple[str, list[Choice]] | None
+"""A warning and its mends."""
+
+_UNKNOWN_SHARE = 0.25
+# In dB of a typical block's misfit.
+_HARMFUL_LEVELS = 0.5
+# Under a shear each pixel sums many of the mask's, so what the estimate of them gets wrong averages out.
+_HARMFUL_SHEARED_CLIPPING = 3.0
+# Stray light of this many frames' worth may be a frame whose mask is missing.
+_MISSING_FRAME = 0.4
+_PLAIN_DEFOCUS = 0.35
+
+
+def fitted(as_saved: Capture, bench: Bench) -> Capture:
+    """`as_saved` with its masks moved as the user asks, and with whatever drift its snapshot shows."""
+    findings = _surveyed(as_saved, bench)
+    plain = cache(partial(_corrected, as_saved, bench, findings, self_calibration=False))
+    return replace(_corrected(as_saved, bench, findings, self_calibration=True), _plain=plain)
+
+
+def _surveyed(capture: Capture, bench: Bench) -> Findings:
+    """A recording may begin in the dark, so its middle and end get a say."""
+    known = capture.setup.drift
+    findings = bench.survey(*capture._usable(0), known)
+    for index in sorted({capture.count // 2, capture.count - 1} - {0}):
+        if findings.drift is None:
+            with suppress(InputError):
+                later = bench.survey(*capture._usable(index), known)
+                findings = findings if later.fit.verdict == "unknown" else later
+    return findings
+
+
+def _corrected(as_saved: Capture, bench: Bench, findings: Findings, *, self_calibration: bool) -> Capture:
+    setup, fit, found = as_saved.setup, findings.fit, findings.drift or bench.at_rest
+    remarks, warp = as_saved._remarks.copy(), bench.moved_by(found)
+    # A misfit that is too slight for a warning is undone along with the levels.
+    moves = warp.largest > 0 and (
+        setup.align or (self_calibration and not fit.alarming and bool(findings.gains))
+    )
+    place = found if moves else bench.at_rest
+    drift = replace(
+        found if self_calibration else Drift(), warp=place.warp, interpolation=place.interpolation
+    )
+    if moves:
+        remarks.notes.append(f"Aligned: the masks were {warp.text}.")
+        fit = Fit("fits", bench.fits, fit.correlation)
+    elif setup.align and findings.drift is None:
+        remarks.warnings.append("The masks were not aligned: no position was found at which they match.")
+    mean_mask = float(bench.optics.masks.mean())
+    if self_calibration and (words := level_words(found, mean_mask)):
+        remarks.notes.append(f"Allowed for {listed(words)}.")
+    left = [] if self_calibration else level_words(found, mean_mask)
+    left += [f"masks that are {warp.largest:.1f} px out of place"] * (
+        warp.largest > 0 and not (moves or fit.alarming)
+    )
+    if left and not self_calibration and max(findings.gains.values(), default=0) > _HARMFUL_LEVELS:
+        cause, mend = f"The snapshot shows {listed(left)}.", "Turn self-calibration on to allow for that."
+        remarks.warnings.append(Remark(cause, "self_calibration", mend=mend))
+    corrected = _under(as_saved, bench, drift)
+    capture = replace(
+        corrected,
+        resolved=as_saved.resolved.changed(drift=None if found == bench.at_rest else found),
+        aligned_by=warp.shift if moves else None,
+        _fit=fit,
+        _refocused=drift.defocus > _PLAIN_DEFOCUS,
+        _bench=bench,
+        _remarks=remarks,
+    )
+    if findings.gains.get("clipping", 0) > (
+        _HARMFUL_SHEARED_CLIPPING if capture.camera.shear else _HARMFUL_LEVELS
+    ):
+        remarks.warnings.append(
+            "The masks were overexposed when they were calibrated, so their brightest values are clipped. "
+            "The missing values can only be estimated: calibrate again with less light."
+        )
+    elif not (capture.camera.shear or fit.alarming):
+        # Each of these faults can look like the next, so only the first is told.
+        faults = filter(None, (check(capture) for check in (_mosaic, _missing_mask, _order)))
+        for warning, mends in islice(faults, 1):
+            remarks.warnings.append(warning)
+            remarks.suggestions += mends
+    return capture
+
+
+def _under(capture: Capture, bench: Bench, drift: Drift) -> Capture:
+    """Sensor pixels that look through unknown parts of the masks are left out."""
+    optics, outside = bench.under(drift)
+    covered = capture._covered
+    if outside is not None:
+        if outside.all():
+            raise InputError(
+                "The shift moves the masks off the snapshot.", "Give it in pixels.", field="mask_shift"
+            )
+        known = ~outside
+        if capture.camera.shear:
+            seen, whole = (
+                optics.with_masks(np.broadcast_to(each, optics.masks.shape)).response
+                for each in (known, np.ones_like(known))
+            )
+            known = seen >= (1 - _UNKNOWN_SHARE) * whole
+        covered = known if covered is None else covered & known
+    return replace(
+        capture, optics=optics, sensor=replace(capture.sensor, black=drift.black), _covered=covered
+    )
+
+
+def _mosaic(capture: Capture) -> _Fault:
+    """A colour snapshot that is taken for grey, or for another pattern."""
+    given, pattern = capture.setup, capture.resolved.bayer
+    pair = patterns_like(greens := green_sites(capture.snapshot(0), capture.masks.sum(axis=0)))
+    if not greens or pattern in pair or (given.system and not pattern):
+        return None
+    warning = Remark(f"The snapshot looks like a colour mosaic, {' or '.join(pair)}.", "bayer")
+    return warning, [choice(f"Colour, {each}", given, system="bayer", bayer=each) for each in pair]
+
+
+def _missing_mask(capture: Capture) -> _Fault:
+    assert capture._bench is not None
+    setup, drift = capture.setup, capture.resolved.drift or Drift()
+    share = leaked_share(drift, float(capture._bench.optics.masks.mean()))
+    if share < _MISSING_FRAME / (capture.frames + 1):
+        return None
+    warning = (
+        f"About {share:.0%} of the light has passed none of these {capture.frames} masks. A mask may be "
+        "missing or wrong, or the masks let light through where they are closed."
+    )
+    some_left_out = not setup.mask_step and (setup.mask_count or (setup.first_mask or 1) > 1)
+    return warning, [choice("Use all masks", setup, first_mask=None, mask_count=None)] * bool(some_left_out)
+
+
+def _order(capture: Capture) -> _Fault:
+    setup = capture.setup
+    if capture.fit.verdict != "fits" or setup.mask_step:
+        return None
+    if (order := better_order(Strips(capture.optics, *capture._usable(0)), capture.camera.coloured)) is None:
+        return None
+    numbers = tuple((setup.mask_order or range(1, len(order) + 1))[index] for index in order)
+    mend = choice("Put the masks in that order", setup, mask_order=numbers)
+    cause = f"The masks look out of order: the motion is smoother as {', '.join(map(str, numbers))}."
+    return mend.mending(cause), [mend]
