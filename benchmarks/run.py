@@ -12,6 +12,7 @@ NAMES = (
     "scaling",
     "kernels",
     "alignment",
+    "measuring",
     "window",
     "recordings",
     "cluster",

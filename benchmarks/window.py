@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
@@ -24,6 +25,8 @@ import psutil
 from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 
 from desci_core import pipeline
+from desci_core.analysis.lines import Line
+from desci_core.analysis.tracking import Mark, Track
 from desci_core.simulation import Recipe, simulate
 from desci_core.solver.settings import Settings
 from desci_core.solver.warmup import compile_kernels
@@ -124,6 +127,24 @@ def session(window: MainWindow, path: Path, size: str, limit: int, solve_seconds
     report(f"{size}: Stop, with no truth", stop(window, first), "s", "under 0.5")
 
 
+def measuring(window: MainWindow) -> None:
+    """Open the tools on the run in view, drag a line, set the scale, follow points, and play."""
+    session, viewpoint = window.session, window.viewpoint
+    steps: list[Callable[[], object]] = [
+        window.stage.toolbar.toggle_measuring,
+        *(partial(session.put_figure, Line(1, (10, 168), (end, 168))) for end in range(100, 250, 10)),
+        lambda: window.loader.change(pixel_size=500),
+        lambda: viewpoint.change(tool="track"),
+        *(partial(session.put_figure, Track(each, (Mark(0, 30 + 10 * each, 55),))) for each in (1, 2, 3)),
+        lambda: window.stage.timeline.set_playing(True),
+        lambda: viewpoint.change(tool="line"),
+        window.stage.toolbar.toggle_measuring,
+    ]
+    pause = max(max(act(step, idle), wait(lambda: False, 0.2)) for step in steps)
+    window.stage.timeline.set_playing(False)
+    report("256×256×8: longest pause while measuring", pause, "ms", "under 50")
+
+
 def stop(window: MainWindow, first: float) -> float:
     """The slowest of three, from the click until the kept result is in the list."""
     answers = []
@@ -218,6 +239,7 @@ def main() -> None:
         print(f"Window of {window.width()}×{window.height()} on {app.platformName()}")
         window.session.set_settings(Settings(preset="fast" if short else "balanced"))
         session(window, small, "256×256×8", 50, 3600)
+        measuring(window)
         preview_cost(window, small, 1 if short else 3)
         if large is not None:
             session(window, large, "1021×703×24", 100, 40)

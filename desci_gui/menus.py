@@ -52,6 +52,10 @@ class Menus:
         self.actions[text.replace("&", "").rstrip("…")] = action
         return action
 
+    def _once_loaded(self, act: Action) -> Action:
+        """For a command that reads the capture, which a value just typed may be about to change."""
+        return partial(self._window.loader.when_ready, act)
+
     def _file(self, menu: QMenu) -> None:
         window, add = self._window, partial(self._add, menu)
         add("&New", self._projects.new, "Ctrl+N")
@@ -64,8 +68,8 @@ class Menus:
         self.profiles = menu.addMenu("&Bench profiles")
         self.profiles.aboutToShow.connect(self._list_profiles)
         menu.addSeparator()
-        add("&Save project", self._projects.save, "Ctrl+S")
-        add("Save project &as…", lambda: self._projects.save(choose=True), "Ctrl+Shift+S")
+        add("&Save project", self._once_loaded(self._projects.save), "Ctrl+S")
+        add("Save project &as…", self._once_loaded(partial(self._projects.save, choose=True)), "Ctrl+Shift+S")
         add("&Export…", window.export_wanted.emit, "Ctrl+E")
         add("&Copy the picture", window.stage.copy, "Ctrl+C")
         menu.addSeparator()
@@ -90,7 +94,9 @@ class Menus:
         add("Fit to the view", stage.fit, "F")
         add("Actual pixels", stage.actual_size, "0")
         add("Automatic contrast", window.display.auto_contrast, "A")
-        add("Remove the last probe", window.session.remove_last_probe, "Del", "Backspace")
+        add("Measure", stage.toolbar.toggle_measuring, "M")
+        add("Remove the last probe, line or track", window.measure.remove_in_hand, "Del", "Backspace")
+        add("Table of runs…", window.runs.show_table)
         menu.addSeparator()
         beside: QAction = add(
             "Snapshot beside the result", lambda: viewpoint.change(snapshot_beside=beside.isChecked()), "S"
@@ -117,8 +123,8 @@ class Menus:
         add("Drag a re&gion", window.stage.toggle_selecting, "R")
         add("&Whole picture", lambda: window.loader.change(crop=None))
         menu.addSeparator()
-        add("&Batch of many files…", self._tools.batch)
-        add("&Live from a folder…", self._tools.live)
+        add("&Batch of many files…", self._once_loaded(self._tools.batch))
+        add("&Live from a folder…", self._once_loaded(self._tools.live))
 
     def _demos(self, menu: QMenu) -> None:
         window, add = self._window, partial(self._add, menu)
@@ -126,8 +132,8 @@ class Menus:
             add(title, partial(window.loader.open_demo, name, run=True))
         menu.addSeparator()
         add("&Simulator…", self._tools.simulator)
-        add("&How it works…", self._tools.how_it_works)
-        add("Compare &methods…", self._tools.compare_methods)
+        add("&How it works…", self._once_loaded(self._tools.how_it_works))
+        add("Compare &methods…", self._once_loaded(self._tools.compare_methods))
 
     def _help(self, menu: QMenu) -> None:
         tools = self._tools
@@ -153,7 +159,7 @@ class Menus:
         menu.addSeparator()
         is_open = self._window.session.capture is not None
         for text, save in (("Save this bench…", profiles.save), ("Save it as a file…", profiles.save_file)):
-            action = menu.addAction(text, save)
+            action = menu.addAction(text, partial(unfinished.then, self._once_loaded(save)))
             action.setEnabled(is_open)
             action.setToolTip("" if is_open else "Open a snapshot and its masks first.")
         menu.addAction("Open one from a file…", profiles.choose)
@@ -169,6 +175,7 @@ class Menus:
             "Save project as": nothing,
             "Export": window.runner.export_obstacle(session.shown),
             "Reconstruct": no_data,
+            "Measure": "" if session.shown else "Reconstruct first.",
             "Drag a region": no_data,
             "Whole picture": "" if capture and capture.setup.crop else "No region is chosen.",
             "Compare methods": no_data and "Open a snapshot or a demo first.",

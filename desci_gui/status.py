@@ -56,7 +56,7 @@ class StatusLine(QStatusBar):
         line.setStretch(0, 1)
         line.setStretch(1, 1)
         holder = boxed(line)
-        holder.setMinimumHeight(22)
+        holder.setMinimumSize(1, 22)
         self.addPermanentWidget(holder, 1)
         self._expiry = QTimer(self, singleShot=True, interval=_MESSAGE_MILLISECONDS)
         self._expiry.timeout.connect(lambda: self.say(""))

@@ -6,6 +6,7 @@ from functools import partial
 
 from PySide6.QtCore import QEvent, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QShowEvent
+from PySide6.QtWidgets import QDialog
 
 from desci_gui.commands.exports import Exports
 from desci_gui.commands.files import Files
@@ -42,11 +43,11 @@ class MainWindow(Workspace):
         self._show_page()
 
     def export(self) -> None:
-        self.exports.offer()
+        self.loader.when_ready(self.exports.offer)
 
     def warm_up(self) -> None:
         """Get the solver ready, and draw once what is still hidden, so that its first use is quick."""
-        hidden = (self.stage, self.charts, self.right)
+        hidden = (self.stage, self.charts, self.right, self.measure, self.line_plots, self.track_plots)
         steps: list[Action] = [
             lambda: prepare_solver(self),
             *(each.grab for each in hidden),
@@ -97,11 +98,15 @@ class MainWindow(Workspace):
             event.ignore()
             return
         self.preferences.set("geometry", self.saveGeometry())
+        self.viewpoint.change(tool=None)
         if self.right.isVisible():
             for name, each in self._splitters().items():
                 self.preferences.set(name, each.saveState())
         self.stage.timeline.set_playing(False)
         self.tools.close()
+        for dialog in self.findChildren(QDialog):
+            dialog.hide()
+        self.measurer.stop()
         self.loader.reset()
         self.runner.abandon()
         self.projects.close()

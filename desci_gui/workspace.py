@@ -6,18 +6,20 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget
+from PySide6.QtGui import QKeyEvent, QResizeEvent
+from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QWidget
 
 from desci_gui.panels.calibration import CalibrationPanel
 from desci_gui.panels.data import DataPanel
 from desci_gui.panels.display import DisplayPanel
+from desci_gui.panels.measure import MeasurePanel
 from desci_gui.panels.probes import ProbesPanel
 from desci_gui.panels.reconstruct import SettingsPanel, StartPanel
 from desci_gui.panels.runs import RunsPanel
 from desci_gui.panels.system import SystemPanel
-from desci_gui.state import reels
+from desci_gui.state import differences, reels
 from desci_gui.state.loader import Loader
+from desci_gui.state.measurer import Measurer
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.runner import Runner
 from desci_gui.state.runs import Run
@@ -27,14 +29,20 @@ from desci_gui.state.writer import Writer
 from desci_gui.status import StatusLine
 from desci_gui.theme import theme
 from desci_gui.views.charts import Charts
+from desci_gui.views.measured import LinePlots, TrackPlots
 from desci_gui.views.stage import Stage
 from desci_gui.views.welcome import Welcome
 from desci_gui.widgets.controls import Action, Notice, Tone, boxed, column
+from desci_gui.widgets.plot import Plot
 from desci_gui.widgets.sidebar import Sidebar, splitter
+from desci_gui.widgets.unfinished import unfinished
 
 _LARGEST_FIRST_SIZE = (1600, 960)
 _SIDE_WIDTHS = (276, 264)
 _CHARTS_HEIGHT = 132
+# Under this height the list of runs and the charts give way to the picture.
+_LOW_WINDOW, _LOW_CHARTS_HEIGHT = 600, 100
+_MEASURING_SHARE = 0.3
 
 
 class Workspace(QMainWindow):
@@ -49,12 +57,13 @@ class Workspace(QMainWindow):
         theme.apply(self.preferences.text("theme", "dark"))
         self.session = Session(self)
         self.viewpoint = Viewpoint(self.session)
+        self.measurer = Measurer(self.session, self.viewpoint)
         self.loader = Loader(self.session)
         self.runner = Runner(self.session)
         self.writer = Writer(self)
         self.project_path: Path | None = None
         self._played: Run | None = None
-        self._panels_wanted = True
+        self._panels_wanted, self._measuring, self._charts_height = True, False, _CHARTS_HEIGHT
         self._build()
         self._connect()
 
@@ -63,17 +72,22 @@ class Workspace(QMainWindow):
         self.data = DataPanel(session, loader, self.preferences)
         self.system = SystemPanel(session, loader, self.preferences)
         self.calibration = CalibrationPanel(session, loader, viewpoint)
-        self.settings = SettingsPanel(session)
+        self.settings = SettingsPanel(session, viewpoint)
         self.start = StartPanel(session, loader, runner, viewpoint)
         sections = [self.data, self.system, self.calibration, self.settings.advanced]
         self.left = Sidebar(sections, boxed(column(self.settings, self.start)))
-        self.stage, self.charts = Stage(session, viewpoint), Charts(session, viewpoint)
+        self.stage, self.charts = Stage(session, viewpoint, self.measurer), Charts(session, viewpoint)
         self.display = DisplayPanel(session, viewpoint)
         self.probes = ProbesPanel(session, viewpoint, self.preferences)
         self.runs = RunsPanel(session, loader, runner, viewpoint, self.export_wanted.emit)
-        self.right = Sidebar([self.display, self.probes], self.runs, growing=self.probes)
+        self.measure = MeasurePanel(session, loader, viewpoint, self.measurer)
+        self.right = Sidebar([self.measure, self.display, self.probes], self.runs, growing=self.probes)
+        self.line_plots = LinePlots(session, viewpoint, self.measurer)
+        self.track_plots = TrackPlots(viewpoint, self.measurer)
+        self._curves = boxed(column(self.probes.large, margin=8))
+        self.shelf = boxed(column(self.charts, self.line_plots, self.track_plots, self._curves, spacing=0))
         self.welcome = Welcome(self.files_wanted.emit, self.folder_wanted.emit, self.simulator_wanted.emit)
-        self._middle = splitter(Qt.Orientation.Vertical, [self.stage, self.charts], growing=self.stage)
+        self._middle = splitter(Qt.Orientation.Vertical, [self.stage, self.shelf], growing=self.stage)
         self.pages = QStackedWidget()
         self.pages.addWidget(self.welcome)
         self.pages.addWidget(self._middle)
@@ -88,14 +102,25 @@ class Workspace(QMainWindow):
         session, loader = self.session, self.loader
         self.welcome.demo_chosen.connect(partial(loader.open_demo, run=True))
         self.stage.drawn.connect(self.display.follow)
-        for source in (self.stage, self.probes.plot, self.charts.first, self.charts.second):
+        self.stage.pointed.connect(self.status.pointer.setText)
+        for source in (self.probes.large, *self.plots):
             source.pointed.connect(self.status.pointer.setText)
         self.stage.region_chosen.connect(lambda region: loader.change(crop=region))
         loader.ready_to_run.connect(self.start.start)
         loader.changed.connect(self._follow_loader)
-        session.runs_changed.connect(self._show_page)
+        loader.refused.connect(unfinished.refuse)
+        for signal in (session.runs_changed, self.viewpoint.changed):
+            signal.connect(self._show_page)
+        for signal in (session.runs_changed, session.settings_changed, self.viewpoint.changed):
+            signal.connect(self._show_outdated)
+        session.measurements_changed.connect(self.refresh_title)
         session.previewed.connect(self._play_new_run)
         self.runner.finished.connect(self._play_new_run)
+
+    @property
+    def plots(self) -> list[Plot]:
+        pairs = (self.line_plots, self.track_plots, self.charts)
+        return [self.probes.plot, *(plot for pair in pairs for plot in (pair.first, pair.second))]
 
     def warn(self, text: str, tone: Tone = "warning", *mends: tuple[str, Action]) -> None:
         """For what concerns no single field."""
@@ -128,9 +153,9 @@ class Workspace(QMainWindow):
         self._middle.setSizes([self.height() - _CHARTS_HEIGHT - 50, _CHARTS_HEIGHT])
 
     def refresh_title(self) -> None:
-        snapshot, shown = self.loader.setup.snapshot, self.session.shown
-        path = self.project_path or (Path(snapshot.path) if snapshot else None)
-        name = path.name if path else shown.name if shown else ""
+        subject = self.session.subject or self.loader.setup.snapshot
+        name = subject.label if isinstance(subject, Run) else Path(subject.path).name if subject else ""
+        name = " – ".join(filter(None, (name, self.project_path.name if self.project_path else "")))
         # Qt takes [*] for the place of the mark that says "not saved".
         self.setWindowTitle(
             f"{name.replace('[*]', '[*][*]')}[*] – DeSCI Studio" if name else "DeSCI Studio[*]"
@@ -169,16 +194,67 @@ class Workspace(QMainWindow):
         self.pages.setCurrentWidget(self.welcome if empty else self._middle)
         self.left.setVisible(self._panels_wanted)
         self.right.setVisible(self._panels_wanted and not empty)
-        self.charts.setVisible(any(run.setup for run in session.runs) or session.capture is not None)
+        self._show_tool()
         self.refresh_title()
+
+    def _show_tool(self) -> None:
+        tool = self.viewpoint.tool
+        page = {None: self.charts, "line": self.line_plots, "track": self.track_plots}.get(tool, self._curves)
+        for each in sorted(
+            (self.charts, self.line_plots, self.track_plots, self._curves), key=lambda each: each is page
+        ):
+            each.setVisible(each is page)
+        self._fit_height()
+        tools: list[QWidget] = [self.measure, self.probes] if page is self._curves else [self.measure]
+        self.right.arrange([*tools, self.display] if tool else [self.display, self.probes])
+        if (measuring := tool is not None) != self._measuring:
+            self._measuring = measuring
+            self._fit_height()
+            self.right.scroller.verticalScrollBar().setValue(0)
+            self._swap_shelf_height(measuring)
+
+    def _swap_shelf_height(self, measuring: bool) -> None:
+        """The measuring plots get more room than the charts, which get their own back."""
+        above, below = self._middle.sizes()
+        if measuring:
+            self._charts_height = below or _CHARTS_HEIGHT
+        wanted = max(below, round(_MEASURING_SHARE * (above + below))) if measuring else self._charts_height
+        if above + below and self.isVisible():
+            self._middle.setSizes([above + below - wanted, wanted])
+
+    def _show_outdated(self) -> None:
+        solved = self.viewpoint.tab not in ("snapshot", "masks")
+        changes = differences.since(self.session.shown, self.session) if solved else []
+        text = f"This picture is out of date. Changed since: {', '.join(changes)}." if changes else ""
+        if text != self.stage.outdated.text():
+            self.stage.outdated.say(text, "warning")
 
     def _play_new_run(self) -> None:
         """A video plays from its first picture on, until the user takes over."""
         run, capture = self.session.shown, self.session.capture
         if run is not self._played and run is not None and (run.preview or run.result):
             self._played = run
-            if capture and not capture.camera.spectral and self.viewpoint.tab == "result":
+            if (
+                capture
+                and not capture.camera.spectral
+                and self.viewpoint.tab == "result"
+                and not self.viewpoint.tool
+            ):
                 self.stage.timeline.set_playing(True)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._fit_height()
+
+    def _fit_height(self) -> None:
+        session, viewpoint, low = self.session, self.viewpoint, self.height() < _LOW_WINDOW
+        solved = any(run.setup for run in session.runs) or session.capture is not None
+        charted = solved and (not low or viewpoint.tab == "result")
+        self.shelf.setVisible(charted or viewpoint.tool is not None)
+        self.runs.fit_rows(2 if low else 3)
+        self.shelf.setMaximumHeight(
+            _LOW_CHARTS_HEIGHT if low and not self._measuring else self.maximumHeight()
+        )
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         # Enter has ended the typing in a field: Space and the arrows belong to the picture again.

@@ -17,6 +17,8 @@ import numpy as np
 from PIL import Image, ImageOps
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 
+from desci_core.analysis.lines import Line
+from desci_core.analysis.tracking import Mark, Track
 from desci_core.arrays import Region
 from desci_core.paths import RESOURCES
 from desci_core.simulation import DEMOS, demo_picture
@@ -29,6 +31,7 @@ IMAGES = Path(__file__).parents[1] / "docs" / "images"
 SHOTS: dict[str, tuple[str, Sequence[Region]]] = {
     "demo": ("cacti", [Region(70, 110, 1, 1), Region(168, 158, 1, 1)]),
     "spectra": ("cassi", [Region(40, 66, 14, 14), Region(40, 166, 14, 14)]),
+    "measuring": ("cacti", []),
 }
 
 
@@ -62,6 +65,11 @@ def screenshot(demo: str, probes: Sequence[Region], path: Path) -> None:
         window.stage.timeline.set_index(3)
     for region in probes:
         session.add_probe(region)
+    if not probes:
+        window.loader.change(pixel_size=500, exposure=0.002)
+        session.put_figure(Line(1, (120, 168), (250, 168)))
+        session.put_figure(Track(1, (Mark(0, 40, 55),)))
+        window.viewpoint.change(tool="track")
     wait(lambda: not tasks_running())
     window.grab().save(str(path))
     session.clear()

@@ -40,8 +40,14 @@ class ColourMix:
         return np.tensordot(cube, self.weights, (0, 0))
 
 
-def colour_mix(bands: int, wavelengths: Wavelengths | None) -> ColourMix:
-    """sRGB where the bands span blue to red; otherwise false colour over all the bands."""
+def colour_mix(
+    bands: int, wavelengths: Wavelengths | None, composite: Sequence[int] | None = None
+) -> ColourMix:
+    """The three bands of `composite`, if the cube has them; else sRGB, or failing that false colour."""
+    if composite is not None and max(composite) < bands:
+        names = (f"band {k + 1}" if wavelengths is None else f"{wavelengths[k]:.4g} nm" for k in composite)
+        label = ", ".join(f"{colour} {name}" for colour, name in zip("RGB", names, strict=True))
+        return ColourMix(np.eye(bands, dtype=np.float32)[:, list(composite)], False, label)
     if wavelengths is None:
         return ColourMix(_thirds(np.arange(bands)), False, "False colour: first bands blue, last bands red")
     centres = np.asarray(wavelengths, np.float64)

@@ -75,7 +75,7 @@ def render(frame: NDArray[np.generic], look: Look, *, wavelength: float | None =
 
 def render_spectral(cube: Floats, wavelengths: Wavelengths | None, look: Look) -> Picture:
     """A spectral cube as one colour picture; `colour_mix(...).label` says whether the colours are true."""
-    mix = colour_mix(len(cube), wavelengths)
+    mix = colour_mix(len(cube), wavelengths, look.composite)
     return _render(mix.apply(cube), with_levels(look, cube), None, linear=True)
 
 

@@ -52,6 +52,10 @@ class Line:
         """From the start to each sample. They are one pixel apart, so a kymograph has the picture's scale."""
         return np.arange(math.floor(self.length + 1e-9) + 1.0)
 
+    def point_at(self, distance: float) -> Point:
+        (x1, y1), (x2, y2), share = self.start, self.end, distance / self.length
+        return x1 + share * (x2 - x1), y1 + share * (y2 - y1)
+
     def moved(self, right: float, down: float) -> Line:
         (x1, y1), (x2, y2) = self.start, self.end
         return Line(self.number, (x1 + right, y1 + down), (x2 + right, y2 + down), self.width)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from desci_core.errors import InputError
@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 COLOUR_MAPS = ("grey", "inverted", "viridis", "inferno", "magma", "cividis", "turbo", "hot", "coolwarm")
 """The last one diverges from its middle, for differences."""
-_STORED = Keys("levels gamma colour_map white_balance rotation flip_horizontal flip_vertical even_flicker")
+_STORED = Keys(
+    "levels gamma colour_map white_balance rotation flip_horizontal flip_vertical even_flicker "
+    "composite scale_bar"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +38,10 @@ class Look:
     flip_vertical: bool = False
     even_flicker: bool | None = None
     """Bring the frames of a video to one brightness. None does so for a real bench's captures."""
+    composite: tuple[int, int, int] | None = None
+    """The bands, counted from 0, that are shown as red, green and blue in place of the true colours."""
+    scale_bar: bool = True
+    """Drawn where the pixel size is known."""
 
     def __post_init__(self) -> None:
         if self.colour_map not in COLOUR_MAPS:
@@ -49,6 +56,12 @@ class Look:
         self._keep("white_balance", gains)
         self._keep("gamma", _numbers("gamma", [self.gamma], 1, "a number above 0", above=0)[0])
         self._keep("rotation", _numbers("rotation", [self.rotation], 1, "an angle in degrees")[0] % 360)
+        if self.composite is not None:
+            bands = _numbers("composite", self.composite, 3, "three of the cube's bands", above=-1)
+            self._keep("composite", tuple(map(int, bands)))
+
+    def upright(self) -> Look:
+        return replace(self, rotation=0, flip_horizontal=False, flip_vertical=False)
 
     def evens(self, axis: Axis, *, by_default: bool) -> bool:
         return not axis.spectral and (by_default if self.even_flicker is None else bool(self.even_flicker))

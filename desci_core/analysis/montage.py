@@ -10,6 +10,7 @@ import numpy as np
 
 from desci_core.analysis.colour import Wavelengths
 from desci_core.analysis.display import Look, Orientation, Picture, render, with_levels
+from desci_core.analysis.scale import scale_bar
 from desci_core.arrays import Floats
 
 _BACKGROUND = 24
@@ -80,17 +81,46 @@ def montage(
 
 def stamp(picture: Picture, text: str, *, bottom: bool = False) -> Picture:
     """A copy of `picture` with `text` in its left corner, legible on any background."""
+    size = _text_size(picture)
+    margin = size // 3
+    return _written(
+        picture, text, (margin, len(picture) - margin if bottom else margin), "ld" if bottom else "la", size
+    )
+
+
+def with_scale_bar(picture: Picture, pixel_size: float) -> Picture:
+    """A copy with a bar in its lower right corner. `pixel_size` is in micrometres."""
+    rows, columns = picture.shape[:2]
+    (pixels, text), size = scale_bar(pixel_size, columns), _text_size(picture)
+    right, bottom, height = columns - size // 2, rows - size // 2, max(2, size // 5)
+    left, top = max(1, right - round(pixels)), max(1, bottom - height)
+    picture = _written(picture, text, (right, top - 2), "rd", size)
+    picture[top - 1 : bottom + 1, left - 1 : right + 1] = 0
+    picture[top:bottom, left:right] = 255
+    return picture
+
+
+def keyed(strip: Picture, first: str, last: str) -> Picture:
+    """A copy of a strip of colours, with a text at each end."""
+    rows, columns = strip.shape[:2]
+    strip = _written(strip, first, (rows // 4, rows // 2), "lm", 2 * rows // 3)
+    return _written(strip, last, (columns - rows // 4, rows // 2), "rm", 2 * rows // 3)
+
+
+def _text_size(picture: Picture) -> int:
+    return max(10, min(picture.shape[:2]) // 14)
+
+
+def _written(picture: Picture, text: str, place: tuple[int, int], anchor: str, size: int) -> Picture:
     from PIL import Image, ImageDraw, ImageFont
 
     image = Image.fromarray(picture)
-    size = max(10, min(image.size) // 14)
-    margin = size // 3
     ImageDraw.Draw(image).text(
-        (margin, image.height - margin if bottom else margin),
+        place,
         # The font that Pillow carries has no micro sign.
         " ".join(text.replace("µ", "u").split()),
         font=ImageFont.load_default(size),
-        anchor="ld" if bottom else "la",
+        anchor=anchor,
         fill="white",
         stroke_width=max(1, size // 12),
         stroke_fill="black",

@@ -1,4 +1,4 @@
-"""Finding a round patch of one frame in another, to a fraction of a pixel and at any brightness."""
+"""Finding a round patch of one frame in another, to a fraction of a pixel, at any brightness or turn."""
 
 from __future__ import annotations
 
@@ -21,22 +21,29 @@ _ENOUGH_DETAIL = 0.022
 _SMOOTHING = 0.8
 # Of two places that match alike, as on a gear's teeth, the nearer wins by up to this much correlation.
 _NEARNESS = 0.15
+# A round thing turns at no cost, and would carry along a point off its middle. This holds the turn back.
+_STIFFNESS = 0.06
 _MOST_STEPS, _SETTLED = 20, 0.005
 
 
-def _sample(frame: Floats, centre: ArrayLike, radius: int) -> tuple[Values, NDArray[np.bool_]]:
-    """The smoothed grey square around (x, y), and which of its pixels lie in the frame."""
-    from scipy.ndimage import gaussian_filter, shift
+def _sample(
+    frame: Floats, centre: Values, radius: int, turn: float = 0.0
+) -> tuple[Values, NDArray[np.bool_]]:
+    """The smoothed grey square around (x, y), turned by `turn` radians, and where it is in the frame."""
+    from scipy.ndimage import gaussian_filter, map_coordinates
 
-    whole = np.floor(centre).astype(int)
-    margin = 5
-    x, y = (np.arange(-radius - margin, radius + margin + 1) + each for each in whole)
-    values = frame[np.ix_(y.clip(0, frame.shape[0] - 1), x.clip(0, frame.shape[1] - 1))].astype(np.float64)
-    values = gaussian_filter(np.nan_to_num(values if values.ndim == 2 else values.mean(axis=-1)), _SMOOTHING)
-    if (fraction := centre - whole).any():
-        values = shift(values, -fraction[::-1], order=3, mode="nearest")
-    inside = ((y >= 0) & (y < frame.shape[0]))[:, None] & ((x >= 0) & (x < frame.shape[1]))
-    return values[margin:-margin, margin:-margin], inside[margin:-margin, margin:-margin]
+    whole, reach = np.floor(centre).astype(int), round(radius * (1.1 if turn else 1)) + 5
+    columns, rows = (np.arange(-reach, reach + 1) + each for each in whole)
+    values = frame[np.ix_(rows.clip(0, frame.shape[0] - 1), columns.clip(0, frame.shape[1] - 1))]
+    values = np.nan_to_num(values.astype(np.float64) if values.ndim == 2 else values.mean(-1, np.float64))
+    offsets = np.arange(-radius, radius + 1)
+    points = complex(*centre) + (offsets + 1j * offsets[:, None]) * np.exp(1j * turn)
+    x, y = points.real, points.imag
+    order = 3 if turn or (centre != whole).any() else 0
+    values = map_coordinates(
+        gaussian_filter(values, _SMOOTHING), (y - rows[0], x - columns[0]), order=order, mode="nearest"
+    )
+    return values, (y >= 0) & (y <= frame.shape[0] - 1) & (x >= 0) & (x <= frame.shape[1] - 1)
 
 
 def _blank(values: Values) -> bool:
@@ -93,32 +100,40 @@ class Patch:
         row, column = np.unravel_index(scores.argmax(), scores.shape)
         return centre + offsets[[column, row]]
 
-    def refine(self, frame: Floats, start: Values) -> tuple[Values, float]:
-        """The best place near `start`, and the correlation there.
+    def refine(self, frame: Floats, start: Values, turn: float = 0.0) -> tuple[Values, float, float]:
+        """The best place near `start`, the patch's turn there in radians, and the correlation.
 
-        Gauss–Newton on shift, gain and offset. Pixels that do not move with the rest lose their weight.
+        Gauss–Newton on shift, turn, gain and offset. Pixels that do not move with the rest lose their weight.
         """
-        place, trust = start.astype(np.float64), np.ones(self.values.size)
-        model = np.column_stack([self._gradients, self.values.ravel(), np.ones(self.values.size)])
+        place, trust, expected = start.astype(np.float64), np.ones(self.values.size), turn
+        y, x = np.indices(self.values.shape).reshape(2, -1) / self.radius - 1
+        turning = self._gradients[:, 1] * x - self._gradients[:, 0] * y
+        model = np.column_stack([self._gradients, turning, self.values.ravel(), np.ones(self.values.size)])
         for _ in range(_MOST_STEPS):
-            values, inside = _sample(frame, place, self.radius)
+            values, inside = _sample(frame, place, self.radius, turn)
             weights = self.weights * inside
             if not weights.any() or _blank(values) or _blank(self.values):
-                return start, 0.0
+                return start, expected, 0.0
             root = np.sqrt(weights.ravel() * trust)
-            fitted = np.linalg.lstsq(model * root[:, None], values.ravel() * root)[0]
-            if fitted[2] <= 0:
-                return start, 0.0
+            rows, gain = model * root[:, None], values.std() / self.values.std()
+            hold = np.sqrt(_STIFFNESS * np.square(rows[:, :2]).sum())
+            fitted = np.linalg.lstsq(
+                np.vstack([rows, [0, 0, hold, 0, 0]]),
+                np.append(values.ravel() * root, hold * gain * (turn - expected) * self.radius),
+            )[0]
+            if fitted[3] <= 0:
+                return start, expected, 0.0
             errors = np.abs(values.ravel() - model @ fitted)
             spread = max(np.average(errors, weights=root**2), 1e-3 * np.ptp(values), 1e-30)
             trust = 1 / (1 + (errors / (3 * spread)) ** 2)
-            step = (fitted[:2] / fitted[2]).clip(-1, 1)
-            place -= step
+            step = (fitted[:3] / fitted[3]).clip(-1, 1)
+            shift = complex(*step[:2]) * np.exp(1j * turn)
+            place, turn = place - (shift.real, shift.imag), turn - step[2] / self.radius
             if np.abs(step).max() < _SETTLED:
                 break
         first, second = _centred(self.values, weights), _centred(values, weights)
         norm = np.sqrt((weights * first**2).sum() * (weights * second**2).sum())
-        return place, float((weights * first * second).sum() / norm) if norm > 0 else 0.0
+        return place, turn, float((weights * first * second).sum() / norm) if norm > 0 else 0.0
 
 
 def patch_around(frame: Floats, point: ArrayLike, radius: int | None) -> Patch:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,15 @@ class Probe:
 
     number: int
     region: Region
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A spectrometer's curve."""
+
+    name: str
+    wavelengths: Sequence[float]
+    values: Sequence[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +55,10 @@ def moved_inside(region: Region, rows: int, columns: int) -> Region:
     height, width = min(max(region.height, 1), rows), min(max(region.width, 1), columns)
     top, left = min(max(region.top, 0), rows - height), min(max(region.left, 0), columns - width)
     return Region(top, left, height, width)
+
+
+def lies_inside(region: Region, shape: tuple[int, ...]) -> bool:
+    return moved_inside(region, *shape[:2]) == region
 
 
 def correlation(values: ArrayLike, reference: ArrayLike) -> float | None:

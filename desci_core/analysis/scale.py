@@ -24,13 +24,13 @@ class Unit(NamedTuple):
         return f"{value:.0f} {self.name}" if abs(value) >= 1000 else f"{value:.4g} {self.name}"
 
 
-def parse_length(text: str, field: str = "pixel_size") -> float:
+def parse_length(text: str, *, unit_needed: bool = False) -> float:
     """Text such as "12.5 µm" or "0,2mm", in micrometres. A bare number is in micrometres."""
     match = re.fullmatch(r"\s*(\d*[.,]?\d+(?:e[+-]?\d{1,2})?)\s*(\w*)\s*", text.lower())
-    unit = match and _SPELLINGS.get(match[2], match[2])
+    unit = match and (match[2] or not unit_needed) and _SPELLINGS.get(match[2], match[2])
     if match is None or unit not in _MICROMETRES or (number := float(match[1].replace(",", "."))) == 0:
         mend = "Give a number above 0 with nm, µm, mm, cm, m or in, such as 12.5 um."
-        raise InputError(f"{text!r} is no length.", mend, field=field)
+        raise InputError(f"{text!r} is no length.", mend, field="pixel_size")
     return number * _MICROMETRES[str(unit)]
 
 

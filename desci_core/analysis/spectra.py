@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from desci_core.analysis.display import auto_levels
+from desci_core.analysis.display import Look, Picture, auto_levels, render
 from desci_core.arrays import Floats
 from desci_core.errors import InputError
 
@@ -37,6 +37,13 @@ def angle_map(cube: Floats, spectrum: ArrayLike) -> Floats:
     lit = length > _DARK_SHARE * auto_levels(length)[1]
     cosine = np.divide(along, length, out=np.full_like(along, np.nan), where=lit)
     return np.degrees(np.arccos(cosine.clip(-1, 1))).astype(np.float32)
+
+
+def angle_colours(angles: Floats, largest: float) -> Picture:
+    """Yellow where spectra agree, violet from `largest` degrees on, and black where there is no angle."""
+    picture = render(angles, Look(levels=(largest, 0), colour_map="viridis"))
+    picture[np.isnan(angles)] = 0
+    return picture
 
 
 def normalising_gain(curve: ArrayLike, how: Normalisation) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from desci_core.analysis.lines import Point, point_inside
-from desci_core.analysis.patch_matching import Patch, patch_around
+from desci_core.analysis.patch_matching import RADII, Patch, patch_around
 from desci_core.arrays import Floats
+from desci_core.errors import InputError
 
 Values = NDArray[np.float64]
 
@@ -39,8 +41,17 @@ class Track:
     radius: int | None = None
     """Of the patch that is followed, in pixels. None: the smallest that holds enough detail."""
 
+    def __post_init__(self) -> None:
+        if not self.marks:
+            raise InputError(f"Track {self.number} has no mark.", "Mark the point in a frame.", field="track")
+        if self.radius is not None and not RADII[0] <= self.radius <= RADII[1]:
+            mend = f"Use {RADII[0]} to {RADII[1]} pixels."
+            raise InputError(f"A patch cannot have the radius {self.radius}.", mend, field="track")
+
     def marked(self, mark: Mark) -> Track:
-        return replace(self, marks=tuple(sorted([*self.unmarked(mark.frame).marks, mark])))
+        return replace(
+            self, marks=tuple(sorted([*(each for each in self.marks if each.frame != mark.frame), mark]))
+        )
 
     def unmarked(self, frame: int) -> Track:
         return replace(self, marks=tuple(mark for mark in self.marks if mark.frame != frame))
@@ -66,6 +77,15 @@ class Trajectory:
         x, y = self.points[frame - self.frames[0]].tolist()
         return None if np.isnan(x) else (x, y)
 
+    def speed_in(self, frame: int) -> float | None:
+        speed = np.nan if self.point_in(frame) is None else self.speeds[frame - self.frames[0]]
+        return None if np.isnan(speed) else float(speed)
+
+    @property
+    def count(self) -> int:
+        """Of the frames in which the point is known."""
+        return int(np.isfinite(self.points[:, 0]).sum())
+
     def moved(self, right: float, down: float) -> Trajectory:
         return replace(self, points=self.points + np.array([right, down]))
 
@@ -76,7 +96,7 @@ class Trajectory:
         before, after = steps[:-1], steps[1:]
         return np.where(np.isnan(before), after, np.where(np.isnan(after), before, (before + after) / 2))
 
-    @property
+    @cached_property
     def speeds(self) -> Values:
         return np.hypot(*self.velocities.T)
 
@@ -110,19 +130,29 @@ def follow(track: Track, read: Callable[[int], Floats | None]) -> Trajectory | N
     return Trajectory(frames, rows[:, :2], rows[:, 2], next(iter(patches.values())).radius)
 
 
+def follow_from(
+    corner: tuple[int, int], track: Track, read: Callable[[int], Floats | None]
+) -> Trajectory | None:
+    """As `follow`, in frames whose first pixel is at the row and column `corner` of the track's picture."""
+    found = follow(track.moved(-corner[1], -corner[0]), read)
+    return found and found.moved(corner[1], corner[0])
+
+
 def _chase(
     marked: Patch, start: Point, frames: Iterable[int], read: Callable[[int], Floats | None]
 ) -> Iterator[tuple[int, tuple[float, float, float]]]:
     """The patch of the frame before finds the point. While it can, the marked one places it: no drift."""
     latest, point, velocity, reach = marked, np.array(start), np.zeros(2), _FIRST_REACH
+    turn = 0.0
     for frame in frames:
         if (picture := read(frame)) is None:
             return
-        place, match = latest.refine(picture, latest.search(picture, point + velocity, reach))
+        place, turned, match = latest.refine(picture, latest.search(picture, point + velocity, reach))
+        turn += turned
         if latest is not marked:
-            anchored, likeness = marked.refine(picture, place)
+            anchored, whole_turn, likeness = marked.refine(picture, place, turn)
             if likeness > _UNCHANGED and np.hypot(*(anchored - place)) < 2:
-                place, match = anchored, max(match, likeness)
+                place, turn, match = anchored, whole_turn, max(match, likeness)
         x, y = place.tolist()
         if match < _LEAST_MATCH or not point_inside((x, y), picture.shape):
             return

@@ -20,6 +20,7 @@ from desci_core.version import __version__
 # Each is `command` in the module of its name. The summaries stand here so that --help imports none of them.
 COMMANDS = {
     "reconstruct": "Turn a snapshot into a video or a spectral cube.",
+    "export": "Measure a saved result, or write it in another form.",
     "inspect": "Tell what files hold, and whether masks and snapshot fit.",
     "simulate": "Make a snapshot of a known scene.",
     "compare": "Solve a snapshot with several methods, and score each.",

@@ -137,5 +137,5 @@ def read_options(options: Mapping[str, Any], snapshot: str | None = None) -> tup
 
 def files_in_options(options: Mapping[str, Any]) -> list[str]:
     """The inputs that no capture knows of, and that no output may replace either."""
-    named = (options.get(name) for name in ("wavelengths", "profile", "alongside"))
+    named = (options.get(name) for name in ("wavelengths", "profile", "alongside", "angle_to"))
     return [path for path in named if path and os.path.lexists(path)]

@@ -10,7 +10,7 @@ import click
 
 from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
-from desci_core.cli.outputs import Outputs, look_options
+from desci_core.cli.outputs import Outputs, look_options, output_option
 from desci_core.cli.terminal import (
     duration_text,
     plain,
@@ -29,17 +29,7 @@ if TYPE_CHECKING:
 
 @click.command("reconstruct", cls=SectionedCommand)
 @click.argument("snapshot")
-@click.option(
-    "-o",
-    "--output",
-    "names",
-    multiple=True,
-    required=True,
-    metavar="OUT",
-    help="Where to write; may be repeated. Exact numbers: .npy, .mat, .tif, .hdr (ENVI). To look at: .mp4, "
-    ".gif, .png (a montage), FOLDER/ (PNG frames), colour:NAME.png (spectra as sRGB). Tables: .csv (curves), "
-    "convergence:NAME.csv.",
-)
+@output_option
 @shared.snapshots_option
 @shared.threads_option
 @shared.force_option
@@ -70,7 +60,7 @@ def command(
     indices = choose_snapshots("1-" if snapshots is None else snapshots, capture.count, file=snapshot)
     inputs = shared.files_in_options(options)
     outputs.check(capture.system, (*capture.files, *inputs), force)
-    outputs.check_fit(capture.problem(indices[0]).shape, len(indices))
+    outputs.check_fit(capture.problem(indices[0]).shape, indices)
     _read_ahead(capture, indices[1:])
     _announce(capture, indices, settings, threads)
 

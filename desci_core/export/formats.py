@@ -8,10 +8,14 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
+from desci_core.analysis.measurements import Survey
 from desci_core.analysis.probes import Probe
+from desci_core.arrays import size_text
 from desci_core.cameras import Content, camera_of
-from desci_core.export import cubes, matlab, pictures, tables, videos
+from desci_core.errors import InputError
+from desci_core.export import cubes, matlab, measured, pictures, tables, videos
 from desci_core.export.job import Job, is_sidecar, sidecar
 from desci_core.export.painter import check_size
 from desci_core.export.presentation import Presentation
@@ -27,6 +31,8 @@ from desci_core.io.held import delete
 from desci_core.optics import System
 from desci_core.pipeline import Reconstruction
 
+Need = Literal["line", "track", "target"]
+
 
 @dataclass(frozen=True)
 class Format:
@@ -41,8 +47,10 @@ class Format:
     """It has a frame rate."""
     has_sidecar: bool = False
     contents: tuple[Content, ...] = ("grey", "colour", "spectra")
+    needs: Need | None = None
 
 
+_MAP = (".tif", ".png")
 FORMATS = {
     kind.name: kind
     for kind in (
@@ -73,7 +81,47 @@ FORMATS = {
         Format(
             "convergence", "CSV of the convergence", (".csv",), tables.write_convergence, has_sidecar=True
         ),
+        Format(
+            "lines",
+            "CSV of the lines' lengths and angles",
+            (".csv",),
+            measured.write_lines,
+            has_sidecar=True,
+            needs="line",
+        ),
+        Format(
+            "profiles",
+            "CSV of the lines' profiles",
+            (".csv",),
+            measured.write_profiles,
+            has_sidecar=True,
+            needs="line",
+        ),
+        Format("kymograph", "Kymograph, as TIFF or PNG", _MAP, measured.write_kymograph, needs="line"),
+        Format(
+            "tracks",
+            "CSV of the tracks and their speeds",
+            (".csv",),
+            measured.write_tracks,
+            has_sidecar=True,
+            contents=("grey", "colour"),
+            needs="track",
+        ),
+        Format(
+            "angles",
+            "Spectral angles, as TIFF or PNG",
+            _MAP,
+            measured.write_angles,
+            contents=("spectra",),
+            needs="target",
+        ),
     )
+}
+_WRONG_CONTENT = {
+    "envi": ("ENVI has no axis for colour.", "Export as TIFF, MAT or NPY, or as a montage."),
+    "colour": ("Only spectra make a colour picture.", "Export as TIFF, MAT or NPY, or as a montage."),
+    "tracks": ("A spectral cube has no motion to track.", "Export its curves or a kymograph."),
+    "angles": ("Only spectra have a spectral angle.", "Export the video's curves or tracks."),
 }
 
 
@@ -107,13 +155,13 @@ def check_export(
     """Raise now what `export` would raise for this name. Returns the names that it will take."""
     kind, target, inputs = format_of(path, format), Path(path), tuple(inputs)
     if system is not None and camera_of(system).content not in kind.contents:
-        cause = (
-            "ENVI has no axis for colour." if kind.name == "envi" else "Only spectra make a colour picture."
-        )
-        raise OutputError(cause, "Export as TIFF, MAT or NPY, or as a montage.", file=path, field="output")
+        raise OutputError(*_WRONG_CONTENT[kind.name], file=path, field="output")
     if not kind.suffixes:
         _check_frames_folder(target, overwrite, inputs)
         return [target]
+    if kind.suffixes == _MAP and target.suffix.lower() not in (*_MAP, ".tiff"):
+        mend = "End it in .tif for the exact numbers, or in .png for a picture."
+        raise OutputError("This name does not say what to write.", mend, file=path, field="output")
     names = [target, cubes.envi_data(target)] if kind.name == "envi" else [target]
     for name in names:
         check_output(name, overwrite=overwrite, inputs=inputs)
@@ -127,18 +175,44 @@ def check_content(
     path: PathName,
     format: str,
     shape: tuple[int, ...],
-    snapshots: int,
+    snapshots: Sequence[int],
     presentation: Presentation,
-    probes: Sequence[Probe] = (),
+    survey: Survey,
 ) -> None:
-    """Raise now what `export` would raise for `snapshots` cubes of `shape`."""
-    if format == "colour" and snapshots > 1:
-        cause = f"One colour picture cannot show {snapshots} snapshots."
+    """Raise now what `export` would raise for cubes of `shape`, solved from these `snapshots`."""
+    kind, count = FORMATS[format], len(snapshots)
+    if format == "colour" and count > 1:
+        cause = f"One colour picture cannot show {count} snapshots."
         raise OutputError(cause, "Reconstruct one snapshot, or export a montage.", file=path, field="output")
-    if FORMATS[format].presents:
-        check_size((snapshots * shape[0], *shape[1:]), presentation)
-    for probe in probes if format == "curves" else ():
-        probe.region.check_inside(*shape[1:3])
+    if format == "colour" and (last := max(presentation.look.composite or (0,))) >= shape[0]:
+        raise InputError(
+            f"There is no band {last + 1}.",
+            f"Use 1 to {shape[0]}.",
+            field="composite",
+            options=("composite",),
+        )
+    if kind.presents:
+        check_size((count * shape[0], *shape[1:]), presentation)
+    for probe in survey.probes if format in ("curves", "angles") else ():
+        survey.local(probe).check_inside(*shape[1:3])
+    if kind.needs == "target" and survey.target is None:
+        mend = "Choose a probe or a reference."
+        raise InputError(
+            "There is no spectrum to compare with.", mend, file=path, options=("probe", "angle_to")
+        )
+    if kind.needs in ("line", "track"):
+        frames = {index * shape[0] + frame for index in snapshots for frame in range(shape[0])}
+        given, inside = (
+            getattr(each.measurements, f"{kind.needs}s")
+            for each in (survey, survey.inside(shape[1:], frames))
+        )
+        if not given:
+            raise InputError(f"There is no {kind.needs}.", "Add one.", file=path, options=(kind.needs,))
+        for each in set(given) - set(inside):
+            size = size_text(shape[1:3])
+            cause = f"{kind.needs.capitalize()} {each.number} does not lie in the result's {size} pixels"
+            cause += " and solved frames." if kind.needs == "track" else "."
+            raise InputError(cause, "Place it within them.", file=path, options=(kind.needs,))
 
 
 def _check_frames_folder(folder: Path, overwrite: bool, inputs: Sequence[PathName]) -> None:
@@ -160,6 +234,7 @@ def export_result(
     format: str | None = None,
     presentation: Presentation | None = None,
     probes: Sequence[Probe] = (),
+    survey: Survey | None = None,
     overwrite: bool = False,
     progress: Callable[[float], object] | None = None,
     stop: threading.Event | None = None,
@@ -168,17 +243,19 @@ def export_result(
 
     The format follows from the name unless it is given. `progress` is called with the share that is done.
     Setting `stop` raises `Cancelled`. Curves are those of `probes`, or else of the whole picture.
+    A `survey` takes the place of `probes`, and adds lines, tracks and a spectrum to compare with.
     """
     kind, target = format_of(path, format), Path(path)
     check_export(path, result.system, format=kind.name, overwrite=overwrite, inputs=result.files)
-    presentation = presentation or Presentation()
-    check_content(path, kind.name, result.parts[0].cube.shape, len(result.parts), presentation, probes)
+    presentation, survey = presentation or Presentation(), survey or Survey(probes)
+    snapshots = [part.index for part in result.parts]
+    check_content(path, kind.name, result.parts[0].cube.shape, snapshots, presentation, survey)
     new_folder = not kind.suffixes and not target.exists()
     try:
         if new_folder:
             target.mkdir()
         with atomic_files(overwrite=overwrite, inputs=result.files) as staging:
-            job = Job(result, target, staging, presentation, probes, progress, stop)
+            job = Job(result, target, staging, presentation, survey, progress, stop)
             kind.write(job)
             job.check_stop()
         if not kind.suffixes:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from desci_core.analysis.probes import Probe
+from desci_core.analysis.measurements import Survey
 from desci_core.arrays import Floats
 from desci_core.export.painter import Painter
 from desci_core.export.presentation import Presentation
@@ -30,7 +30,7 @@ class Job:
     path: Path
     staging: Staging
     presentation: Presentation
-    probes: Sequence[Probe]
+    survey: Survey
     progress: Callable[[float], object] | None
     stop: threading.Event | None
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from desci_core.analysis.display import Orientation, Picture, auto_levels, render
+from desci_core.analysis.colour import colour_mix
+from desci_core.analysis.display import Orientation, Picture, auto_levels, render, render_spectral
 from desci_core.analysis.flicker import evened, evened_levels, sample_places, widest
-from desci_core.analysis.montage import stamp
+from desci_core.analysis.montage import stamp, with_scale_bar
 from desci_core.arrays import Floats, size_text
 from desci_core.errors import InputError
 from desci_core.export.presentation import Presentation
@@ -65,11 +66,20 @@ class Painter:
         both[: len(panel), -panel.shape[1] :] = panel
         return both
 
+    def paint_colour(self) -> Picture:
+        """The first snapshot's spectra as one picture. Colours that are not true are labelled."""
+        result, look = self._result, self.style.look
+        picture = self.finished(render_spectral(result.cube_of(0), result.wavelengths, look))
+        mix = colour_mix(result.frames_per_snapshot, result.wavelengths, look.composite)
+        if mix.true_colour:
+            return stamp(picture, "sRGB") if self.style.stamps else picture
+        return stamp(picture, mix.label.replace(" nm,", ",") if look.composite else "false colour")
+
     def _panel(self, source: Reconstruction, index: int) -> Picture:
         look, wavelength = self.style.look, None
         if self.style.tint and look.colour_map == "grey" and source.wavelengths is not None:
             wavelength = source.wavelengths[index % source.frames_per_snapshot]
-        return self.enlarged(render(self._frame(source, index), look, wavelength=wavelength))
+        return self.finished(render(self._frame(source, index), look, wavelength=wavelength), source)
 
     def _frame(self, source: Reconstruction, index: int) -> Floats:
         if not self.style.look.even_flicker:
@@ -78,6 +88,15 @@ class Painter:
         if source not in self._evened or self._evened[source][0] != position:
             self._evened[source] = position, evened(source.cube_of(position))
         return self._evened[source][1][within]
+
+    def finished(self, picture: Picture, source: Reconstruction | None = None) -> Picture:
+        """A picture of the scene, enlarged and with its scale bar."""
+        picture, size = self.enlarged(picture), (source or self._result).pixel_size
+        return (
+            with_scale_bar(picture, size / self.style.enlarge)
+            if size and self.style.look.scale_bar
+            else picture
+        )
 
     def enlarged(self, picture: Picture) -> Picture:
         times = self.style.enlarge

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from desci_core.analysis.colour import colour_mix
-from desci_core.analysis.display import Picture, render_spectral
+from desci_core.analysis.display import Picture
 from desci_core.analysis.montage import Grid, stamp
 from desci_core.export.job import Job
 from desci_core.export.painter import Painter
@@ -35,7 +34,7 @@ def write_frames(job: Job) -> None:
     brief = job.provenance(painter, brief=True)
     paths = frame_paths(job.path, job.result.shape[0])
     for index in job.steps(len(paths)):
-        _save(job, paths[index], painter.paint(index), brief if index else whole)
+        save_png(job, paths[index], painter.paint(index), brief if index else whole)
 
 
 def write_montage(job: Job) -> None:
@@ -49,22 +48,16 @@ def write_montage(job: Job) -> None:
         top, left = grid.corner(index)
         picture = stamp(painter.paint(index)[::stride, ::stride], result.label(index))
         sheet[top : top + grid.tile[0], left : left + grid.tile[1]] = picture
-    _save(job, job.path, sheet, job.provenance(painter))
+    save_png(job, job.path, sheet, job.provenance(painter))
 
 
 def write_colour(job: Job) -> None:
-    result, painter = job.result, job.painter()
-    for position in job.steps(1):
-        picture = painter.enlarged(
-            render_spectral(result.cube_of(position), result.wavelengths, painter.style.look)
-        )
-        mix = colour_mix(result.frames_per_snapshot, result.wavelengths)
-        if job.presentation.stamps or not mix.true_colour:
-            picture = stamp(picture, "sRGB" if mix.true_colour else "false colour")
-        _save(job, job.path, picture, job.provenance(painter))
+    painter = job.painter()
+    for _ in job.steps(1):
+        save_png(job, job.path, painter.paint_colour(), job.provenance(painter))
 
 
-def _save(job: Job, path: Path, picture: Picture, provenance: str) -> None:
+def save_png(job: Job, path: Path, picture: Picture, provenance: str) -> None:
     from PIL import Image, PngImagePlugin
 
     text = PngImagePlugin.PngInfo()

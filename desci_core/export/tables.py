@@ -7,10 +7,16 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
-from desci_core.analysis.probes import Probe, curve
+import numpy as np
+
+from desci_core.analysis.probes import Probe, Values, curve
+from desci_core.analysis.spectra import normalising_gain
 from desci_core.arrays import Region
-from desci_core.capture.setup import STORED_REGION
 from desci_core.export.job import Job
+
+CHANNELS = (" red", " green", " blue")
+WHOLE_PICTURE = 0
+"""The number of a probe that stands for the whole picture."""
 
 
 def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
@@ -28,37 +34,40 @@ def _as_text(cell: object) -> object:
 
 def write_curves(job: Job) -> None:
     write_table(job.staging.add(job.path), _curves(job))
-    job.write_sidecar(
-        probes=[{"number": probe.number, **STORED_REGION.write(probe.region)} for probe in job.probes]
-    )
+    job.write_sidecar(**job.survey.to_dict())
 
 
-def _curves(job: Job) -> Iterator[list[object]]:
-    result = job.result
-    probes = job.probes or [Probe(1, Region(0, 0, *result.shape[1:3]))]
-    channels = (" red", " green", " blue") if result.camera.coloured else ("",)
-    header: list[object] = list(_axes(job, 0))
-    for probe in probes:
-        region = probe.region
-        place = f"x={region.left} y={region.top}"
+def _curves(job: Job) -> Iterator[Sequence[object]]:
+    result, survey = job.result, job.survey
+    probes = survey.probes or [Probe(1, Region(*survey.corner, *result.shape[1:3]))]
+    channels = CHANNELS if result.camera.coloured else ("",)
+    curves = [[curve(frame[None], survey.local(probe)) for probe in probes] for frame in job.frames()]
+    header, columns = list(axis_cells(job, 0)), list[Values]()
+    for place, probe in enumerate(probes):
+        region, how = probe.region, survey.measurements.normalisation
+        means = np.array([each[place].mean.ravel() for each in curves])
+        kinds, where = {"": means}, f"x={region.left} y={region.top}"
         if _is_wide(probe):
-            place += f" w={region.width} h={region.height}"
-        for kind in ("", " spread") if _is_wide(probe) else ("",):
-            header += [f"probe {probe.number}{channel}{kind} ({place})" for channel in channels]
+            kinds[" spread"] = np.array([each[place].spread.ravel() for each in curves])
+            where += f" w={region.width} h={region.height}"
+        if how != "none":
+            pieces = np.split(means, len(result.parts) if result.axis.spectral else 1)
+            kinds[f" over its {how}"] = np.concatenate(
+                [p * normalising_gain(p.mean(axis=1), how) for p in pieces]
+            )
+        name = f"probe {probe.number}" if probe.number != WHOLE_PICTURE else "whole picture"
+        header += [f"{name}{channel}{kind} ({where})" for kind in kinds for channel in channels]
+        columns += kinds.values()
     yield header
-    for index, frame in enumerate(job.frames()):
-        row: list[object] = list(_axes(job, index).values())
-        for probe in probes:
-            values = curve(frame[None], probe.region)
-            row += values.mean.ravel().tolist() + (values.spread.ravel().tolist() if _is_wide(probe) else [])
-        yield row
+    for index, values in enumerate(np.hstack(columns)):
+        yield [*axis_cells(job, index).values(), *values.tolist()]
 
 
 def _is_wide(probe: Probe) -> bool:
     return probe.region.height * probe.region.width > 1
 
 
-def _axes(job: Job, index: int) -> dict[str, float]:
+def axis_cells(job: Job, index: int) -> dict[str, float]:
     result = job.result
     position, band = divmod(index, result.frames_per_snapshot)
     if not result.axis.spectral:

@@ -7,27 +7,33 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from desci_core.analysis.look import Look
-from desci_core.analysis.probes import Probe
-from desci_core.arrays import Region
-from desci_core.capture.setup import STORED_REGION, Setup
-from desci_core.keys import Keys
+from desci_core.analysis.measurements import (
+    Measurements,
+    probe_from,
+    probe_record,
+    reference_from,
+    reference_record,
+)
+from desci_core.analysis.probes import Probe, Reference
+from desci_core.capture.setup import Setup
 from desci_core.pipeline import Reconstruction
 from desci_core.pipeline.spool import Stack
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
 PROJECT_SUFFIX = ".desci"
-FORMAT, FORMAT_VERSION = "desci-project", 1
+FORMAT, FORMAT_VERSION = "desci-project", 2
 RECORD = "project.json"
 
 
 @dataclass(frozen=True)
-class Reference:
-    """A spectrometer's curve."""
+class Markup:
+    """What a user has set and drawn on the results of one capture, in the pixels of its whole scene."""
 
-    name: str
-    wavelengths: Sequence[float]
-    values: Sequence[float]
+    look: Look = field(default_factory=Look)
+    probes: Sequence[Probe] = ()
+    references: Sequence[Reference] = ()
+    measurements: Measurements = field(default_factory=Measurements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +42,9 @@ class SavedRun:
     setup: Setup | None
     """None for a cube that was opened only to be viewed."""
     result: Reconstruction
+    note: str = ""
+    markup: Markup | None = None
+    """Of its capture, if that is not the one on display, whose markup the project itself holds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +62,11 @@ class Project:
     """The window's own state, as JSON values."""
     warnings: tuple[str, ...] = ()
     """From opening: inputs that are missing or have changed. They are not saved."""
+    measurements: Measurements = field(default_factory=Measurements)
+
+    @property
+    def markup(self) -> Markup:
+        return Markup(self.look, self.probes, self.references, self.measurements)
 
     @property
     def input_paths(self) -> list[str]:
@@ -78,19 +92,24 @@ def to_record(project: Project) -> dict[str, Any]:
         "setup": project.setup and project.setup.to_dict(),
         "settings": project.settings.to_dict(),
         "runs": [
-            {"name": run.name, "setup": run.setup and run.setup.to_dict(), "result": run.result.to_dict()}
+            {
+                "name": run.name,
+                "setup": run.setup and run.setup.to_dict(),
+                "result": run.result.to_dict(),
+                "note": run.note,
+                "markup": run.markup and _markup_record(run.markup),
+            }
             for run in project.runs
         ],
         "shown": project.shown,
-        "look": project.look.to_dict(),
-        "probes": [{"number": probe.number, **STORED_REGION.write(probe.region)} for probe in project.probes],
-        "references": [Keys("name wavelengths values").write(reference) for reference in project.references],
+        **_markup_record(project.markup),
         "view": dict(project.view),
     }
 
 
 def from_record(record: Mapping[str, Any], read: Callable[[str], Stack | None]) -> Project:
     """The inverse of `to_record`. `read` gives an array by its name, or None if there is none."""
+    record = _from_version_1(record) if record["format_version"] == 1 else record
     runs = tuple(_run(place, values, read) for place, values in enumerate(record["runs"]))
     if record["shown"] not in (None, *range(len(runs))):
         raise ValueError("the run on display is not among the runs")
@@ -99,9 +118,7 @@ def from_record(record: Mapping[str, Any], read: Callable[[str], Stack | None]) 
         settings=Settings.from_dict(record["settings"]),
         runs=runs,
         shown=record["shown"],
-        look=Look.from_dict(record["look"]),
-        probes=tuple(map(_probe, record["probes"])),
-        references=tuple(map(_reference, record["references"])),
+        **vars(_markup(record)),
         view=dict(record["view"]),
     )
 
@@ -119,16 +136,29 @@ def _run(place: int, values: Mapping[str, Any], read: Callable[[str], Stack | No
     result = Reconstruction.from_dict(values["result"], cubes, snapshots)
     if len(result.shape) != 3 + result.camera.coloured:
         raise ValueError(f"the cube of run {place + 1} does not suit its camera")
-    return SavedRun(str(values["name"]), _setup(values["setup"]), result)
+    markup = values["markup"] and _markup(values["markup"])
+    return SavedRun(str(values["name"]), _setup(values["setup"]), result, str(values["note"]), markup)
 
 
-def _probe(values: Mapping[str, Any]) -> Probe:
-    region = Region(*(int(values[name]) for name in ("top", "left", "height", "width")))
-    return Probe(int(values["number"]), region)
+def _markup_record(markup: Markup) -> dict[str, Any]:
+    return {
+        "look": markup.look.to_dict(),
+        "probes": [probe_record(probe) for probe in markup.probes],
+        "references": [reference_record(reference) for reference in markup.references],
+        "measurements": markup.measurements.to_dict(),
+    }
 
 
-def _reference(values: Mapping[str, Any]) -> Reference:
-    wavelengths, measured = (tuple(map(float, values[name])) for name in ("wavelengths", "values"))
-    if len(wavelengths) != len(measured):
-        raise ValueError("a reference spectrum has not one value a wavelength")
-    return Reference(str(values["name"]), wavelengths, measured)
+def _markup(values: Mapping[str, Any]) -> Markup:
+    return Markup(
+        Look.from_dict(values["look"]),
+        tuple(map(probe_from, values["probes"])),
+        tuple(map(reference_from, values["references"])),
+        Measurements.from_dict(values["measurements"]),
+    )
+
+
+def _from_version_1(record: Mapping[str, Any]) -> dict[str, Any]:
+    """It had no notes and no measurements, and one markup for all captures."""
+    runs = [{**run, "note": "", "markup": None} for run in record["runs"]]
+    return {**record, "runs": runs, "measurements": Measurements().to_dict()}

@@ -46,6 +46,11 @@ class Plan(ABC):
     def __init__(self, optics: Optics, settings: Settings) -> None:
         self.settings, self.camera = settings, camera_of(optics.system)
 
+    @property
+    def picks(self) -> dict[str, list[str | float]]:
+        """For settings that a run's `chosen` leaves out, the values that it takes in turn or side by side."""
+        return {}
+
     def use(self, denoiser: Denoiser) -> None:
         """Put the caller's denoiser in the place of the method's own."""
         cause = f"The method {self.settings.method} has a prior of its own."

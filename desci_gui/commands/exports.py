@@ -10,11 +10,9 @@ from functools import cached_property
 from PySide6.QtCore import QObject, QUrl
 from PySide6.QtGui import QDesktopServices
 
-from desci_core.analysis.probes import Probe
 from desci_core.export import FORMATS, export_result
 from desci_core.io.atomic import atomic_file
 from desci_gui.dialogs.export import ExportDialog, Order
-from desci_gui.state import reels
 from desci_gui.tasks import explain
 from desci_gui.widgets.plot_file import plot_file
 from desci_gui.workspace import Workspace
@@ -44,25 +42,18 @@ class Exports(QObject):
             window.status.say(obstacle)
             return
         assert run is not None
-        plots = (window.probes.plot, window.charts.first, window.charts.second)
-        titles = {plot: plot.title.text() for plot in plots if plot.lines}
+        titles = {plot: plot.title.text() for plot in window.plots if plot.lines or plot.sheet}
         self.dialog.offer(run, titles, window.stage.timeline.rate.value())
-
-    def _probes_of(self, order: Order) -> list[Probe]:
-        """Those that lie in the run's cube, in its own pixels."""
-        reel = reels.run_reel(order.run)
-        local = (Probe(each.number, reel.local(each.region)) for each in self._window.session.probes if reel)
-        return [probe for probe in local if reels.lies_inside(probe.region, order.result.shape[1:])]
 
     def _write(self, order: Order) -> None:
         window, path, result = self._window, order.path, order.result
-        probes, notice = self._probes_of(order), window.runs.notice
+        notice = window.runs.notice
         drawn = order.plot and plot_file(order.plot, path.suffix.lower(), json.dumps(result.provenance))
 
         def write(progress: Callable[[float], object], stop: threading.Event) -> None:
             if order.format in FORMATS:
                 export_result(
-                    result, path, format=order.format, presentation=order.presentation, probes=probes,
+                    result, path, format=order.format, presentation=order.presentation, survey=order.survey,
                     overwrite=order.overwrite, progress=progress, stop=stop,
                 )  # fmt: skip
             elif drawn:

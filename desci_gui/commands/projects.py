@@ -11,18 +11,16 @@ from PySide6.QtCore import QObject
 
 from desci_core.errors import InputError
 from desci_core.io.atomic import OutputExists, check_output
-from desci_core.project import PROJECT_SUFFIX, Project, Recovery, SavedRun, open_project, save_project
+from desci_core.project import PROJECT_SUFFIX, Markup, Project, Recovery, SavedRun, open_project, save_project
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
-from desci_gui.state.runs import Run
+from desci_gui.state.runs import Run, Subject
 from desci_gui.state.wording import counted
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import Action
 from desci_gui.workspace import Workspace
 
 KINDS = f"DeSCI Studio projects (*{PROJECT_SUFFIX})"
-# A run that has only just begun is quicker to repeat than to be asked about.
-_WORTH_ASKING_SECONDS = 30
 
 
 class Projects(QObject):
@@ -35,16 +33,13 @@ class Projects(QObject):
 
     def may_discard(self, then: Action) -> bool:
         """Whether the runs may go now. If the user saves them first, `then` is called afterwards."""
-        unsaved = [
-            run
-            for run in self._window.session.runs
-            if not run.saved
-            and (run.result or (run.preview and run.preview.update.progress.seconds > _WORTH_ASKING_SECONDS))
-        ]
-        if not unsaved:
+        session = self._window.session
+        going, unsaved = self._window.runner.run in session.runs, session.unsaved
+        if not (going or unsaved):
             return True
         question = f"Save {counted(len(unsaved), 'run') if unsaved[1:] else 'the run'} in a project first?"
-        detail = "A project keeps the results with their inputs, settings and probes."
+        question = "A run is still going, and this stops it. " * going + question
+        detail = "A project keeps the results with their inputs, settings, probes and measurements."
         answer = questions.ask(self._window, question, detail, "Save", "Discard")
         if answer == "Save":
             self._window.runner.stop_then(lambda: self.save(then=then))
@@ -64,7 +59,7 @@ class Projects(QObject):
         if path is None:
             return
         results = {run: run.result for run in session.runs if run.result}
-        project = self._project(list(results))
+        project = self._project(list(results), session.subject)
 
         def done(_: object) -> None:
             self._window.project_path = path
@@ -159,21 +154,28 @@ class Projects(QObject):
         window.preferences.set("output_folder", str(path.parent))
         return path, False
 
-    def _project(self, runs: list[Run]) -> Project:
+    def _project(self, runs: list[Run], subject: Subject | None) -> Project:
+        """`subject` is the one to open on."""
         session = self._window.session
+
+        def own_markup(run: Run) -> Markup | None:
+            return None if run.subject == subject else session.markup_of(run.subject)
+
         return Project(
             setup=session.resolved,
             settings=session.settings,
-            runs=tuple(SavedRun(run.name, run.setup, run.result) for run in runs if run.result),
+            runs=tuple(
+                SavedRun(run.name, run.setup, run.result, run.note, own_markup(run))
+                for run in runs
+                if run.result
+            ),
             shown=runs.index(session.shown) if session.shown in runs else None,
-            look=session.look,
-            probes=tuple(session.probes),
-            references=tuple(session.references),
             view=self._window.viewpoint.to_dict(runs) | {"fps": self._window.stage.timeline.rate.value()},
+            **vars(session.markup_of(subject)),
         )
 
     def _keep(self, run: Run) -> None:
-        project = replace(self._project([run]), setup=run.setup, shown=0, view={})
+        project = replace(self._project([run], run.subject), setup=run.setup, shown=0, view={})
         self._keeper.submit(
             lambda: self._recovery.keep(project),
             lambda _: None,
@@ -195,24 +197,31 @@ class Projects(QObject):
         self._empty()
         session.set_settings(project.settings)
         runs = [
-            Run(run.name, run.result.settings or Settings(), run.setup, run.result, saved=saved)
+            Run(
+                run.name, run.result.settings or Settings(), run.setup, run.result, saved=saved, note=run.note
+            )
             for run in project.runs
         ]
         session.runs = list(runs)
+        for run, stored in zip(runs, project.runs, strict=True):
+            session.set_markup(run.subject, stored.markup or project.markup)
+        shown = runs[project.shown] if project.shown is not None else None
+        shown = shown or (runs[-1] if runs and project.setup is None else None)
+        # Version 1 could show a run of one capture while another was open.
+        foreign = shown is not None and shown.setup is not None and not shown.shows(project.setup)
+        setup = shown.setup if shown and foreign else project.setup
 
         def show() -> None:
-            shown = None if project.shown is None else runs[project.shown]
-            session.show_run(shown or (runs[-1] if runs and session.capture is None else None))
-            session.change_look(**vars(project.look))
-            session.set_references(project.references)
-            session.set_probes(project.probes)
+            session.set_markup(session.subject, project.markup)
             window.viewpoint.restore(project.view, runs)
             if isinstance(fps := project.view.get("fps"), int | float):
                 window.stage.timeline.rate.setValue(fps)
 
         # At once, and again with the inputs: should those fail to open, the results are still there.
-        show()
-        if project.setup is not None:
-            window.loader.open(project.setup, run=start, then=show)
+        session.show_run(shown or (runs[-1] if runs else None))
+        if shown is not None:
+            show()
+        if setup is not None:
+            window.loader.open(setup, run=start, then=show, keep_shown=shown is not None)
         if project.warnings:
             window.warn(" ".join(project.warnings))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -13,12 +13,16 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QWidget
 
-from desci_core.analysis.display import Orientation, Picture, render_spectral
-from desci_core.arrays import size_text
+from desci_core.analysis.display import Orientation, Picture
+from desci_core.analysis.measurements import Survey
+from desci_core.analysis.probes import Probe
+from desci_core.arrays import Region, size_text
 from desci_core.errors import InputError
 from desci_core.export import FORMATS, Presentation, check_content, check_export
+from desci_core.export.measured import angles_picture
 from desci_core.export.painter import Painter
 from desci_core.export.presentation import FPS_RANGE, MOST_ENLARGEMENT
+from desci_core.export.tables import WHOLE_PICTURE
 from desci_core.io.atomic import OutputError, OutputExists, check_output
 from desci_core.pipeline import Reconstruction
 from desci_gui.dialogs import questions
@@ -38,6 +42,7 @@ _SUFFIXES = {name: kind.suffixes for name, kind in FORMATS.items()} | {
     name: (suffix,) for name, (_, suffix) in _PLOT_FORMATS.items()
 }
 _KNOWN_SUFFIXES = {suffix for suffixes in _SUFFIXES.values() for suffix in suffixes}
+_MAPS = {"kymograph": "The kymograph of line {}, one row a frame", "angles": "The degrees to {}"}
 # Players smooth a small video as they enlarge it.
 _LEAST_VIDEO_SIDE = 480
 
@@ -51,14 +56,18 @@ class Order:
     path: Path
     format: str
     presentation: Presentation
+    survey: Survey
     plot: Plot | None
     overwrite: bool
 
 
-def _preview(result: Reconstruction, format: str, presentation: Presentation) -> Picture:
+def _preview(result: Reconstruction, format: str, presentation: Presentation, survey: Survey) -> Picture:
     painter = Painter(result, presentation)
     if format == "colour":
-        return painter.enlarged(render_spectral(result.cube_of(0), result.wavelengths, painter.style.look))
+        return painter.paint_colour()
+    if format == "angles" and survey.target is not None:
+        angles = survey.angles(result.cube_of(0), result.wavelengths)
+        return angles_picture(painter, angles, survey.measurements.largest_angle)
     return painter.paint(result.frames_per_snapshot // 2)
 
 
@@ -83,6 +92,8 @@ class ExportDialog(QDialog):
         self.setWindowTitle("Export")
         self._session, self._preferences = session, preferences
         self._run: Run | None = None
+        self._drawn = self._inside = Survey()
+        """All probes, lines and tracks, and those of them that lie in the run."""
         self._stem = self._suggested = ""
         self._painter = Latest(self)
         self.format, self.plot, self.alongside = Choice(), Choice(), Choice()
@@ -133,6 +144,18 @@ class ExportDialog(QDialog):
         }
         if not any(part.history for part in result.parts):
             del formats["convergence"]
+        session, crop = self._session, run.setup and run.setup.crop
+        self._drawn = drawn = Survey(
+            session.probes, session.measurements, (crop.top, crop.left) if crop else (0, 0)
+        )
+        self._inside = drawn.inside(result.shape[1:], set(map(result.number, range(result.shape[0]))))
+        there = {
+            None: True,
+            "line": drawn.measurements.lines,
+            "track": drawn.measurements.tracks,
+            "target": drawn.target,
+        }
+        formats = {name: text for name, text in formats.items() if there[FORMATS[name].needs]}
         self.format.set_choices(formats | {name: text for name, (text, _) in _PLOT_FORMATS.items() if plots})
         self.plot.set_choices(plots)
         others = [each for each in self._session.runs if each.result and each is not run]
@@ -167,7 +190,11 @@ class ExportDialog(QDialog):
     def _suggest_path(self) -> None:
         what = self.format.value().partition("-")[0]
         # Several formats end in .png or .csv.
-        stem = f"{self._stem}_{what}" if self._suffix() in ("", ".png", ".csv", ".svg") else self._stem
+        stem = (
+            f"{self._stem}_{what}"
+            if what in _MAPS or self._suffix() in ("", ".png", ".csv", ".svg")
+            else self._stem
+        )
         self._suggested = str(_free_name(self._preferences.output_folder(), stem, self._suffix()))
         self.path.setText(self._suggested)
 
@@ -205,10 +232,15 @@ class ExportDialog(QDialog):
             self.path.setText(str(path))
             self._follow_suffix(str(path))
 
+    def _is_map_picture(self) -> bool:
+        return self.format.value() in _MAPS and self.path.text().strip().lower().endswith(".png")
+
     def _presentation(self) -> Presentation:
         kind, beside = FORMATS.get(self.format.value()), self.alongside.value()
         if kind is None or not kind.presents:
-            return Presentation(look=self._session.look)
+            return Presentation(
+                look=self._session.look, enlarge=self.enlarge.number() if self._is_map_picture() else 1
+            )
         in_sequence = kind.name not in ("montage", "colour")
         return Presentation(
             look=self._session.look,
@@ -227,20 +259,61 @@ class ExportDialog(QDialog):
         presents = kind is not None and kind.presents
         in_sequence = presents and format not in ("montage", "colour")
         for field, wanted in (
-            (self.plot, kind is None), (self.fps, kind is not None and kind.moves), (self.enlarge, presents),
-            (self.alongside, in_sequence), (self.stamps, in_sequence),
+            (self.plot, kind is None), (self.fps, kind is not None and kind.moves),
+            (self.enlarge, presents or self._is_map_picture()), (self.alongside, in_sequence),
+            (self.stamps, in_sequence),
         ):  # fmt: skip
             self._form.setRowVisible(field, wanted)
-        self.notice.clear()
+        left_out, some_left = self._left_out()
+        self.notice.say(left_out, "warning" if some_left else "error")
+        self.export.setEnabled(some_left)
         self.about.setText(f"{self._about(result, presents)} Its inputs and settings are recorded with it.")
         if kind is None:
             paint = partial(_decoded, plot_file(self.plot.value(), ".png", ""))
         else:
-            paint = partial(_preview, result, format, presentation if presents else Presentation(tint=False))
+            paint = partial(
+                _preview,
+                result,
+                format,
+                presentation if presents or format == "angles" else Presentation(tint=False),
+                self._inside,
+            )
         self._painter.submit(paint, self.view.set_picture, lambda error: self.notice.say(explain(error)))
 
+    def _left_out(self) -> tuple[str, bool]:
+        """What to say of the probes, lines or tracks that lie outside the run, and whether any is left."""
+        format = self.format.value()
+        noun = (
+            "probe"
+            if format in ("curves", "angles")
+            else FORMATS[format].needs
+            if format in FORMATS
+            else None
+        )
+        if noun is None:
+            return "", True
+
+        def numbers(survey: Survey) -> list[int]:
+            if format == "angles":
+                return [survey.target.number] if isinstance(survey.target, Probe) else []
+            things = survey.probes if noun == "probe" else getattr(survey.measurements, f"{noun}s")
+            return [each.number for each in things][-1 if format == "kymograph" else 0 :]
+
+        wanted = numbers(self._drawn)
+        outside = sorted(set(wanted) - set(numbers(self._inside)))
+        if not outside:
+            return "", True
+        subject = f"{noun.capitalize()}{'s' * bool(outside[1:])} {', '.join(map(str, outside))}"
+        text = f"{subject} {'lie' if outside[1:] else 'lies'} outside this run"
+        if len(outside) == len(wanted):
+            return (
+                f"{text}, so there is nothing to write. Choose another run, or measure within this one.",
+                False,
+            )
+        return f"{text} and will be left out.", True
+
     def _about(self, result: Reconstruction, presents: bool) -> str:
-        format, probes = self.format.value(), self._session.probes
+        format, probes, drawn = self.format.value(), self._inside.probes, self._inside.measurements
         frames = counted(result.shape[0], result.axis.noun)
         if presents:
             rows, columns = Orientation(self._session.look, result.shape[1:]).shape
@@ -249,7 +322,22 @@ class ExportDialog(QDialog):
             return f"{frames} of {size}, with the window's contrast, colours and rotation."
         if format == "curves":
             whole = "The mean of the whole picture: there is no probe."
-            return f"The curves of {counted(len(probes), 'probe')}, with positions." if probes else whole
+            some = (
+                f"The curves of {counted(len(probes), 'probe')}, with their positions in the whole picture."
+            )
+            return some if self._drawn.probes else whole
+        if format in ("lines", "profiles"):
+            what = "ends, length and angle" if format == "lines" else f"values in every {result.axis.noun}"
+            return f"The {what} of {counted(len(drawn.lines), 'line')}."
+        if format == "tracks":
+            return (
+                f"The position, velocity and speed of {counted(len(drawn.tracks), 'track')} in every frame."
+            )
+        if format in _MAPS:
+            of = self._drawn.target_name if format == "angles" else self._drawn.measurements.lines[-1].number
+            return (
+                f"{_MAPS[format].format(of)}. End the name in .tif for the numbers, or in .png for a picture."
+            )
         if format == "convergence":
             return "σₙ, fit and PSNR at every iteration."
         if format in _PLOT_FORMATS:
@@ -260,12 +348,17 @@ class ExportDialog(QDialog):
         run = self._run
         if run is None or run.result is None:
             return
-        result, format, overwrite = run.result, self.format.value(), False
+        result, format, overwrite, survey = run.result, self.format.value(), False, self._inside
+        if format == "curves" and not self._drawn.probes:
+            survey = replace(
+                survey, probes=[Probe(WHOLE_PICTURE, Region(*survey.corner, *result.shape[1:3]))]
+            )
         try:
             path, presentation = self._target(), self._presentation()
             try:
                 if format in FORMATS:
-                    check_content(path, format, result.parts[0].cube.shape, len(result.parts), presentation)
+                    snapshots = [part.index for part in result.parts]
+                    check_content(path, format, result.parts[0].cube.shape, snapshots, presentation, survey)
                     check_export(path, result.system, format=format, inputs=result.files)
                 else:
                     check_output(path, inputs=result.files)
@@ -278,4 +371,4 @@ class ExportDialog(QDialog):
         self._preferences.set("output_folder", str(path.parent))
         plot = None if format in FORMATS else self.plot.value()
         self.accept()
-        self.ordered.emit(Order(run, result, path, format, presentation, plot, overwrite))
+        self.ordered.emit(Order(run, result, path, format, presentation, survey, plot, overwrite))

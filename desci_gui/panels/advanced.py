@@ -11,12 +11,9 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
 from desci_core.solver.settings import CONTROLS, Control, Settings
-from desci_gui.state.wording import CHOICE_NAMES
+from desci_gui.state.wording import BASIC_SETTINGS, CHOICE_NAMES, shown_value
 from desci_gui.widgets.controls import Form
 from desci_gui.widgets.fields import Choice, Text
-
-# These two have controls of their own, above the Advanced section.
-BASIC = ("method", "preset")
 
 
 def _parsed(text: str, control: Control) -> object:
@@ -31,10 +28,17 @@ def _parsed(text: str, control: Control) -> object:
         return text
 
 
-def shown_value(value: Any) -> str:
-    if isinstance(value, tuple | list):
-        return ", ".join(map(shown_value, value))
-    return value if isinstance(value, str) else f"{value:.8g}"
+def _choice_name(choice: str) -> str:
+    return CHOICE_NAMES.get(choice, choice.capitalize())
+
+
+def _automatic(chosen: Any, unit: str = "") -> str:
+    """`chosen` is a value, a list of those that were used in turn, or None."""
+    values = chosen if isinstance(chosen, list) else [] if chosen is None else [chosen]
+    texts = [_choice_name(each) if isinstance(each, str) else f"{each:.4g}" for each in values]
+    if texts:
+        return f"auto: {texts[0]}" + f"–{texts[-1]}" * (len(texts) > 1)
+    return f"auto ({unit})" if unit else "auto"
 
 
 class AdvancedForm(QWidget):
@@ -48,11 +52,11 @@ class AdvancedForm(QWidget):
         self._form = Form()
         self.setLayout(self._form)
         for name, control in CONTROLS.items():
-            if name in BASIC:
+            if name in BASIC_SETTINGS:
                 continue
             field: Choice | Text
             if control.kind == "choice":
-                names = {choice: CHOICE_NAMES.get(choice, choice.capitalize()) for choice in control.choices}
+                names = {choice: _choice_name(choice) for choice in control.choices}
                 field, help = Choice({None: "auto", **names}), control.help
             else:
                 span = f"From {control.least:g} to {control.most:g}" if control.most < 1e9 else "In"
@@ -63,17 +67,16 @@ class AdvancedForm(QWidget):
             self.fields[name] = field
 
     def show_values(self, method: str, values: Mapping[str, Any], chosen: Mapping[str, Any]) -> None:
-        """`chosen` is what the last run settled on; empty fields show it."""
+        """`chosen` is what the run in view settled on; empty fields show it."""
         for name, field in self.fields.items():
             control, value = CONTROLS[name], values.get(name)
             self._form.setRowVisible(field, Settings(method=method).reads(name))
             if isinstance(field, Choice):
+                field.setItemText(0, _automatic(chosen.get(name)))
                 field.set_value(value)
                 continue
             field.set_value("" if value is None else shown_value(value))
-            last = chosen.get(name)
-            detail = f"{last:.3g}" if isinstance(last, int | float) else control.unit
-            field.setPlaceholderText(f"auto ({detail})" if detail else "auto")
+            field.setPlaceholderText(_automatic(chosen.get(name), control.unit))
 
     def _edited(self, name: str, value: Any) -> None:
         control = CONTROLS[name]

@@ -11,7 +11,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from desci_core.analysis.display import COLOUR_MAPS, Look, auto_white_balance, histogram
-from desci_gui.state.reels import Key, Kind
+from desci_gui.state.reels import Key, Kind, Reel
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest
@@ -26,7 +26,7 @@ def _summary(drawing: Drawing | None) -> object:
     if drawing is None:
         return None
     reel = drawing.request.main
-    return drawing.levels, drawing.main.in_colour, reel.kind, reel.spectral, reel.even
+    return drawing.levels, drawing.main.in_colour, reel.kind, reel.spectral, reel.even, reel.axis
 
 
 class DisplayPanel(QWidget):
@@ -82,6 +82,17 @@ class DisplayPanel(QWidget):
         )
         self._form.add("Rotate", boxed(turning), "Clockwise, by any angle: DMD benches often stand at 45°.")
         self._form.add("Balance", self._balance_row, "White balance.")
+        self.composite = QCheckBox("Three bands as red, green, blue")
+        self.composite.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.composite.setToolTip(tip("In place of the true colours."))
+        self.composite.clicked.connect(self._set_composite)
+        self.bands = [Choice() for _ in range(3)]
+        for band, name in zip(self.bands, ("red", "green", "blue"), strict=True):
+            band.setToolTip(tip(f"The band shown as {name}."))
+            band.edited.connect(lambda: self._set_composite(True))
+        self._bands_row = boxed(row(*self.bands, spacing=3))
+        self._form.addRow(self.composite)
+        self._form.addRow(self._bands_row)
         self.even = QCheckBox("Even out flicker")
         self.even.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.even.setToolTip(
@@ -122,6 +133,28 @@ class DisplayPanel(QWidget):
         if drawing is None or _summary(before) != _summary(drawing):
             self._refresh()
 
+    def _set_composite(self, on: bool) -> None:
+        self._session.change_look(composite=[band.value() for band in self.bands] if on else None)
+        if on:
+            self._viewpoint.change(spectral="colour")
+
+    def _show_composite(self, reel: Reel | None) -> None:
+        axis, composite = reel.axis if reel and reel.spectral else None, self._session.look.composite
+        chosen = axis is not None and composite is not None and max(composite) < axis.count
+        self._form.setRowVisible(self.composite, axis is not None)
+        self._form.setRowVisible(self._bands_row, chosen)
+        self.composite.setChecked(chosen)
+        if axis is not None:
+            rising = sorted(range(axis.count), key=axis.position)
+            spread_out = [rising[axis.count * sixths // 6] for sixths in (5, 3, 1)]
+            for band, value in zip(
+                self.bands, composite if chosen and composite else spread_out, strict=True
+            ):
+                band.set_choices(
+                    {each: f"{axis.position(each):.4g} {axis.unit}" for each in range(axis.count)}
+                )
+                band.set_value(value)
+
     def _kind(self) -> Kind:
         return self._drawing.request.main.kind if self._drawing else "scene"
 
@@ -143,7 +176,7 @@ class DisplayPanel(QWidget):
         if self._drawing is not None:
             request = self._drawing.request
             self._balancer.submit(
-                lambda: auto_white_balance(request.main.colours(request.index)),
+                lambda: auto_white_balance(request.main.colours(request.index, request.look.composite)),
                 lambda gains: self._session.change_look(white_balance=gains),
             )
 
@@ -172,3 +205,4 @@ class DisplayPanel(QWidget):
         reel = drawing.request.main if drawing else None
         self._form.setRowVisible(self.even, reel is not None and reel.kind == "scene" and not reel.spectral)
         self.even.setChecked(reel is not None and reel.even)
+        self._show_composite(reel)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 from PySide6.QtCore import Qt
@@ -11,7 +12,7 @@ from desci_core.capture import Capture
 from desci_core.errors import InputError
 from desci_core.solver.method_table import METHODS
 from desci_core.solver.settings import CONTROLS, Settings
-from desci_gui.panels.advanced import BASIC, AdvancedForm
+from desci_gui.panels.advanced import AdvancedForm
 from desci_gui.state import wording
 from desci_gui.state.loader import Loader
 from desci_gui.state.runner import Runner
@@ -33,14 +34,15 @@ from desci_gui.widgets.controls import (
     tip,
 )
 from desci_gui.widgets.fields import Choice
+from desci_gui.widgets.unfinished import unfinished
 
 
 class SettingsPanel(QWidget):
     """Method and preset. `advanced` is placed apart, where it can scroll."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, viewpoint: Viewpoint) -> None:
         super().__init__()
-        self._session = session
+        self._session, self._viewpoint, self._index = session, viewpoint, 0
         self.method = Choice()
         self.method.setToolTip(tip(CONTROLS["method"].help))
         self.method.edited.connect(lambda method: self._edit("method", method))
@@ -56,14 +58,16 @@ class SettingsPanel(QWidget):
         self.form = AdvancedForm()
         self.form.edited.connect(self._edit)
         self.reset = button("Reset", self._reset, "link", "Let the preset and the data choose everything.")
-        self.notice = Notice()
+        self.notice, self.source = Notice(), label(role="muted", wrap=True)
         self.advanced = Fold(
-            "ADVANCED", boxed(column(self.notice, self.form, row(STRETCH, self.reset), spacing=4))
+            "ADVANCED",
+            boxed(column(self.notice, self.source, self.form, row(STRETCH, self.reset), spacing=4)),
         )
         top = row(label("RECONSTRUCT", "heading"), self.method, spacing=24)
         self.setLayout(column(top, self.preset, spacing=5))
         session.settings_changed.connect(self._refresh)
         session.runs_changed.connect(self._refresh)
+        viewpoint.moved.connect(lambda: self._refresh() if viewpoint.index != self._index else None)
         self._refresh()
 
     def _edit(self, name: str, value: object) -> None:
@@ -71,12 +75,13 @@ class SettingsPanel(QWidget):
         kept = {
             key: each
             for key, each in values.items()
-            if key in BASIC or Settings(method=str(values["method"])).reads(key)
+            if key in wording.BASIC_SETTINGS or Settings(method=str(values["method"])).reads(key)
         }
         try:
             settings = Settings.from_dict(kept)
         except InputError as error:
             self.notice.say(explain(error))
+            unfinished.refuse()
             self._refresh()
             return
         self.notice.clear()
@@ -86,6 +91,18 @@ class SettingsPanel(QWidget):
         settings = self._session.settings
         self.notice.clear()
         self._session.set_settings(Settings(method=settings.method, preset=settings.preset))
+
+    def _chosen(self, run: Run) -> dict[str, Any]:
+        """For the snapshot in view. What was set by hand in that run says nothing of the automatic value."""
+        from desci_core.solver.plan import plan_for
+
+        part, capture, chosen = run.part(self._index), self._session.capture, dict[str, Any]()
+        if part is None:
+            return {}
+        with suppress(InputError):
+            chosen |= plan_for(capture.optics, run.settings).picks if capture else {}
+        chosen |= {"noise": part.noise, **part.chosen}
+        return {name: value for name, value in chosen.items() if name not in run.settings.to_dict()}
 
     def _refresh(self) -> None:
         settings, run = self._session.settings, self._session.shown
@@ -97,12 +114,12 @@ class SettingsPanel(QWidget):
         self.method.set_value(settings.method)
         self.preset.set_value(settings.preset)
         self.preset.setVisible(settings.reads("preset"))
-        chosen: dict[str, Any] = {}
-        if run and run.result and run.setup and run.settings == settings:
-            part = run.result.parts[0]
-            chosen = {"noise": part.noise, **part.chosen}
+        self._index = self._viewpoint.index
+        chosen = self._chosen(run) if run and run.setup and run.settings.title == settings.title else {}
+        self.source.setText(f"After “auto” stands what “{run.label}” chose." if run and chosen else "")
+        self.source.setVisible(bool(chosen))
         self.form.show_values(settings.method, values, chosen)
-        changed = len(values.keys() - BASIC)
+        changed = len(values.keys() - wording.BASIC_SETTINGS)
         self.advanced.summary.setText(f"{changed} set by hand" if changed else "")
         self.reset.setEnabled(changed > 0)
 
@@ -126,7 +143,7 @@ class StartPanel(QWidget):
                 "one": ("This snapshot", "Only the one in view."),
             }
         )
-        self.scope.chosen.connect(self._refresh)
+        self.scope.chosen.connect(lambda scope: viewpoint.change(only_this_snapshot=scope == "one"))
         self.region = label(role="muted")
         self.whole = button("Whole picture", lambda: loader.change(crop=None), "link")
         self._region_row = boxed(row(self.region, STRETCH, self.whole))
@@ -137,16 +154,22 @@ class StartPanel(QWidget):
         self.setLayout(column(self.notice, self.scope, self._region_row, self.cost, self.button))
         for signal in (session.capture_changed, session.settings_changed):
             signal.connect(self._estimate)
-        for signal in (loader.changed, runner.changed):
+        for signal in (loader.changed, runner.changed, viewpoint.changed):
             signal.connect(self._refresh)
         runner.failed.connect(self.notice.say)
         runner.finished.connect(self._show_warnings)
         self._refresh()
 
     def start(self) -> None:
-        if self._session.capture is not None and not self._loader.busy:
+        self._loader.when_ready(self._start)
+
+    def _start(self) -> None:
+        capture, viewpoint = self._session.capture, self._viewpoint
+        if capture is not None and self._loader.runnable:
             self.notice.clear()
-            self._runner.start([self._viewpoint.index] if self.scope.value() == "one" else None)
+            self._runner.start(
+                [min(viewpoint.index, capture.count - 1)] if viewpoint.only_this_snapshot else None
+            )
 
     def _press(self) -> None:
         if self._runner.busy and not self._runner.stopping:
@@ -184,7 +207,8 @@ class StartPanel(QWidget):
         self.button.setText("Stop" if running else "Reconstruct")
         if self.button.property("role") != (role := "large" if running else "primary"):
             restyle(self.button, role=role)
-        self.button.setEnabled(running or (capture is not None and not loader.busy))
+        self.button.setEnabled(running or loader.runnable or (capture is not None and loader.busy))
+        self.scope.set_value("one" if self._viewpoint.only_this_snapshot else "all")
         self.scope.setVisible(capture is not None and capture.count > 1)
         crop = capture and capture.setup.crop
         self._region_row.setVisible(crop is not None)
@@ -193,7 +217,7 @@ class StartPanel(QWidget):
         help = "Stop, and keep the picture as it is (Esc)." if running else "Start (Ctrl+R)."
         if loader.busy:
             text = "Reading the files…"
-        elif capture is None:
+        elif capture is None or not loader.runnable:
             text = (
                 "First deal with the message above"
                 if loader.failure

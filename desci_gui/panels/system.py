@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
-from typing import cast, get_args
+from typing import Any, cast, get_args
 
 from PySide6.QtWidgets import QLabel, QWidget
 
@@ -119,31 +120,37 @@ class SystemPanel(QWidget):
         self._parse("step", text, parse_numbers, apply)
 
     def _set_wavelengths(self, text: str) -> None:
-        self._parse(
-            "wavelengths", text, parse_wavelengths, lambda nm: self._loader.change(wavelengths=nm or None)
-        )
+        self._parse("wavelengths", text, parse_wavelengths, self._use_wavelengths)
+
+    def _use_wavelengths(self, wavelengths: Sequence[float]) -> None:
+        self._loader.change(wavelengths=wavelengths or None)
 
     def _browse_wavelengths(self) -> None:
         if path := questions.choose_file(self, "Wavelengths", self._preferences.folder()):
-            self._set_wavelengths(str(path))
+            read = partial(parse_wavelengths, str(path))
+            self._reader.submit(read, self._use_wavelengths, partial(self._refuse, "wavelengths"))
 
     def _parse(
-        self, field: str, text: str, parse: Callable[[str], object], apply: Callable[[Sequence[float]], None]
+        self, field: str, text: str, parse: Callable[[str], Any], apply: Callable[[Sequence[float]], None]
     ) -> None:
-        """In the background, as the text may name a file."""
+        """At once, so that a command which entered the text finds the change under way."""
+        try:
+            numbers = parse(text) if text else ()
+        except InputError as error:
+            self._refuse(field, error)
+        else:
+            apply(numbers)
 
-        def refuse(error: Exception) -> None:
-            if isinstance(error, InputError):
-                error.field = field
-            self._loader.refuse(error)
-
-        self._reader.submit(lambda: parse(text) if text else (), apply, refuse)
+    def _refuse(self, field: str, error: Exception) -> None:
+        if isinstance(error, InputError):
+            error.field = field
+        self._loader.refuse(error)
 
     def _refresh(self) -> None:
         loader, capture = self._loader, self._session.capture
         if loader.busy:
             return
-        settled = capture is not None and loader.attempt == capture.setup
+        settled = loader.settled
         setup = capture.resolved if capture and settled else loader.attempt
         system = setup.system or (
             "cassi" if loader.failure and loader.failure.field in GEOMETRY - {"system"} else None

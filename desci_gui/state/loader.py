@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from PySide6.QtCore import QObject, Signal
 from desci_core.arrays import Floats
 from desci_core.cameras.model import SHEAR_FIELDS
 from desci_core.capture import Capture, Setup, assign_files, open_capture, read_cube
+from desci_core.capture.setup import SOURCE_FIELDS
 from desci_core.errors import InputError
+from desci_gui.state.runs import FileStamps
 from desci_gui.state.session import Session
 from desci_gui.tasks import Latest
 
@@ -49,7 +52,15 @@ class Failure:
         return self.field in _BENCH or isinstance(self.error, SnapshotWanted)
 
 
-def _open(make: Callable[[], Setup]) -> Capture | Failure:
+def _stamps(capture: Capture) -> FileStamps:
+    stamps = {}
+    for path in capture.files:
+        with suppress(OSError):
+            stamps[path] = ((status := path.stat()).st_size, status.st_mtime_ns)
+    return stamps
+
+
+def _open(make: Callable[[], Setup]) -> tuple[Capture, FileStamps] | Failure:
     setup = None
     try:
         setup = make()
@@ -60,7 +71,7 @@ def _open(make: Callable[[], Setup]) -> Capture | Failure:
         _ = capture.fit, capture.warnings, capture.bad_pixels(0).summary, capture.masks_text
     except InputError as error:
         return Failure(error, setup, _first_picture(setup) if error.field in _BENCH else None)
-    return capture
+    return capture, _stamps(capture)
 
 
 def _first_picture(setup: Setup | None) -> Floats | None:
@@ -74,6 +85,7 @@ class Loader(QObject):
     changed = Signal()
     """Loading began, ended or failed."""
     ready_to_run = Signal()
+    refused = Signal()
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -82,6 +94,8 @@ class Loader(QObject):
         self._asked: Setup | None = None
         self.busy = False
         self.failure: Failure | None = None
+        self._waiting: list[Callable[[], object]] = []
+        session.capture_wanted.connect(lambda setup: self.open(setup, keep_shown=True))
 
     @property
     def setup(self) -> Setup:
@@ -96,6 +110,24 @@ class Loader(QObject):
         mendable = self.failure is not None and (capture is None or self.failure.carries_on)
         return self._asked or (tried if mendable else None) or (capture.setup if capture else Setup())
 
+    @property
+    def settled(self) -> bool:
+        """Whether the controls show the capture that is open."""
+        return self._session.capture is not None and self.attempt == self._session.capture.setup
+
+    @property
+    def runnable(self) -> bool:
+        """A file that did not open leaves what is loaded ready to solve. A refused value does not."""
+        bad_file = self.failure is not None and self.failure.field in SOURCE_FIELDS
+        return self._session.capture is not None and (self.settled or bad_file)
+
+    def when_ready(self, action: Callable[[], object]) -> None:
+        """Act now, or as soon as the change under way is loaded. If that fails, nothing happens."""
+        if not self.busy:
+            action()
+        elif action not in self._waiting:
+            self._waiting.append(action)
+
     def change(self, **changes: Any) -> None:
         try:
             self.open((self.attempt if changes.keys() <= _BENCH else self.setup).changed(**changes))
@@ -106,14 +138,22 @@ class Loader(QObject):
         """Show an error beside its field."""
         tried = self.failure.setup if self.failure else None
         self.failure = Failure(error, tried)
+        self.refused.emit()
         self.changed.emit()
 
     def dismiss(self) -> None:
         self.failure = None
         self.changed.emit()
 
-    def open(self, setup: Setup, *, run: bool = False, then: Callable[[], object] | None = None) -> None:
-        self._submit(lambda: setup, setup, run, then)
+    def open(
+        self,
+        setup: Setup,
+        *,
+        run: bool = False,
+        then: Callable[[], object] | None = None,
+        keep_shown: bool = False,
+    ) -> None:
+        self._submit(lambda: setup, setup, run, then, keep_shown)
 
     def open_files(self, paths: Sequence[Path], *, run: bool, then: Callable[[], object]) -> None:
         bench = self.attempt
@@ -129,23 +169,30 @@ class Loader(QObject):
 
     def reset(self) -> None:
         self._jobs.discard()
-        self.busy, self._asked, self.failure = False, None, None
+        self.busy, self._asked, self.failure, self._waiting = False, None, None, []
         self.changed.emit()
 
     def _submit(
-        self, make: Callable[[], Setup], asked: Setup | None, run: bool, then: Callable[[], object] | None
+        self,
+        make: Callable[[], Setup],
+        asked: Setup | None,
+        run: bool,
+        then: Callable[[], object] | None,
+        keep_shown: bool = False,
     ) -> None:
-        def opened(outcome: Capture | Failure) -> None:
-            self.busy, self._asked = False, None
+        def opened(outcome: tuple[Capture, FileStamps] | Failure) -> None:
+            self.busy, self._asked, waiting, self._waiting = False, None, self._waiting, []
             self.failure = outcome if isinstance(outcome, Failure) else None
             if not isinstance(outcome, Failure):
-                self._session.set_capture(outcome)
+                self._session.set_capture(*outcome, keep_shown=keep_shown)
             self.changed.emit()
             if self.failure is None:
                 if then is not None:
                     then()
                 if run:
                     self.ready_to_run.emit()
+                for action in waiting:
+                    self.when_ready(action)
 
         self._jobs.discard()
         if asked is not None and asked.snapshot is None:

@@ -10,6 +10,7 @@ import weakref
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, Literal
 
 import numpy as np
@@ -17,7 +18,7 @@ import numpy as np
 from desci_core.analysis.colour import colour_mix
 from desci_core.analysis.display import auto_levels
 from desci_core.analysis.flicker import evened, evened_levels, sample_places, widest
-from desci_core.analysis.probes import moved_inside
+from desci_core.analysis.probes import lies_inside
 from desci_core.arrays import Floats, Region
 from desci_core.axis import Axis
 from desci_core.capture import Capture
@@ -31,6 +32,7 @@ Key = tuple[Any, ...]
 _KEPT_STACKS = 10
 _KEPT_BYTES = 300 * 2**20
 _KEPT_LEVELS = 64
+_QUICKLY_READ_BYTES = 128 * 2**20
 
 
 class _Recent:
@@ -76,6 +78,11 @@ class Reel:
     """Differs whenever the stack does. It starts with a weak reference to the stack's owner."""
     origin: tuple[int, int] = (0, 0)
     """The scene's row and column at its first pixel."""
+    spread: tuple[int, int] = (0, 0)
+    """Of a sensor behind a prism or a sweep: the rows and columns over which one point's light is spread."""
+    pixel_size: float | None = None
+    relative: bool = False
+    """It is divided by a white reference."""
     mixable: bool = True
     """Whether its bands, if it has any, make a colour picture."""
     known_levels: Levels | None = None
@@ -96,6 +103,23 @@ class Reel:
     def wavelengths(self) -> Sequence[float] | None:
         return self.axis.wavelengths
 
+    @property
+    def quantity(self) -> str:
+        return ("Reflectance" if self.axis.spectral else "Share of white") if self.relative else "Intensity"
+
+    def around(self, index: int) -> range:
+        """The snapshots without a gap that are nearest to `index`, as many as are quickly read."""
+        nearest, present = min(self.indices, key=lambda each: abs(each - index)), set(self.indices)
+        reach = 0 if self.axis.spectral else _QUICKLY_READ_BYTES // self.stack(nearest).nbytes // 2
+        first, last = (
+            max(
+                takewhile(present.__contains__, range(nearest, nearest + step * (reach + 1), step)),
+                key=step.__mul__,
+            )
+            for step in (-1, 1)
+        )
+        return range(first, last + 1)
+
     def stack(self, index: int) -> Floats:
         return _stacks.get(self.key(index), lambda: self.read(index))
 
@@ -113,10 +137,10 @@ class Reel:
 
         return _stacks.get((*self.key(index), "even"), make) if self.even else None
 
-    def colours(self, index: int) -> Floats:
+    def colours(self, index: int, composite: Sequence[int] | None) -> Floats:
         """A colour or spectral stack as RGB."""
         stack = self.stack(index)
-        return colour_mix(self.depth, self.wavelengths).apply(stack) if self.spectral else stack
+        return colour_mix(self.depth, self.wavelengths, composite).apply(stack) if self.spectral else stack
 
     def levels(self) -> Levels:
         """One contrast for the whole timeline, from a few snapshots along it."""
@@ -143,13 +167,22 @@ class Reel:
     def in_scene(self, region: Region) -> Region:
         return replace(region, top=region.top + self.origin[0], left=region.left + self.origin[1])
 
+    def lit_by(self, region: Region) -> Region:
+        """Its pixels on which light from a region of the scene falls."""
+        local, (rows, columns) = self.local(region), self.spread
+        return Region(
+            local.top - rows // 2, local.left - columns // 2, local.height + rows, local.width + columns
+        )
+
+    def lighting(self, region: Region) -> Region:
+        """All of the scene from which light, in any band, falls on a region of its pixels."""
+        scene, (rows, columns) = self.in_scene(region), self.spread
+        top, left = scene.top - (rows - rows // 2), scene.left - (columns - columns // 2)
+        return Region(top, left, scene.height + rows, scene.width + columns)
+
     def stamp(self, index: int, frame: int) -> str:
         """A frame's wavelength or time, where that is known."""
         return self.axis.stamp(index * self.depth + frame)
-
-
-def lies_inside(region: Region, shape: tuple[int, ...]) -> bool:
-    return moved_inside(region, *shape[:2]) == region
 
 
 def _origin(crop: Region | None) -> tuple[int, int]:
@@ -178,6 +211,8 @@ def run_reel(run: Run) -> Reel | None:
         key=lambda index: (weakref.ref(owners[index]), "cube", axis.backwards(index)),
         known_levels=result.levels if result else None,
         origin=_origin(run.setup.crop if run.setup else None),
+        pixel_size=labels.pixel_size if (labels := result or run.setup) else None,
+        relative=result.relative if result else bool(run.setup and run.setup.white),
     )
 
 
@@ -198,14 +233,16 @@ def truth_reel(capture: Capture) -> Reel | None:
         key=lambda index: (weakref.ref(capture), "truth", index),
         origin=_origin(capture.setup.crop),
         mosaic=capture.truth_mosaic and capture.resolved.bayer,
+        pixel_size=capture.resolved.pixel_size,
     )
     return reel if indices else None
 
 
-def _sensor_origin(capture: Capture) -> tuple[int, int]:
+def on_sensor(reel: Reel, capture: Capture) -> Reel:
     """Under a prism, the sensor is matched to the scene at the middle band."""
     sensor, scene = capture.optics.snapshot_shape[-2:], capture.optics.cube_shape[1:3]
-    return -((sensor[0] - scene[0]) // 2), -((sensor[1] - scene[1]) // 2)
+    rows, columns = sensor[0] - scene[0], sensor[1] - scene[1]
+    return replace(reel, origin=(-(rows // 2), -(columns // 2)), spread=(rows, columns))
 
 
 def _as_stack(snapshot: Floats) -> Floats:
@@ -214,15 +251,15 @@ def _as_stack(snapshot: Floats) -> Floats:
 
 def snapshot_reel(capture: Capture, *, raw: bool = False) -> Reel:
     shape = capture.optics.snapshot_shape
-    return Reel(
+    reel = Reel(
         name="Snapshot, as recorded" if raw else "Snapshot",
         kind="snapshot",
         indices=range(capture.count),
         axis=Axis(shape[0] if len(shape) == 3 else 1),
         read=lambda index: _as_stack(capture.raw(index) if raw else capture.snapshot(index)),
         key=lambda index: (weakref.ref(capture), "snapshot", raw, index),
-        origin=_sensor_origin(capture),
     )
+    return on_sensor(reel, capture)
 
 
 def solved_snapshot_reel(run: Run) -> Reel | None:
@@ -257,7 +294,7 @@ def mask_reel(capture: Capture) -> Reel:
     def read(_: int) -> Floats:
         return np.stack([_as_stack(optics.band_response(band))[0] for band in range(capture.frames)])
 
-    return Reel(
+    reel = Reel(
         name="Mask",
         kind="masks",
         indices=[0],
@@ -265,5 +302,5 @@ def mask_reel(capture: Capture) -> Reel:
         mixable=False,
         read=read,
         key=lambda _: (weakref.ref(optics), "masks"),
-        origin=_sensor_origin(capture),
     )
+    return on_sensor(reel, capture)

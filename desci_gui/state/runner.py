@@ -13,7 +13,7 @@ from desci_core.capture import Capture
 from desci_core.errors import InputError
 from desci_core.pipeline import Reconstruction
 from desci_core.solver.settings import Settings
-from desci_gui.state.runs import Preview, Run
+from desci_gui.state.runs import FileStamps, Preview, Run
 from desci_gui.state.session import Session
 from desci_gui.tasks import Task, explain, give_way, start_task
 
@@ -56,10 +56,10 @@ class Runner(QObject):
         super().__init__(session)
         self._session = session
         self._task: Task | None = None
-        self._wanted: tuple[Capture, Settings, Sequence[int] | None] | None = None
+        self._wanted: tuple[Capture, FileStamps, Settings, Sequence[int] | None] | None = None
         self._afterwards: Callable[[], object] | None = None
         self.run: Run | None = None
-        session.capture_changed.connect(self._stop_if_replaced)
+        session.capture_replaced.connect(self._stop_if_replaced)
 
     @property
     def busy(self) -> bool:
@@ -80,7 +80,7 @@ class Runner(QObject):
         """Begins once the kernels are compiled and a stopped run has wound up."""
         capture = self._session.capture
         if capture is not None and (not self.busy or self.stopping):
-            self._wanted = (capture, self._session.settings, snapshots)
+            self._wanted = (capture, self._session.stamps, self._session.settings, snapshots)
             self._begin()
             self.changed.emit()
 
@@ -111,9 +111,8 @@ class Runner(QObject):
     def _begin(self) -> None:
         if self._wanted is None or self._task is not None:
             return
-        (capture, settings, snapshots), self._wanted = self._wanted, None
-        name = settings.title + (", region" if capture.setup.crop else "")
-        self.run = Run(self._session.numbered(name), settings, capture.resolved)
+        (capture, stamps, settings, snapshots), self._wanted = self._wanted, None
+        self.run = Run(self._session.numbered(settings.title), settings, capture.resolved, stamps=stamps)
         self.run.may_flicker = capture.grey_masks and not (capture.has_truth(0) or capture.white_reference)
         kept: list[Reconstruction] = []
         self._task = start_task(

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from desci_core.analysis.look import Look
 from desci_core.arrays import Floats
 from desci_core.axis import Axis
-from desci_core.capture import Setup
+from desci_core.capture import Setup, Source
 from desci_core.pipeline import Part, Reconstruction, Update
 from desci_core.solver.settings import Settings
+
+FileStamps = dict[Path, tuple[int, int]]
+"""Each file's size and time of change."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,26 @@ class Run:
     saved: bool = False
     may_flicker: bool = False
     """As its result will say, for the previews before it."""
+    note: str = ""
+    stamps: FileStamps = field(default_factory=dict)
+
+    @property
+    def number(self) -> str:
+        """That with which its name begins, if any."""
+        first, gap, _ = self.name.partition("  ")
+        return first if gap and first.isdecimal() else ""
+
+    @property
+    def label(self) -> str:
+        return self.name.removeprefix(f"{self.number}  ")
+
+    def named(self, label: str) -> str:
+        """Its name with another label. An empty one changes nothing."""
+        return f"{self.number}  {label or self.label}".strip()
+
+    @property
+    def subject(self) -> Subject:
+        return (self.setup and self.setup.snapshot) or self
 
     @property
     def axis(self) -> Axis | None:
@@ -53,3 +77,7 @@ class Run:
     def shows(self, setup: Setup | None) -> bool:
         """Whether it was made from the snapshots of `setup`."""
         return self.setup is not None and setup is not None and self.setup.snapshot == setup.snapshot
+
+
+Subject = Source | Run
+"""What probes, measurements and a look belong to: a snapshot with all its runs, or a cube that has none."""

@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args
 
 from PySide6.QtCore import QObject, Signal
 
+from desci_core.analysis.measurements import Survey
 from desci_gui.state import reels
 from desci_gui.state.reels import Kind, Levels, Reel
 from desci_gui.state.runs import Run
@@ -18,10 +19,12 @@ Side = Run | Literal["truth", "snapshot"]
 SensorView = Literal["calibrated", "raw", "dark", "flat"]
 Spectral = Literal["colour", "band"]
 Comparison = Literal["pair", "wipe", "difference"]
+Tool = Literal["probe", "line", "track", "angle"]
 
 _SAVED: dict[str, Sequence[object]] = {
     "tab": get_args(Tab), "index": range(10**9), "frame": range(10**9), "spectral": get_args(Spectral),
     "comparison": get_args(Comparison), "snapshot_beside": (False, True), "mark_bad_pixels": (False, True),
+    "tool": get_args(Tool), "only_this_snapshot": (False, True),
 }  # fmt: skip
 
 
@@ -49,17 +52,23 @@ class Viewpoint(QObject):
         self.sensor: SensorView = "calibrated"
         self.snapshot_beside = True
         self.mark_bad_pixels = True
+        self.tool: Tool | None = None
+        """None: the measuring tools are put away."""
+        self.only_this_snapshot = False
+        """Whether Reconstruct leaves out the rest of a recording."""
         self.waiting: Reel | None = None
         """A snapshot that cannot be solved yet, as it lacks masks or a geometry."""
         self._levels: dict[Kind, Levels | None] = {}
-        self._snapshot: object = None
+        session.subject_changed.connect(self._follow_subject)
         session.capture_changed.connect(self._follow_capture)
+        session.runs_changed.connect(self._keep_tool_usable)
 
     def change(self, **changes: Any) -> None:
         if "sensor" in changes:
             self._levels.pop("snapshot", None)
         for name, value in changes.items():
             setattr(self, name, value)
+        self._keep_tool_usable()
         self.changed.emit()
 
     def move(self, index: int, frame: int) -> None:
@@ -101,6 +110,9 @@ class Viewpoint(QObject):
     def result(self) -> Reel | None:
         return self.reel_of(self._session.shown)
 
+    def survey(self, reel: Reel) -> Survey:
+        return Survey(tuple(self._session.probes), self._session.measurements, reel.origin)
+
     def reel_of(self, side: Side | None) -> Reel | None:
         capture, run = self._session.capture, self._session.shown
         if isinstance(side, Run):
@@ -127,14 +139,21 @@ class Viewpoint(QObject):
         default = next((side for side in likely if side in sides and side != right), None)
         return self.left if self.left in sides else default, right
 
+    def _keep_tool_usable(self) -> None:
+        run = self._session.shown
+        if run is None:
+            self.tool = None
+        elif run.axis is not None and self.tool == ("track" if run.axis.spectral else "angle"):
+            self.tool = "probe"
+
+    def _follow_subject(self) -> None:
+        result = self._session.shown and self._session.shown.result
+        self.index, self.frame = result.parts[0].index if result else 0, 0
+        self.left = self.right = None
+        self._levels = {}
+        self.tab = "result" if self.tab in ("compare", "montage") else self.tab
+
     def _follow_capture(self) -> None:
-        capture = self._session.capture
-        snapshot = capture and capture.resolved.snapshot
-        if snapshot != self._snapshot:
-            self.index = self.frame = 0
-            self.left = self.right = None
-            self._levels = {}
-            self.tab = "result" if self.tab in ("compare", "montage") else self.tab
-        self._snapshot, self.waiting = snapshot, None
+        capture, self.waiting = self._session.capture, None
         if self.sensor in ("dark", "flat") and getattr(capture and capture.sensor, self.sensor, None) is None:
             self.sensor = "calibrated"

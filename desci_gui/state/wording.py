@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+# These two have controls of their own, above the Advanced section.
+BASIC_SETTINGS = ("method", "preset")
 CHOICE_NAMES = {
     "gap": "GAP",
     "accelerated-gap": "Accelerated GAP",
@@ -34,3 +38,9 @@ def memory(size: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def shown_value(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ", ".join(map(shown_value, value))
+    return value if isinstance(value, str) else f"{value:.8g}"

@@ -10,9 +10,12 @@ import numpy as np
 
 from desci_core.analysis.colour import colour_mix
 from desci_core.analysis.display import Look, Picture, render, render_spectral
+from desci_core.analysis.measurements import Survey
 from desci_core.analysis.montage import Grid, montage
+from desci_core.analysis.spectra import angle_colours
 from desci_core.arrays import Floats, Region
 from desci_core.capture import Capture
+from desci_core.errors import InputError
 from desci_core.optics.bayer import mosaic_of, shifted_pattern
 from desci_gui.state.reels import Kind, Levels, Reel
 from desci_gui.state.viewpoint import Spectral
@@ -41,6 +44,8 @@ class Request:
     note: str = ""
     marks_from: Capture | None = None
     aspect: float = 1.6
+    angles: Survey | None = None
+    """Show the spectral angles to its target, beside the picture."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +59,8 @@ class Pane:
     tags: Sequence[tuple[Region, str]] = ()
     in_colour: bool = False
     """It has colours of its own, rather than a colour map's."""
+    key: tuple[Picture, str, str] | None = None
+    """For a map of angles: its colours, and the texts for their ends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +77,8 @@ def draw(request: Request) -> Drawing:
     levels = _levels(request, main)
     if request.layout == "montage":
         return _montage(request, levels)
+    if request.angles is not None and main.spectral:
+        return _angles(request, request.angles, levels)
     if other is None or request.index not in other.indices:
         return Drawing(request, _pane(request, main, levels), None, levels)
     other_levels = levels if other.kind == main.kind else _levels(request, other)
@@ -93,7 +102,7 @@ def _levels(request: Request, reel: Reel) -> Levels:
 
 def _upright(look: Look, levels: Levels) -> Look:
     """The view turns the picture itself, so that pixels stay square at any angle."""
-    return replace(look, levels=levels, rotation=0, flip_horizontal=False, flip_vertical=False)
+    return replace(look.upright(), levels=levels)
 
 
 def _cut(reel: Reel, stack: Floats, region: Region | None) -> tuple[Floats, Reel]:
@@ -118,7 +127,7 @@ def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = 
     details = [reel.name, request.note if reel.read is request.main.read else ""]
     if mixed := reel.spectral and request.spectral == "colour":
         picture = render_spectral(stack, reel.wavelengths, look)
-        details.append(colour_mix(len(stack), reel.wavelengths).label)
+        details.append(colour_mix(len(stack), reel.wavelengths, look.composite).label)
     else:
         picture = render(shown[frame], look)
         details.append("" if reel.without_flicker(request.index) is None else "flicker evened out")
@@ -133,6 +142,25 @@ def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = 
         marks,
         in_colour=mixed or stack.ndim == 4,
     )
+
+
+def _angles(request: Request, survey: Survey, levels: Levels) -> Drawing:
+    reel, stack = request.main, request.main.stack(request.index)
+    survey, largest = survey.inside(stack.shape[1:], ()), survey.measurements.largest_angle
+    try:
+        if survey.target is None:
+            raise InputError("There is no probe here to compare with.", "Click the picture.")
+        angles = survey.angles(stack, reel.wavelengths)
+    except InputError as error:
+        return Drawing(request, _pane(replace(request, note=str(error)), reel, levels), None, levels)
+    key = (
+        angle_colours(np.linspace(0, largest, 64, dtype=np.float32)[None], largest)[0],
+        "0°",
+        f"{largest:g}°",
+    )
+    caption = f"Spectral angle to {survey.target_name}  ·  black is too dark"
+    pane = Pane(angle_colours(angles, largest), caption, reel, angles, in_colour=True, key=key)
+    return Drawing(request, pane, _pane(request, reel, levels), levels)
 
 
 def _difference(request: Request, other: Reel, region: Region, gain: float) -> Pane:

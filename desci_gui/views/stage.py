@@ -11,17 +11,20 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QWidget
 
 from desci_core.analysis.display import Orientation
-from desci_core.analysis.probes import Probe
+from desci_core.analysis.montage import with_scale_bar
+from desci_core.analysis.probes import Probe, lies_inside
 from desci_core.arrays import Region
 from desci_gui.state import reels
-from desci_gui.state.reels import Reel, lies_inside
+from desci_gui.state.measurer import Measurer
+from desci_gui.state.reels import Reel
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest, explain
 from desci_gui.views.pictures import Drawing, Layout, Pane, Request, band_in_view, draw
+from desci_gui.views.sketching import Sketching
 from desci_gui.views.timeline import Timeline
 from desci_gui.views.toolbar import Toolbar
-from desci_gui.widgets.controls import column, row
+from desci_gui.widgets.controls import Notice, column, row
 from desci_gui.widgets.image_view import ImageView, pixmap_of
 from desci_gui.widgets.probe_markers import ProbeLayer
 from desci_gui.widgets.wipe import Wipe
@@ -34,7 +37,7 @@ class Stage(QWidget):
     """The position and value under the mouse."""
     region_chosen = Signal(object)
 
-    def __init__(self, session: Session, viewpoint: Viewpoint) -> None:
+    def __init__(self, session: Session, viewpoint: Viewpoint, measurer: Measurer) -> None:
         super().__init__()
         self._session, self._viewpoint = session, viewpoint
         self._painter = Latest(self)
@@ -48,9 +51,12 @@ class Stage(QWidget):
         self.wipe = Wipe(self.main)
         self.timeline = Timeline(viewpoint)
         self.layers = {view: ProbeLayer(view) for view in (self.side, self.main)}
+        self.sketching = Sketching(self.main, session, viewpoint, measurer)
+        self.sketching.sketch.touched.connect(lambda: self.timeline.set_playing(False))
+        self.outdated = Notice(across=True)
         self._views = row(self.side, self.main, spacing=1)
-        box = column(self.toolbar, self._views, self.timeline, spacing=0)
-        box.setStretch(1, 1)
+        box = column(self.toolbar, self.outdated, self._views, self.timeline, spacing=0)
+        box.setStretch(2, 1)
         self.setLayout(box)
         for view, layer in self.layers.items():
             view.clicked.connect(partial(self._clicked, view))
@@ -62,6 +68,8 @@ class Stage(QWidget):
             signal.connect(self.refresh)
         viewpoint.moved.connect(self._redraw)
         session.probes_changed.connect(self._place_probes)
+        for signal in (session.probes_changed, session.measurements_changed):
+            signal.connect(lambda: self.refresh() if viewpoint.tool == "angle" else None)
 
     @property
     def busy(self) -> bool:
@@ -81,6 +89,8 @@ class Stage(QWidget):
             turned = (
                 picture if drawing.grid else Orientation(drawing.request.look, picture.shape).apply(picture)
             )
+            if (size := self._bar_scale(drawing.main)) is not None:
+                turned = with_scale_bar(turned, size)
             QGuiApplication.clipboard().setPixmap(pixmap_of(turned))
 
     def toggle_selecting(self) -> None:
@@ -107,12 +117,20 @@ class Stage(QWidget):
             snapshots = capture.count
         self.timeline.lay_out(main, snapshots, whole_stacks=layout == "montage")
         marked = viewpoint.on_capture and viewpoint.mark_bad_pixels and viewpoint.tab == "snapshot"
+        mapped = viewpoint.tool == "angle" and layout == "beside"
         self._request = Request(
-            layout=layout, main=main, other=other, index=0, frame=0, look=self._session.look,
-            levels=viewpoint.levels, spectral=viewpoint.spectral,
+            layout="pair" if mapped else layout,
+            main=main,
+            other=None if mapped else other,
+            index=0,
+            frame=0,
+            look=self._session.look,
+            levels=viewpoint.levels,
+            spectral=viewpoint.spectral,
             marks_from=capture if marked and viewpoint.sensor in ("calibrated", "raw") else None,
             aspect=self.width() / max(1, self.main.height()),
-        )  # fmt: skip
+            angles=viewpoint.survey(main) if mapped else None,
+        )
         self._redraw()
 
     def _subject(self) -> tuple[Layout, Reel | None, Reel | None]:
@@ -122,7 +140,8 @@ class Stage(QWidget):
         if viewpoint.tab == "snapshot" and capture:
             if viewpoint.sensor in ("dark", "flat"):
                 name = "Dark frame" if viewpoint.sensor == "dark" else "Flat field"
-                return "single", reels.picture_reel(name, getattr(capture.sensor, viewpoint.sensor)), None
+                reel = reels.picture_reel(name, getattr(capture.sensor, viewpoint.sensor))
+                return "single", reels.on_sensor(reel, capture), None
             return "single", reels.snapshot_reel(capture, raw=viewpoint.sensor == "raw"), None
         if viewpoint.tab == "compare":
             left, right = map(viewpoint.reel_of, viewpoint.compared())
@@ -134,7 +153,8 @@ class Stage(QWidget):
             return "single", self._sensor, None
         if viewpoint.tab == "montage":
             return "montage", result, None
-        return "beside", result, self._sensor if viewpoint.snapshot_beside else None
+        beside = viewpoint.snapshot_beside and viewpoint.tool not in ("line", "track")
+        return "beside", result, self._sensor if beside else None
 
     def _redraw(self) -> None:
         request, viewpoint = self._request, self._viewpoint
@@ -159,6 +179,7 @@ class Stage(QWidget):
         self.main.set_picture(None)
         self.main.set_caption("")
         self.main.set_tags(())
+        self.sketching.lay_over(None, 0)
         self.drawn.emit(None)
 
     def _fail(self, error: Exception) -> None:
@@ -190,17 +211,25 @@ class Stage(QWidget):
             view.set_orientation(*turned)
             view.set_picture(pane.picture)
             view.set_marks(pane.marks)
-            view.set_caption(pane.caption)
+            spread = "  ·  dashed: where the region's light falls" if crop and any(pane.reel.spread) else ""
+            view.set_caption(pane.caption + spread)
+            view.set_pixel_size(self._bar_scale(pane))
+            view.set_key(pane.key)
             view.set_tags(pane.tags)
             view.set_overview(layout == "montage")
             if not view.selecting:
-                outline = crop and pane.reel.local(crop)
+                outline = crop and pane.reel.lit_by(crop)
                 view.set_outline(None if outline == Region(0, 0, *pane.picture.shape[:2]) else outline)
         self.wipe.show(main.picture if wiped else None)
         self._place_probes()
+        frame = min(drawing.request.frame, main.reel.depth - 1)
+        self.sketching.lay_over(self._probed(self.main), drawing.request.index * main.reel.depth + frame)
         if self._pointer is not None:
             self._hovered(*self._pointer)
         self.drawn.emit(drawing)
+
+    def _bar_scale(self, pane: Pane) -> float | None:
+        return pane.reel.pixel_size if self._session.look.scale_bar and pane.values is not None else None
 
     def _probed(self, view: ImageView) -> Pane | None:
         pane = self._panes.get(view)
@@ -222,8 +251,15 @@ class Stage(QWidget):
         grid = self.drawing and self.drawing.grid
         if grid and (frame := grid.index_at(row, column)) is not None:
             self._viewpoint.change(tab="result", frame=frame, spectral="band")
-        elif (pane := self._probed(view)) and not view.selecting:
+        elif (pane := self._probed(view)) is None or view.selecting:
+            return
+        elif self._viewpoint.tool == "track" and self._viewpoint.tab == "result":
+            self.timeline.set_playing(False)
+            self.sketching.start_track(row, column)
+        else:
             self._session.add_probe(pane.reel.in_scene(Region(row, column, 1, 1)))
+            if self._viewpoint.tool == "angle":
+                self._session.change_measurements(angle_to=self._session.probes[-1].number)
 
     def _probe_moved(self, view: ImageView, probe: Probe) -> None:
         if pane := self._probed(view):
@@ -232,7 +268,7 @@ class Stage(QWidget):
     def _selected(self, view: ImageView, region: Region) -> None:
         capture = self._session.capture
         if capture is not None:
-            wanted = self._panes[view].reel.in_scene(region)
+            wanted = self._panes[view].reel.lighting(region)
             rows, columns = capture.optics.cube_shape[1:3]
             top, left = min(max(0, wanted.top), rows - 1), min(max(0, wanted.left), columns - 1)
             bottom, right = min(rows, wanted.rows.stop), min(columns, wanted.columns.stop)
@@ -257,6 +293,8 @@ class Stage(QWidget):
         top, left = pane.reel.origin if pane.reel.kind == "scene" else (0, 0)
         numbers = "  ".join(f"{number:.5g}" for number in np.atleast_1d(values[pixel]))
         name = "RGB" if values.ndim == 3 else "value"
-        if drawing and pane.reel.spectral:
+        if pane.key is not None:
+            name, numbers = "angle", "unknown" if np.isnan(values[pixel]) else f"{values[pixel]:.2f}°"
+        elif drawing and pane.reel.spectral:
             numbers += f" at {band_in_view(drawing.request, pane.reel)}"
         self.pointed.emit(f"x {pixel[1] + left}    y {pixel[0] + top}    {name} {numbers}")

@@ -24,6 +24,7 @@ from desci_gui.widgets.controls import (
     tip,
 )
 from desci_gui.widgets.fields import Choice
+from desci_gui.widgets.wrapping import WrappingRow
 
 TABS: tuple[Tab, ...] = get_args(Tab)
 _TAB_HELP = {
@@ -61,8 +62,12 @@ class Toolbar(QWidget):
         )
         self.region.setCheckable(True)
         fitter = IconButton("fit-to-screen-outline", "Fit the picture to the view (F)", fit)
-        top = row(self.tabs, STRETCH, self.spectral, self.region, fitter)
-        top.setContentsMargins(4, 0, 8, 0)
+        self.measure = button(
+            "Measure", self.toggle_measuring, help="Lengths, lines, speeds and spectra (M)."
+        )
+        self.measure.setCheckable(True)
+        tools = boxed(row(self.spectral, self.region, self.measure, fitter, margin=2))
+        top = boxed(WrappingRow(self.tabs, STRETCH, tools, margins=(4, 0, 6, 0)))
         self._compare_bar, self._sensor_bar = self._build_compare_bar(), self._build_sensor_bar()
         self.setLayout(column(top, self._compare_bar, self._sensor_bar, spacing=0))
         session.runs_changed.connect(self.refresh)
@@ -70,6 +75,8 @@ class Toolbar(QWidget):
 
     def _build_compare_bar(self) -> QWidget:
         self.left, self.right = Choice(), Choice()
+        for choice in (self.left, self.right):
+            choice.setMinimumContentsLength(15)
         self.left.edited.connect(lambda side: self._viewpoint.change(left=side))
         self.right.edited.connect(lambda side: self._viewpoint.change(right=side))
         self.comparison = Segments(
@@ -80,7 +87,7 @@ class Toolbar(QWidget):
             }
         )
         self.comparison.chosen.connect(lambda mode: self._viewpoint.change(comparison=mode))
-        return boxed(row(self.left, label("and", "muted"), self.right, self.comparison, spacing=8, margin=6))
+        return boxed(WrappingRow(self.left, label("and", "muted"), self.right, self.comparison))
 
     def _build_sensor_bar(self) -> QWidget:
         self.sensor = Segments(
@@ -102,7 +109,14 @@ class Toolbar(QWidget):
             for name, colour in BAD_PIXEL_COLOURS.items()
         )
         key.setText("&nbsp; ".join(swatches))
-        return boxed(row(self.sensor, STRETCH, self.mark, key, margin=6))
+        return boxed(WrappingRow(self.sensor, STRETCH, boxed(row(self.mark, key))))
+
+    def toggle_measuring(self) -> None:
+        viewpoint, drawn = self._viewpoint, self._session.measurements
+        if viewpoint.tool is not None:
+            viewpoint.change(tool=None)
+        elif self._session.shown is not None:
+            viewpoint.change(tool="track" if drawn.tracks else "line", tab="result")
 
     def choose(self, tab: Tab) -> None:
         if self.tabs.isTabEnabled(TABS.index(tab)):
@@ -131,6 +145,8 @@ class Toolbar(QWidget):
         )
         self.spectral.set_value(viewpoint.spectral)
         self.region.setVisible(on_capture and viewpoint.tab != "montage")
+        self.measure.setVisible(run is not None)
+        self.measure.setChecked(viewpoint.tool is not None)
         self._compare_bar.setVisible(viewpoint.tab == "compare")
         self._sensor_bar.setVisible(viewpoint.tab == "snapshot")
         for choice, side in zip((self.left, self.right), viewpoint.compared(), strict=True):

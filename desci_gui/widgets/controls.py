@@ -181,6 +181,7 @@ class IconButton(QToolButton):
         super().__init__()
         self._icon = icon
         self.setIconSize(QSize(18, 18))
+        self.setMinimumSize(self.sizeHint())
         self.setToolTip(tip(help))
         self.setAccessibleName(help)
         self.setCheckable(checkable)

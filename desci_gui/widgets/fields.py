@@ -30,6 +30,10 @@ class Choice(QComboBox):
         self.set_choices(choices or {})
 
     def set_choices(self, choices: Mapping[Any, str]) -> None:
+        if list(choices.items()) == [
+            (value, self.itemText(place)) for place, value in enumerate(self._values)
+        ]:
+            return
         kept = self.value()
         self.clear()
         self._values = list(choices)
@@ -81,9 +85,8 @@ class Number(QDoubleSpinBox):
         self.valueChanged.connect(lambda: self.edited.emit(self.number()))
         self.lineEdit().textEdited.connect(lambda: unfinished.typed_in(self))
 
-    def enter(self) -> bool:
+    def enter(self) -> None:
         self.interpretText()
-        return True
 
     def number(self) -> Any:
         if self.specialValueText() and self.value() == self.minimum():
@@ -119,7 +122,6 @@ class Text(QLineEdit):
         super().__init__()
         self.setPlaceholderText(placeholder)
         self.setMinimumWidth(56)
-        self._refused = False
         self.editingFinished.connect(self.enter)
         self.textEdited.connect(lambda: unfinished.typed_in(self))
 
@@ -128,13 +130,7 @@ class Text(QLineEdit):
             self.setText(text)
             self.setCursorPosition(0)
 
-    def enter(self) -> bool:
-        self._refused = False
+    def enter(self) -> None:
         if self.isModified():
             self.setModified(False)
             self.edited.emit(self.text().strip())
-        return not self._refused
-
-    def refuse(self) -> None:
-        """For whoever hears `edited`: the command that entered this text is not to go on."""
-        self._refused = True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,18 +13,33 @@ from PySide6.QtCore import QEvent, QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPixmap, QTransform
 from PySide6.QtWidgets import QGraphicsRectItem
 
+from desci_core.analysis.scale import scale_bar
 from desci_core.arrays import Region
 from desci_gui.theme import theme
 from desci_gui.widgets.controls import label
 
 _SMALLEST_REGION = 2
 _INSET = 6
+_LIGHT, _SHADE = QColor("#e3e6ec"), QColor(12, 14, 18, 190)
+_KEY_WIDTH = 130
 
 
 def pixmap_of(picture: NDArray[np.uint8]) -> QPixmap:
     pixels = np.ascontiguousarray(picture)
     rows, columns = pixels.shape[:2]
     return QPixmap.fromImage(QImage(pixels.data, columns, rows, 3 * columns, QImage.Format.Format_RGB888))
+
+
+def draw_tag(painter: QPainter, corner: QPointF, text: str, colour: QColor = _LIGHT) -> None:
+    """`text` on a dark ground, below and to the right of `corner`, but within the view."""
+    width, height = painter.fontMetrics().size(0, text).toTuple()
+    tag = QRectF(corner.x(), corner.y(), width + _INSET, height + 2)
+    if painter.window().contains(corner.toPoint()):
+        tag.moveRight(min(tag.right(), painter.window().right()))
+        tag.moveBottom(min(tag.bottom(), painter.window().bottom()))
+    painter.fillRect(tag, _SHADE)
+    painter.setPen(colour)
+    painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, text)
 
 
 class _Box(pg.ViewBox):
@@ -64,6 +79,10 @@ class ImageView(pg.GraphicsView):
         self._shape = (0, 0)
         self._linked: list[ImageView] = []
         self._tags: Sequence[tuple[Region, str]] = ()
+        self._pixel_size: float | None = None
+        self._key: tuple[QPixmap, str, str] | None = None
+        self.overlays: list[Callable[[QPainter], None]] = [self._draw_tags, self._draw_scale, self._draw_key]
+        """What is drawn over the picture, in the view's own pixels."""
         self.box = _Box(self)
         self.setCentralItem(self.box)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -120,6 +139,18 @@ class ImageView(pg.GraphicsView):
         """A text in the corner of each region, sharp at any zoom."""
         if tags != self._tags:
             self._tags = tags
+            self.viewport().update()
+
+    def set_pixel_size(self, micrometres: float | None) -> None:
+        """With one, a scale bar is drawn."""
+        if micrometres != self._pixel_size:
+            self._pixel_size = micrometres
+            self.viewport().update()
+
+    def set_key(self, key: tuple[NDArray[np.uint8], str, str] | None) -> None:
+        """A row of colours, with the texts for its two ends."""
+        if key or self._key:
+            self._key = key and (pixmap_of(key[0][None]), *key[1:])
             self.viewport().update()
 
     def set_overview(self, overview: bool) -> None:
@@ -187,14 +218,52 @@ class ImageView(pg.GraphicsView):
             self.selected.emit(region)
 
     def drawForeground(self, painter: QPainter, area: QRectF) -> None:
+        for paint in self.overlays if self.image.isVisible() else ():
+            painter.save()
+            paint(painter)
+            painter.restore()
+
+    def _draw_tags(self, painter: QPainter) -> None:
         for region, text in self._tags:
             tile = self.image.mapRectToScene(QRectF(region.left, region.top, region.width, region.height))
             width, height = self.fontMetrics().size(0, text).toTuple()
-            tag = QRectF(tile.left(), tile.top(), width + _INSET, height + 2)
-            if tag.width() < tile.width() and 2 * tag.height() < tile.height():
-                painter.fillRect(tag, QColor(12, 14, 18, 190))
-                painter.setPen(QColor("#e3e6ec"))
-                painter.drawText(tag, Qt.AlignmentFlag.AlignCenter, text)
+            if width + _INSET < tile.width() and 2 * (height + 2) < tile.height():
+                draw_tag(painter, tile.topLeft(), text)
+
+    def _seen(self) -> QRectF:
+        """The part of the picture that is in view, less a margin."""
+        seen = self.image.sceneBoundingRect().intersected(QRectF(self.viewport().rect()))
+        return seen.adjusted(_INSET, _INSET, -_INSET, -_INSET)
+
+    def _draw_scale(self, painter: QPainter) -> None:
+        if self._pixel_size is None or (seen := self._seen()).width() < 60:
+            return
+        zoom = self.magnification / self.devicePixelRatioF()
+        pixels, text = scale_bar(self._pixel_size, seen.width() / zoom)
+        width, height = painter.fontMetrics().size(0, text).toTuple()
+        ground = QRectF(0, 0, max(pixels * zoom, width) + 2 * _INSET, height + 12)
+        ground.moveBottomRight(seen.bottomRight())
+        painter.fillRect(ground, _SHADE)
+        painter.fillRect(
+            QRectF(ground.center().x() - pixels * zoom / 2, ground.bottom() - 8, pixels * zoom, 4), "white"
+        )
+        painter.setPen(_LIGHT)
+        painter.drawText(ground.adjusted(0, 2, 0, 0), Qt.AlignmentFlag.AlignHCenter, text)
+
+    def _draw_key(self, painter: QPainter) -> None:
+        if self._key is None:
+            return
+        (colours, first, last), seen = self._key, self._seen()
+        ground = QRectF(0, 0, min(_KEY_WIDTH, seen.width() / 2), painter.fontMetrics().height() + 16)
+        ground.moveBottomLeft(seen.bottomLeft())
+        painter.fillRect(ground, _SHADE)
+        inner = ground.adjusted(_INSET, 2, -_INSET, -4)
+        painter.drawPixmap(
+            QRectF(inner.left(), inner.bottom() - 8, inner.width(), 8), colours, QRectF(colours.rect())
+        )
+        painter.setPen(_LIGHT)
+        painter.drawText(inner, Qt.AlignmentFlag.AlignLeft, first)
+        painter.drawText(inner, Qt.AlignmentFlag.AlignRight, last)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         super().mouseMoveEvent(event)

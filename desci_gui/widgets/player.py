@@ -48,6 +48,7 @@ class Player(QWidget):
         self.slider.setAccessibleName("Frame")
         self.slider.valueChanged.connect(self._moved)
         self.slider.sliderPressed.connect(lambda: self.set_playing(False))
+        self.slider.setMinimumWidth(40)
         self.position = label()
         self.position.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.rate = Number(1, 120, "fps")

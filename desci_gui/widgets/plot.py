@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from numpy.typing import ArrayLike
-from PySide6.QtCore import QEvent, Qt, Signal
+from numpy.typing import ArrayLike, NDArray
+from PySide6.QtCore import QEvent, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QFont, QMouseEvent
 from PySide6.QtWidgets import QWidget
 
@@ -19,6 +19,7 @@ from desci_gui.theme import Colours, theme
 from desci_gui.widgets.controls import ElidedLabel, column, label, row
 
 _MOST_DOTS = 32
+_SHEET_TICKS = 5
 # Qt draws a hairline many times faster than a wide one, which a long recording's trace needs.
 _MOST_WIDE_POINTS = 250
 
@@ -35,6 +36,17 @@ class Line:
     name: str = ""
     """For the legend of a saved plot."""
     dots: bool = False
+    from_zero: bool = False
+    """The axis includes 0, so that a steady value looks steady."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """A picture between the axes, with y growing downwards. `x` and `y` are the middles of its pixels."""
+
+    picture: NDArray[np.uint8]
+    x: NDArray[np.float64]
+    y: NDArray[np.float64]
 
 
 def _span(values: Sequence[ArrayLike], *, rounded: bool) -> tuple[float, float]:
@@ -56,6 +68,7 @@ class Axes(pg.PlotWidget):
 
     pointed = Signal(object)
     """The x under the mouse, or None once it has left."""
+    pressed = Signal(float, float)
 
     def __init__(self) -> None:
         super().__init__(enableMenu=False)
@@ -68,6 +81,7 @@ class Axes(pg.PlotWidget):
         self.plotItem.disableAutoRange()
         self.plotItem.setMouseEnabled(False, False)
         self.plotItem.layout.setContentsMargins(0, 6, 8, 0)
+        self._sheet: Any = None
         self.cursor_line = pg.InfiniteLine()
         self.cursor_line.hide()
         self.plotItem.addItem(self.cursor_line, ignoreBounds=True)
@@ -119,13 +133,35 @@ class Axes(pg.PlotWidget):
             ys = [
                 np.add(line.y, sign * s) for line, s in zip(lines, spreads, strict=True) for sign in (-1, 1)
             ]
+            ys += [np.zeros(1)] * any(line.from_zero for line in lines)
             ranges = {"xRange": _span(xs, rounded=False), "yRange": _span(ys, rounded=True)}
             if ranges != self._ranges:
                 self._ranges = ranges
                 self.plotItem.setRange(**ranges, padding=0.04)
 
+    def draw_sheet(self, sheet: Sheet) -> None:
+        """Rows are equally high, as wavelengths need not be evenly spaced: the ticks say where each lies."""
+        if self._sheet is None:
+            self._sheet = pg.ImageItem(axisOrder="row-major")
+            self._sheet.setZValue(-1)
+            self.plotItem.addItem(self._sheet)
+            self.plotItem.invertY()
+            self.cursor_line.setAngle(0)
+        step, rows = float(sheet.x[-1] - sheet.x[0]) / max(1, len(sheet.x) - 1) or 1.0, len(sheet.y)
+        area = QRectF(sheet.x[0] - step / 2, -0.5, step * len(sheet.x), rows)
+        self._sheet.setImage(sheet.picture, autoLevels=False, levels=None, rect=area)
+        places = range(0, rows, math.ceil(rows / _SHEET_TICKS))
+        self.plotItem.getAxis("left").setTicks([[(place, f"{sheet.y[place]:.4g}") for place in places]])
+        self.plotItem.setRange(area, padding=0.01)
+
+    def _place(self, event: QMouseEvent) -> Any:
+        return self.plotItem.vb.mapSceneToView(self.mapToScene(event.position().toPoint()))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.pressed.emit(*self._place(event).toTuple())
+
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
-        self.pointed.emit(self.plotItem.vb.mapSceneToView(self.mapToScene(event.position().toPoint())).x())
+        self.pointed.emit(self._place(event).x())
 
     def leaveEvent(self, event: QEvent) -> None:
         self.pointed.emit(None)
@@ -152,6 +188,7 @@ class Plot(QWidget):
         self.x_label = x_label
         self.y_label = title
         self.lines: Sequence[Line] = ()
+        self.sheet: Sheet | None = None
         self.title = ElidedLabel(title, "muted")
         self.value = label()
         self.hint = label(hint, "muted", wrap=True)
@@ -181,11 +218,21 @@ class Plot(QWidget):
         self.hint.setVisible(not lines)
         self.axes.draw(lines, theme.colours, x_end)
 
+    def set_sheet(self, sheet: Sheet | None) -> None:
+        """In place of lines. The cursor then marks a row, by its place from 0."""
+        self.sheet = sheet
+        self.axes.setVisible(sheet is not None)
+        self.hint.setVisible(sheet is None)
+        if sheet is not None:
+            self.axes.draw_sheet(sheet)
+
     def set_key(self, texts: Sequence[str]) -> None:
         """In place of the value: a text for each line, after a mark in its colour."""
         marks = (f"<span style='color: {theme.series(line.series)}'>●</span>" for line in self.lines)
         self.value.setTextFormat(Qt.TextFormat.RichText)
-        self.value.setText("&nbsp; ".join(f"{m} {html.escape(t)}" for m, t in zip(marks, texts, strict=True)))
+        self.value.setText(
+            "&nbsp; ".join(f"{m} {html.escape(t)}" for m, t in zip(marks, texts, strict=True) if t)
+        )
 
     def set_cursor(self, x: float | None) -> None:
         self.axes.cursor_line.setVisible(x is not None)

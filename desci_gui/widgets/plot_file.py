@@ -20,6 +20,8 @@ def plot_file(plot: Plot, suffix: str, provenance: str) -> bytes:
     axes.plotItem.layout.setContentsMargins(10, 14, 18, 8)
     axes.set_colours(LIGHT, "white", font_pixels=12)
     axes.draw(plot.lines, LIGHT, scale=1 if suffix == ".svg" else _PNG_SCALE)
+    if plot.sheet is not None:
+        axes.draw_sheet(plot.sheet)
     axes.add_labels(plot.x_label, plot.y_label, plot.lines, LIGHT)
     axes.resize(_SIZE)
     axes.show()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 
 from PySide6.QtCore import QObject, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QFont, QIcon, QPainter, QPen, QPixmap
@@ -17,7 +18,7 @@ from desci_gui.widgets.image_view import ImageView
 _INK = QColor(DARK.canvas)
 
 
-def _colour(number: int) -> QColor:
+def marker_colour(number: int) -> QColor:
     # The dark theme's bright colours read best on a picture, in either theme.
     return QColor(DARK.series[(number - 1) % len(DARK.series)])
 
@@ -25,7 +26,7 @@ def _colour(number: int) -> QColor:
 def _draw_disc(painter: QPainter, disc: QRectF, number: int) -> None:
     painter.setRenderHint(QPainter.RenderHint.Antialiasing)
     painter.setPen(QPen(_INK, 1))
-    painter.setBrush(_colour(number))
+    painter.setBrush(marker_colour(number))
     painter.drawEllipse(disc)
     font = QFont()
     font.setPixelSize(round(0.62 * disc.height()))
@@ -34,6 +35,7 @@ def _draw_disc(painter: QPainter, disc: QRectF, number: int) -> None:
     painter.drawText(disc, Qt.AlignmentFlag.AlignCenter, str(number))
 
 
+@cache
 def badge_icon(number: int) -> QIcon:
     pixmap = QPixmap(48, 48)
     pixmap.fill(Qt.GlobalColor.transparent)
@@ -94,7 +96,7 @@ class _Grip(_Handle):
 class Marker:
     def __init__(self, layer: ProbeLayer, number: int) -> None:
         self.layer, self.view, self.number = layer, layer.view, number
-        self.colour = _colour(number)
+        self.colour = marker_colour(number)
         self.region = self.held = Region(0, 0, 1, 1)
         self.frame = QGraphicsRectItem(self.view.image)
         pen = QPen(self.colour, 1.5)

@@ -11,14 +11,19 @@ from shiboken6 import isValid
 
 
 class Field(Protocol):
-    def enter(self) -> bool:
-        """Report what is typed, as Enter does. False if it is refused."""
+    def enter(self) -> None:
+        """Report what is typed, as Enter does."""
 
 
 class Unfinished:
     def __init__(self) -> None:
         self._fields: WeakSet[Field] = WeakSet()
         self._held: tuple[QWidget, Callable[[], object]] | None = None
+        self._refused = False
+
+    def refuse(self) -> None:
+        """For whoever hears of a value and cannot take it: the command that entered it does not go on."""
+        self._refused = True
 
     def typed_in(self, field: Field) -> None:
         self._fields.add(field)
@@ -30,8 +35,10 @@ class Unfinished:
     def then(self, action: Callable[[], object], button: QWidget | None = None) -> None:
         """Enter what is typed and, unless it is refused, act. A `button` that this disables acts later."""
         fields, self._fields, self._held = list(self._fields), WeakSet(), None
-        accepted = [field.enter() for field in fields if isValid(field)]
-        if not all(accepted):
+        self._refused = False
+        for field in filter(isValid, fields):
+            field.enter()
+        if self._refused:
             return
         if button is None or button.isEnabled():
             action()

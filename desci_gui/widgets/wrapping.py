@@ -5,7 +5,7 @@ from __future__ import annotations
 from PySide6.QtCore import QRect, QSize
 from PySide6.QtWidgets import QLayout, QLayoutItem, QWidget
 
-_GAP = 6
+_GAP, _LINE_GAP = 6, 2
 
 
 class WrappingRow(QLayout):
@@ -37,7 +37,7 @@ class WrappingRow(QLayout):
     def heightForWidth(self, width: int) -> int:
         margins = self.contentsMargins()
         lines = self._lines(width - margins.left() - margins.right())
-        return sum(_height(line) + _GAP for line in lines) - _GAP + margins.top() + margins.bottom()
+        return sum(_height(line) + _LINE_GAP for line in lines) - _LINE_GAP + margins.top() + margins.bottom()
 
     def minimumSize(self) -> QSize:
         size = QSize(0, 0)
@@ -60,7 +60,7 @@ class WrappingRow(QLayout):
                 middle = (_height(line) - size.height()) // 2
                 item.setGeometry(QRect(left + shift, top + middle, size.width(), size.height()))
                 left += size.width() + _GAP
-            top += _height(line) + _GAP
+            top += _height(line) + _LINE_GAP
 
     def _lines(self, width: int) -> list[list[QLayoutItem]]:
         lines: list[list[QLayoutItem]] = [[]]

@@ -118,3 +118,11 @@ def test_normalising():
     gains = [normalising_gain([1, 4, np.nan, 1], how) for how in ("none", "peak", "mean")]
     assert gains == [1, 0.25, 0.5]
     assert normalising_gain([0, 0], "peak") == 1
+
+
+def test_a_point_on_a_turning_wheel_keeps_its_place():
+    wheel = ndimage.gaussian_filter(np.random.default_rng(2).random((97, 97)), 1.5)
+    video = np.array([ndimage.rotate(wheel, -4 * frame, reshape=False) for frame in range(10)], np.float32)
+    found = followed(video, Mark(0, 78, 48))
+    turns = np.radians(4 * np.arange(10))
+    assert np.abs(found.points - 48 - 30 * np.column_stack([np.cos(turns), np.sin(turns)])).max() < 0.2

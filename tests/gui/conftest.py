@@ -110,7 +110,8 @@ class User:
         """Wait until nothing is at work and all is drawn."""
         for _ in range(2):
             self._qtbot.wait(5)
-            self.until(lambda: not (tasks_running() or self.window.charts.busy))
+            plots = (self.window.charts, self.window.line_plots, self.window.track_plots)
+            self.until(lambda plots=plots: not (tasks_running() or any(each.busy for each in plots)))
 
     def drop(self, *paths, on=None, wait=True):
         data = QMimeData()
@@ -132,13 +133,21 @@ class User:
         self.until(self.window.isActiveWindow)
         QTest.keySequence(QApplication.focusWidget() or self.window, QKeySequence(keys))
 
-    def type(self, field, text):
+    def type(self, field, text, enter=True):
         assert field.isVisible() and field.isEnabled()
         field.setFocus()
         field.selectAll()
         QTest.keyClick(field, Qt.Key.Key_Delete)
         QTest.keyClicks(field, text)
-        QTest.keyClick(field, Qt.Key.Key_Return)
+        if enter:
+            QTest.keyClick(field, Qt.Key.Key_Return)
+            self.settle()
+
+    def click_row(self, table, row, column=0, twice=False):
+        table.scrollTo(cell := table.model().index(row, column))
+        self.click(table.viewport(), table.visualRect(cell).center())
+        if twice:
+            QTest.mouseDClick(table.viewport(), LEFT, PLAIN, table.visualRect(cell).center())
         self.settle()
 
     def choose(self, choice, value):
@@ -152,15 +161,20 @@ class User:
         self.click(next(button for button in notice.buttons if words in button.text()))
         self.settle()
 
-    def drag(self, widget, start, end):
+    def drag(self, widget, start, end, keys=PLAIN):
         QTest.mouseMove(widget, start)
         QTest.mousePress(widget, LEFT, PLAIN, start)
         for share in (0.5, 1):
             # pyqtgraph passes over moves that come within 10 ms of each other.
             QTest.qWait(15)
             QTest.mouseMove(widget, start + (end - start) * share)
-        QTest.mouseRelease(widget, LEFT, PLAIN, end)
+        QTest.mouseRelease(widget, LEFT, keys, end)
         self.settle()
+
+    def drag_pixels(self, start, end, view=None, keys=PLAIN):
+        """From one (row, column) to another."""
+        view = view or self.window.stage.main
+        self.drag(view.viewport(), view.point_of(*start), view.point_of(*end), keys)
 
     def wheel(self, view, at, notches):
         place, spin = QPointF(at), QPoint(0, 120 * notches)

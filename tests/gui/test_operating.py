@@ -10,6 +10,7 @@ from desci_core.capture import open_capture
 from desci_core.cli import main
 from desci_core.errors import InputError
 from desci_core.solver.settings import CONTROLS, Settings
+from desci_gui.dialogs import questions
 from desci_gui.theme import DARK
 
 
@@ -99,7 +100,7 @@ def test_stop_keeps_the_estimate_and_a_start_may_follow_at_once(user, window, be
     first, second = (run.result for run in window.session.runs)
     assert (first.status, second.status) == ("stopped", "finished")
     assert first.cube.mean() == pytest.approx(bench.scene(4).mean(), rel=0.3)
-    assert "stopped" in window.runs.table.texts()[0][0]
+    assert "stopped" in window.runs.table.details()[0]
 
 
 def test_loading_during_a_run_stops_it_and_shows_the_new_file(user, window, bench, held):
@@ -116,13 +117,17 @@ def test_loading_during_a_run_stops_it_and_shows_the_new_file(user, window, benc
     )
     user.settle()
     assert window.stage.drawing.main.values.shape == bench.shape
-    assert "Made from video.mat" in window.runs.facts.text()
+    assert window.data.slots["snapshot"].file.text() == "video.mat:meas"
 
 
-def test_closing_during_a_run_ends_the_worker(user, window, bench, held):
+def test_quitting_during_a_run_says_so_and_ends_the_worker(user, window, bench, held, answers):
     user.drop(bench.video())
     start(user, window)
-    assert window.close()
+    answers += [questions.CANCEL, "Discard"]
+    user.press("Ctrl+Q")
+    assert "A run is still going" in answers.asked[-1]
+    assert window.isVisible() and not window.runner.stopping
+    user.press("Ctrl+Q")
     user.settle()
     assert not window.isVisible()
 

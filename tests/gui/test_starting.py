@@ -13,6 +13,7 @@ from desci_gui.launch import main
 from desci_gui.tasks import Latest, start_task, tasks_running
 
 _RUN_A_DEMO = """
+from desci_gui.dialogs import questions
 from desci_gui.launch import main
 from desci_gui.state.runner import Runner
 
@@ -20,6 +21,7 @@ def close_at_the_first_picture(runner, preview):
     print(preview.cube.shape, flush=True)
     runner.parent().parent().close()
 
+questions.ask = lambda *_: "Discard"
 Runner._preview = close_at_the_first_picture
 raise SystemExit(main(["--demo", "cacti", "--run"]))
 """

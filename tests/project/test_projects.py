@@ -8,6 +8,9 @@ from zipfile import ZipFile
 import numpy as np
 import pytest
 
+from desci_core.analysis.lines import Line
+from desci_core.analysis.measurements import Measurements
+from desci_core.analysis.tracking import Mark, Track
 from desci_core.capture import Setup, load_profile, open_capture, save_profile
 from desci_core.errors import InputError
 from desci_core.export import Cancelled, export_result
@@ -129,7 +132,7 @@ def test_other_programs_can_read_it(project, path):
     save_project(project, path)
     with np.load(path) as archive:
         assert np.array_equal(archive["runs/1/cube-0002"], project.runs[0].result.parts[1].cube)
-        assert json.loads(archive["project.json"])["format_version"] == 1
+        assert json.loads(archive["project.json"])["format_version"] == 2
 
 
 def test_saving_replaces_nothing_unasked_and_no_input(project, path):
@@ -166,8 +169,8 @@ def test_a_project_of_the_first_format_opens():
 
 def test_a_newer_project_is_refused_clearly(path):
     shutil.copy(SAMPLE, path)
-    rewrite(path, lambda record: (record.clear(), record.update(format="desci-project", format_version=2)))
-    with pytest.raises(InputError, match=r"saved.desci.*newer release.*version 2.*Update"):
+    rewrite(path, lambda record: (record.clear(), record.update(format="desci-project", format_version=3)))
+    with pytest.raises(InputError, match=r"saved.desci.*newer release.*version 3.*Update"):
         open_project(path)
 
 
@@ -212,3 +215,25 @@ def test_what_is_no_file_is_refused(tmp_path, name):
 def test_a_project_whose_input_has_vanished_can_still_be_saved(path, tmp_path):
     save_project(Project(setup=Setup(snapshot=tmp_path / "gone.mat")), path)
     assert "gone.mat" in open_project(path).warnings[0]
+
+
+def test_version_1_gains_empty_notes_and_measurements():
+    project = open_project(SAMPLE)
+    assert project.measurements == Measurements() and project.probes
+    assert {(run.note, run.markup, run.result.pixel_size) for run in project.runs} == {("", None, None)}
+
+
+def test_the_sample_of_version_2_opens_whole_and_is_saved_again(tmp_path):
+    sample = open_project(SAMPLE.with_name("project-2.desci"))
+    save_project(sample, tmp_path / "again.desci")
+    for project in (sample, open_project(tmp_path / "again.desci")):
+        leaf, video = project.runs
+        assert project.measurements.lines == (Line(1, (1, 2), (10, 12), 3),)
+        assert project.measurements.tracks == (Track(1, (Mark(0, 4, 5), Mark(3, 6.5, 7)), 5),)
+        assert (video.note, video.markup, video.result.pixel_size) == ("f/8", None, 12.5)
+        assert video.result.relative and not project.look.scale_bar
+        assert (leaf.markup.look.composite, leaf.markup.probes[0].number) == ((3, 1, 0), 2)
+        assert leaf.markup.measurements == Measurements(
+            angle_to=leaf.markup.references[0], largest_angle=10, normalisation="peak"
+        )
+    np.testing.assert_allclose(open_capture(sample.setup).white_reference.gains, 2, rtol=1e-3)

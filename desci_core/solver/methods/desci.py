@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from statistics import fmean
+from typing import get_args
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.plan import Denoiser, Iterate, Plan
 from desci_core.solver.presets import Tuning, tuning_for
-from desci_core.solver.settings import Settings
+from desci_core.solver.settings import Settings, Shrinkage
 from desci_core.solver.softness import softness_of
 
 # Nanoseconds; `benchmarks/scaling.py` sets them beside the clock.
@@ -47,6 +48,19 @@ class Method(Plan):
         self.voxel_bytes = _VOXEL_BYTES[self.camera.content] + _FURTHER_CHAIN_BYTES * (len(tuning.chains) - 1)
         if tuning.published:
             self.voxel_bytes += max(8 * shape.patches // shape.step**2 for shape in tuning.chains[0])
+
+    @property
+    def picks(self) -> dict[str, list[str | float]]:
+        shapes = [shape for chain in self._tuning.chains for shape in chain]
+        names = {
+            "patch_size": "size", "patch_frames": "depth", "group_size": "patches", "search_radius": "radius",
+            "search_frames": "frames",
+        }  # fmt: skip
+        picks = {name: sorted({getattr(shape, own) for shape in shapes}) for name, own in names.items()}
+        return picks | {
+            "shrinkage": [get_args(Shrinkage)[self._tuning.rule.shrinkage]],
+            "self_calibration": ["off"],
+        }
 
     def use(self, denoiser: Denoiser) -> None:
         def checked(cube: Floats, sigma: float) -> Floats:

@@ -1,0 +1,185 @@
+"""Under the picture while measuring: a line's profile and kymograph, or the tracks' position and speed."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QWidget
+
+from desci_core.analysis.display import render
+from desci_core.analysis.scale import length_unit, speed_unit
+from desci_gui.state.measurer import Kymograph, Measurer
+from desci_gui.state.reels import Reel
+from desci_gui.state.session import Session
+from desci_gui.state.viewpoint import Viewpoint
+from desci_gui.tasks import Latest
+from desci_gui.widgets.controls import row, tip
+from desci_gui.widgets.plot import Line, Plot, Sheet
+
+# Each a little later, so that no turn of the event loop draws the picture and both plots.
+_DELAYS = (15, 40)
+_RGB_SERIES = (7, 2, 0)
+
+
+def _positions(reel: Reel, numbers: range) -> np.ndarray:
+    return np.array([reel.axis.position(number) for number in numbers], float)
+
+
+class _Pair(QWidget):
+    def __init__(self, viewpoint: Viewpoint, measurer: Measurer) -> None:
+        super().__init__()
+        self._viewpoint, self._measurer = viewpoint, measurer
+        self.first, self.second = Plot(), Plot()
+        box = row(self.first, self.second, spacing=16)
+        box.setContentsMargins(10, 6, 10, 4)
+        self.setLayout(box)
+        self._timers = [QTimer(self, singleShot=True, interval=delay) for delay in _DELAYS]
+        for place, fill in enumerate((self._fill_first, self._fill_second)):
+            box.setStretch(place, 1)
+            self._timers[place].timeout.connect(fill)
+        measurer.changed.connect(self.refresh)
+
+    @property
+    def busy(self) -> bool:
+        return any(timer.isActive() for timer in self._timers)
+
+    def refresh(self, count: int = 2) -> None:
+        for timer in self._timers[:count]:
+            if not timer.isActive():
+                timer.start()
+
+    def _fill_first(self) -> None:
+        raise NotImplementedError
+
+    def _fill_second(self) -> None:
+        raise NotImplementedError
+
+    def _go_to(self, reel: Reel, number: int) -> None:
+        index, frame = divmod(number, reel.depth)
+        self._viewpoint.change(index=index, frame=frame, **{"spectral": "band"} if reel.spectral else {})
+
+
+class LinePlots(_Pair):
+    def __init__(self, session: Session, viewpoint: Viewpoint, measurer: Measurer) -> None:
+        super().__init__(viewpoint, measurer)
+        self._session, self._painter = session, Latest(self)
+        self.second.setToolTip(tip("The line in every frame or band. A slope is a speed. Click to go there."))
+        self.second.axes.pressed.connect(self._pressed)
+        session.look_changed.connect(self.refresh)
+        viewpoint.moved.connect(lambda: self.refresh(1) if measurer.kymograph else None)
+
+    def _row(self, found: Kymograph) -> int | None:
+        viewpoint, depth = self._viewpoint, found.reel.depth
+        if viewpoint.index not in found.indices:
+            return None
+        return (viewpoint.index - found.indices[0]) * depth + min(viewpoint.frame, depth - 1)
+
+    def _fill_first(self) -> None:
+        found, lines, plot = self._measurer.kymograph, self._session.measurements.lines, self.first
+        place = self._row(found) if found else None
+        self.second.set_cursor(place)
+        if found is None or place is None:
+            outside = "This line lies outside what is reconstructed here."
+            plot.hint.setText(outside if lines else "Drag across the picture for the values along a line.")
+            plot.title.clear()
+            plot.set_lines([])
+            return
+        reel, unit, values = found.reel, length_unit(found.reel.pixel_size), found.values[place]
+        x, name = found.line.distances * unit.per_pixel, f"line {found.line.number}"
+        label = reel.axis.label(found.indices[0] * reel.depth + place)
+        plot.set_labels(reel.quantity, f"distance ({unit.name})")
+        if values.ndim == 1:
+            plot.set_lines([Line(x, values, found.line.number - 1, name=f"{name}, {label}")], label)
+        else:
+            channels = zip(values.T, _RGB_SERIES, ("red", "green", "blue"), strict=True)
+            plot.set_lines(
+                [Line(x, y, series, name=f"{name}, {each}") for y, series, each in channels], label
+            )
+
+    def _fill_second(self) -> None:
+        found, plot = self._measurer.kymograph, self.second
+        if found is None:
+            self._painter.discard()
+            plot.hint.setText("Its kymograph comes here: the line in every frame or band.")
+            plot.title.clear()
+            plot.set_sheet(None)
+            return
+        reel, unit, look = found.reel, length_unit(found.reel.pixel_size), self._session.look.upright()
+        numbers = range(found.indices[0] * reel.depth, (found.indices[-1] + 1) * reel.depth)
+
+        def paint() -> Sheet:
+            picture = render(
+                found.values, replace(look, levels=look.levels or replace(reel, even=False).levels())
+            )
+            return Sheet(picture, found.line.distances * unit.per_pixel, _positions(reel, numbers))
+
+        plot.set_labels(reel.axis.title, f"distance ({unit.name})")
+        plot.title.setText(f"Kymograph ({reel.axis.unit or reel.axis.noun} by {unit.name})")
+        self._painter.submit(paint, plot.set_sheet)
+
+    def _pressed(self, _: float, y: float) -> None:
+        if (found := self._measurer.kymograph) is not None:
+            place = min(max(round(y), 0), len(found.values) - 1)
+            self._go_to(found.reel, found.indices[0] * found.reel.depth + place)
+
+
+class TrackPlots(_Pair):
+    def __init__(self, viewpoint: Viewpoint, measurer: Measurer) -> None:
+        super().__init__(viewpoint, measurer)
+        self.first.hint.setText("Click a corner, a spot or the middle of a small object.")
+        self.second.hint.setText("Its speed comes here.")
+        self.first.setToolTip(tip("From where the track begins: x is drawn solid, and y, downwards, dashed."))
+        for plot in (self.first, self.second):
+            plot.axes.pressed.connect(self._pressed)
+        viewpoint.moved.connect(self._place_cursors)
+
+    def _fill_first(self) -> None:
+        lines, reel = [], self._measurer.reel
+        unit = length_unit(reel.pixel_size if reel else None)
+        for number, found in sorted(self._measurer.paths.items()):
+            if reel is not None and found is not None:
+                times = _positions(reel, range(found.frames[0], found.frames[-1] + 1))
+                x, y = ((found.points - found.points[0]) * unit.per_pixel).T
+                lines.append(Line(times, x, number - 1, name=f"track {number}, x", dots=True))
+                lines.append(Line(times, y, number - 1, dashed=True, name=f"track {number}, y"))
+        self._show(self.first, f"Travel ({unit.name})", lines, "x —   y - -")
+
+    def _fill_second(self) -> None:
+        lines, reel = [], self._measurer.reel
+        unit = speed_unit(reel.pixel_size, reel.axis.interval) if reel else speed_unit(None, None)
+        for number, found in sorted(self._measurer.paths.items()):
+            if reel is not None and found is not None and found.mean_speed is not None:
+                times = _positions(reel, range(found.frames[0], found.frames[-1] + 1))
+                lines.append(
+                    Line(
+                        times,
+                        found.speeds * unit.per_pixel,
+                        number - 1,
+                        name=f"track {number}",
+                        dots=True,
+                        from_zero=True,
+                    )
+                )
+        self._show(self.second, f"Speed ({unit.name})", lines, "")
+
+    def _show(self, plot: Plot, title: str, lines: list[Line], key: str) -> None:
+        if lines and self._measurer.reel is not None:
+            plot.set_labels(title, self._measurer.reel.axis.title)
+        else:
+            plot.title.clear()
+        plot.set_lines(lines, key if lines else "")
+        self._place_cursors()
+
+    def _place_cursors(self) -> None:
+        reel, viewpoint = self._measurer.reel, self._viewpoint
+        if reel is not None and self.first.lines:
+            for plot in (self.first, self.second):
+                plot.set_cursor(reel.axis.position(viewpoint.index * reel.depth + viewpoint.frame))
+
+    def _pressed(self, x: float, _: float) -> None:
+        if (reel := self._measurer.reel) is not None:
+            first, second = reel.axis.position(0), reel.axis.position(1)
+            last = (reel.indices[-1] + 1) * reel.depth - 1
+            self._go_to(reel, min(max(round((x - first) / (second - first)), 0), last))
