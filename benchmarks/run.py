@@ -14,6 +14,7 @@ NAMES = (
     "alignment",
     "measuring",
     "window",
+    "live",
     "recordings",
     "cluster",
     "paper",

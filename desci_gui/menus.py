@@ -8,6 +8,7 @@ from pathlib import Path
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu
 
+from desci_gui.commands.camera import Camera
 from desci_gui.commands.files import Files
 from desci_gui.commands.profiles import Profiles
 from desci_gui.commands.projects import Projects
@@ -28,16 +29,23 @@ def recent_name(paths: list[Path]) -> str:
 
 class Menus:
     def __init__(
-        self, window: Workspace, files: Files, projects: Projects, profiles: Profiles, tools: Tools
+        self,
+        window: Workspace,
+        files: Files,
+        projects: Projects,
+        profiles: Profiles,
+        tools: Tools,
+        camera: Camera,
     ) -> None:
         self._window, self._files, self._projects = window, files, projects
-        self._profiles, self._tools = profiles, tools
+        self._profiles, self._tools, self._camera = profiles, tools, camera
         self.actions: dict[str, QAction] = {}
         """By their text, without mnemonic or dots."""
         bar = window.menuBar()
         self._file(bar.addMenu("&File"))
         self._view(bar.addMenu("&View"))
         self._reconstruct(bar.addMenu("&Reconstruct"))
+        self._bench(bar.addMenu("&Camera"))
         self._demos(bar.addMenu("&Demos"))
         self._help(bar.addMenu("&Help"))
         for signal in (window.session.runs_changed, window.loader.changed, window.runner.changed):
@@ -47,9 +55,15 @@ class Menus:
     def _add(self, menu: QMenu, text: str, act: Action, *keys: str) -> QAction:
         action = menu.addAction(text)
         action.setShortcuts([QKeySequence(key) for key in keys])
-        action.triggered.connect(lambda: act() if action.isCheckable() else unfinished.then(act))
+        name = text.replace("&", "").rstrip("…")
+
+        def command() -> None:
+            if not self._camera.takes_over(name):
+                act()
+
+        action.triggered.connect(lambda: act() if action.isCheckable() else unfinished.then(command))
         menu.setToolTipsVisible(True)
-        self.actions[text.replace("&", "").rstrip("…")] = action
+        self.actions[name] = action
         return action
 
     def _once_loaded(self, act: Action) -> Action:
@@ -124,12 +138,23 @@ class Menus:
         add("&Whole picture", lambda: window.loader.change(crop=None))
         menu.addSeparator()
         add("&Batch of many files…", self._once_loaded(self._tools.batch))
-        add("&Live from a folder…", self._once_loaded(self._tools.live))
+
+    def _bench(self, menu: QMenu) -> None:
+        camera, add = self._camera, partial(self._add, menu)
+        add("&Live view", camera.toggle, "C")
+        add("&Watch a folder", partial(camera.open, "folder"))
+        menu.addSeparator()
+        add("&Take a snapshot and solve it", camera.take, "T")
+        add("&Record, or stop recording", camera.record, "Ctrl+Shift+R")
+        menu.addSeparator()
+        add("Make &masks…", camera.make_masks)
+        add("&Calibrate…", camera.calibrate)
 
     def _demos(self, menu: QMenu) -> None:
         window, add = self._window, partial(self._add, menu)
         for name, (title, _) in DEMOS.items():
             add(title, partial(window.loader.open_demo, name, run=True))
+        add("Live bench", self._camera.demo)
         menu.addSeparator()
         add("&Simulator…", self._tools.simulator)
         add("&How it works…", self._once_loaded(self._tools.how_it_works))
@@ -180,9 +205,6 @@ class Menus:
             "Whole picture": "" if capture and capture.setup.crop else "No region is chosen.",
             "Compare methods": no_data and "Open a snapshot or a demo first.",
             "How it works": no_data and "Open a snapshot or a demo first.",
-            "Live from a folder": no_data and "Open one snapshot of this bench, or its profile, first.",
         }.items():
-            self.actions[name].setEnabled(
-                not obstacle or (name == "Live from a folder" and self._tools.has_bench)
-            )
+            self.actions[name].setEnabled(not obstacle)
             self.actions[name].setToolTip("" if self.actions[name].isEnabled() else tip(obstacle))

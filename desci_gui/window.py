@@ -8,6 +8,7 @@ from PySide6.QtCore import QEvent, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QShowEvent
 from PySide6.QtWidgets import QDialog
 
+from desci_gui.commands.camera import Camera
 from desci_gui.commands.exports import Exports
 from desci_gui.commands.files import Files
 from desci_gui.commands.profiles import Profiles
@@ -29,7 +30,8 @@ class MainWindow(Workspace):
         self.profiles, self.projects, self.exports = Profiles(self), Projects(self), Exports(self)
         self.files = Files(self, self.projects, self.profiles)
         self.tools = Tools(self, self.files)
-        self.menus = Menus(self, self.files, self.projects, self.profiles, self.tools)
+        self.camera = Camera(self, self.files, self.tools)
+        self.menus = Menus(self, self.files, self.projects, self.profiles, self.tools, self.camera)
         self._close_when_written = self._was_shown = False
         self.export_wanted.connect(self.export)
         self.files_wanted.connect(self.files.choose_files)
@@ -79,8 +81,11 @@ class MainWindow(Workspace):
                 self._close_when_written = True
                 return False
             self.writer.cancel()
-        if busy := self.tools.busy:
-            question = f"“{busy[0].windowTitle()}” is still at work."
+        if (
+            busy := [f"“{each.windowTitle()}”" for each in self.tools.busy]
+            + ["The live view"] * self.camera.busy
+        ):
+            question = f"{busy[0]} is still at work."
             if (
                 questions.ask(self, question, "What it has finished is kept.", "Stop and close")
                 == questions.CANCEL
@@ -107,6 +112,7 @@ class MainWindow(Workspace):
         for dialog in self.findChildren(QDialog):
             dialog.hide()
         self.measurer.stop()
+        self.camera.close()
         self.loader.reset()
         self.runner.abandon()
         self.projects.close()
@@ -122,5 +128,6 @@ class MainWindow(Workspace):
     def dropEvent(self, event: QDropEvent) -> None:
         event.acceptProposedAction()
         self.welcome.set_inviting(False)
+        self.camera.leave()
         # After the drop has ended: a question asked now would hang the program that it came from.
         QTimer.singleShot(0, self, partial(self.files.open_paths, dropped_paths(event.mimeData())))

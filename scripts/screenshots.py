@@ -17,10 +17,14 @@ import numpy as np
 from PIL import Image, ImageOps
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 
+from desci_core.acquisition.drivers.simulated import SimulatedBench
+from desci_core.acquisition.live import Lookout
+from desci_core.analysis.display import Look, render
 from desci_core.analysis.lines import Line
 from desci_core.analysis.tracking import Mark, Track
 from desci_core.arrays import Region
 from desci_core.paths import RESOURCES
+from desci_core.priors.workers import Workers
 from desci_core.simulation import DEMOS, demo_picture
 from desci_gui.application import application
 from desci_gui.tasks import finish_tasks, tasks_running
@@ -76,11 +80,39 @@ def screenshot(demo: str, probes: Sequence[Region], path: Path) -> None:
     window.close()
 
 
+def live_screenshot(path: Path) -> None:
+    window = MainWindow()
+    window.preferences.set("camera/output", "/data/bench")
+    window.setWindowState(Qt.WindowState.WindowNoState)
+    window.resize(1366, 740)
+    window.show()
+    window.camera.demo()
+    link, view = window.camera.link, window.camera.view
+    wait(lambda: link.newest and link.newest.number > 100 and "fit" in view.fit.text())
+    view.pictures.viewer.view.clicked.emit(168, 120)
+    wait(lambda: view.pictures.plot.lines)
+    window.grab().save(str(path))
+    window.close()
+
+
 def cards() -> None:
     width, height = (2 * side for side in CARD_PICTURE)
     for name in DEMOS:
         picture = Image.fromarray(np.rint(255 * demo_picture(name, width).clip(0, 1)).astype(np.uint8))
         ImageOps.fit(picture, (width, height)).save(RESOURCES / f"demo_{name}.jpg", quality=88)
+    # The live bench's card: a scene, and on its right half a quick look through a knocked mask.
+    with SimulatedBench(size=(width, width)) as bench, Workers(1, None) as workers:
+        lookout, halves = Lookout(bench.bench()), []
+        bench.start()
+        for _ in range(2):
+            while (frame := bench.read(1)) is None:
+                pass
+            halves.append(lookout.look(frame, workers).result)
+            bench.knock()
+    joined = np.hstack([halves[0].frame(7)[:, : width // 2], halves[1].frame(0)[:, width // 2 :]])[:height]
+    Image.fromarray(render(joined, Look(levels=halves[0].levels))).save(
+        RESOURCES / "demo_live.jpg", quality=80
+    )
 
 
 def main() -> None:
@@ -96,6 +128,7 @@ def main() -> None:
         IMAGES.mkdir(exist_ok=True)
         for name, (demo, probes) in SHOTS.items():
             screenshot(demo, probes, IMAGES / f"{name}.png")
+        live_screenshot(IMAGES / "live.png")
         finish_tasks()
 
 

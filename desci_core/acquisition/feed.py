@@ -84,20 +84,28 @@ class Feed:
         self._closing = True
         self._thread.join()
 
-    def call(self, request: Callable[[], Answer]) -> Answer:
-        """Run `request` between two frames, on the thread that may use the device."""
+    def request(self, action: Callable[[], Answer]) -> Future[Answer]:
+        """Actions run in order, between two frames, on the thread that may use the device."""
         answer: Future[Answer] = Future()
         with self._news:
-            self._check()
-            self._requests.append((request, answer))
-        return answer.result()
+            if self.ended:
+                answer.set_exception(self._ending())
+            else:
+                self._requests.append((action, answer))
+        return answer
 
-    def adjust(self, **changes: Any) -> Controls:
+    def call(self, action: Callable[[], Answer]) -> Answer:
+        return self.request(action).result()
+
+    def request_change(self, **changes: Any) -> Future[Controls]:
         def change() -> Controls:
             self._check_untapped()
             return self.device.adjust(**changes)
 
-        return self.call(change)
+        return self.request(change)
+
+    def adjust(self, **changes: Any) -> Controls:
+        return self.request_change(**changes).result()
 
     def trigger(self) -> None:
         self.call(self.device.trigger)
@@ -141,7 +149,10 @@ class Feed:
 
     def _check(self) -> None:
         if self.ended:
-            raise self.failure or CameraError("The camera was disconnected.", "Connect it again.")
+            raise self._ending()
+
+    def _ending(self) -> Exception:
+        return self.failure or CameraError("The camera was disconnected.", "Connect it again.")
 
     def _check_untapped(self) -> None:
         # Restarting the camera would drop frames that nobody could count.
@@ -162,7 +173,7 @@ class Feed:
                 self.ended = True
                 self._news.notify_all()
             for _, answer in self._requests:
-                answer.set_exception(self.failure or CameraError("The camera was disconnected."))
+                answer.set_exception(self._ending())
 
     def _serve(self) -> None:
         while self._requests:

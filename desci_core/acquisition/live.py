@@ -14,9 +14,9 @@ import numpy as np
 from desci_core.acquisition.device import Frame
 from desci_core.acquisition.feed import Feed
 from desci_core.acquisition.gauges import sharpness, steady
-from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats
 from desci_core.calibration.fit import Fit
+from desci_core.cameras import camera_of
 from desci_core.capture import Capture, Setup, open_capture
 from desci_core.capture.opening import with_snapshot
 from desci_core.io.atomic import write_failure
@@ -30,8 +30,12 @@ from desci_core.solver.start import colour_channels, still_picture
 
 # From a still picture and with momentum, ten steps of GAP-TV come near to the method's usual hundred.
 _WEIGHTS, _MOMENTUM = np.geomspace(0.15, 0.04, 10), 0.7
+# Behind a prism the start is smeared, and takes more to undo.
+_SHEARED_WEIGHTS = np.geomspace(0.5, 0.1, 24)
 # This share of what all frames have in common is spared the smoothing, so that still detail stays sharp.
 _SPARED = np.float32(0.5)
+# White lies this far above all but the brightest hundredth, which is wild where the masks do not fit.
+_HEADROOM = 1.15
 
 
 def newest_frames(feed: Feed, stop: threading.Event, interval: float = 0, rest: float = 0) -> Iterator[Frame]:
@@ -49,7 +53,7 @@ def quick_cube(problem: Problem, workers: Workers) -> Floats:
     data = DataTerm(problem)
     cube, colours = still_picture(data), colour_channels(problem.optics)
     step = DataStep(data, memory=True, momentum=_MOMENTUM)
-    for weight in _WEIGHTS:
+    for weight in _SHEARED_WEIGHTS if camera_of(problem.optics.system).shear else _WEIGHTS:
         cube = step(cube)
         cube -= (common := _SPARED * cube.mean(axis=0))
         cube = total_variation(cube, float(weight), workers, colours)
@@ -109,7 +113,7 @@ class Lookout:
         capture, gains = self._capture(frame)
         cube = quick_cube(capture.problem(), workers)
         cube = cube if gains is None else cube / gains
-        self._white = steady(self._white, auto_levels(cube[:, ::3, ::3])[1])
+        self._white = steady(self._white, _HEADROOM * float(np.quantile(cube[:, ::3, ::3], 0.99)))
         result = Reconstruction(
             parts=(Part(index=0, cube=cube, levels=(0.0, max(self._white, 1e-30))),),
             system=capture.system,

@@ -35,7 +35,9 @@ LIMITS: dict[str, tuple[type, float, float]] = {
 }
 MOST_PREVIEWED = 64
 _RECORD_NAME = "masks.json"
-_PREVIEW_SIDE, _PREVIEW_BANDS, _PREVIEW_SNR = 128, 16, 40.0
+_PREVIEW_SIDE, _PREVIEW_BANDS, _PREVIEW_SNR = 160, 16, 40.0
+# Of the demos at their usual size, the part that has both fine detail and motion.
+_PREVIEWED = np.s_[:, 72 : 72 + _PREVIEW_SIDE, 64 : 64 + _PREVIEW_SIDE]
 # The preview's lens, in the camera's pixels, and the light that a closed element still passes.
 _BLUR, _LEAK, _FINER = 0.4, 0.02, 4
 
@@ -147,15 +149,14 @@ def earlier_patterns(folder: Path) -> list[Path]:
 class Preview:
     masks: Floats
     """As the camera sees their corner."""
-    snapshot: Floats
     result: Reconstruction
 
     @property
     def summary(self) -> str:
         scene = "spectral" if len(self.masks) == 1 else "video"
         return (
-            f"Expect about {self.result.psnr:.1f} dB on the {scene} demo at {_PREVIEW_SIDE}×{_PREVIEW_SIDE}, "
-            "through a good lens and with a little noise."
+            f"Expect about {self.result.psnr:.1f} dB on a part of the {scene} demo, through a good lens "
+            "and with a little noise."
         )
 
 
@@ -164,18 +165,20 @@ def preview(design: Design, threads: int | None = None) -> Preview:
     if design.count > MOST_PREVIEWED:
         cause = f"There is no preview of more than {MOST_PREVIEWED} patterns."
         raise InputError(cause, "The files can be made all the same.", field="count")
-    masks, size = _as_seen(design), (_PREVIEW_SIDE, _PREVIEW_SIDE)
+    masks = _as_seen(design)
     if design.count == 1:
-        footage = load_footage(Recipe(system="cassi", size=size, frames=_PREVIEW_BANDS))
-        clean = Cassi(masks[0], Dispersion.even(_PREVIEW_BANDS, 2)).forward(footage.cube)
+        footage = load_footage(Recipe(system="cassi", frames=_PREVIEW_BANDS))
+        clean = Cassi(masks[0], Dispersion.even(_PREVIEW_BANDS, 2)).forward(footage.cube[_PREVIEWED])
         geometry: dict[str, Any] = {"step": 2, "direction": "right", "wavelengths": footage.wavelengths}
     else:
-        footage = load_footage(Recipe(size=size, frames=design.count))
-        clean, geometry = Cacti(masks).forward(footage.cube), {"system": "cacti"}
+        footage = load_footage(Recipe(frames=design.count))
+        clean, geometry = Cacti(masks).forward(footage.cube[_PREVIEWED]), {"system": "cacti"}
     noise = np.sqrt(np.square(clean).mean()) / 10 ** (_PREVIEW_SNR / 20)
     snapshot = (clean + np.random.default_rng(0).normal(0, noise, clean.shape)).astype(np.float32)
-    capture = capture_of_arrays(snapshot, masks, truth=footage.cube, **geometry)
-    return Preview(masks, snapshot, reconstruct(capture, Settings(preset="fast"), threads=threads))
+    capture = capture_of_arrays(snapshot, masks, truth=footage.cube[_PREVIEWED], **geometry)
+    result = reconstruct(capture, Settings(preset="fast"), threads=threads)
+    # One contrast for every design, so that they can be compared.
+    return Preview(masks, replace(result, parts=(replace(result.parts[0], levels=(0.0, 1.0)),)))
 
 
 def _as_seen(design: Design) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from bisect import bisect_right
 from collections import defaultdict
@@ -31,6 +32,8 @@ from desci_core.io.source import RawLayout
 from desci_core.io.stack import Stack, readings
 from desci_core.io.stored import Contents, StoredArray, sliced
 
+# Opening each of more files than this would keep the user waiting.
+_LONG_SERIES = 200
 _SAME_SUFFIX = {".tiff": ".tif", ".jpeg": ".jpg"}
 _RECORDING_SUFFIXES = (".avi", ".mkv", ".nut")
 
@@ -128,12 +131,20 @@ def _add_series(contents: Contents, name: str, files: list[Path], raw: RawLayout
     opened: list[dict[str, tuple[int, ...]]] = []
     model: Contents | None = None
     failure: InputError | None = None
+    by_length: dict[int, dict[str, tuple[int, ...]]] = {}
     for file in files:
         try:
+            with reading(file):
+                length = file.stat().st_size
+            if length in by_length:
+                opened.append(by_length[length])
+                continue
             found = open_file(file, raw)
             opened.append(
                 {array.name: (len(stack := readings(array)[0]), *stack.size) for array in found.arrays}
             )
+            if len(files) > _LONG_SERIES and _is_one_bare_picture(found, length):
+                by_length[length] = opened[-1]
             contents.companions += found.companions
             model = model or (found if found.arrays else None)
         except InputError as error:
@@ -152,6 +163,14 @@ def _add_series(contents: Contents, name: str, files: list[Path], raw: RawLayout
             first = readings(array)[0]
             counts = [shapes.get(array.name, (len(first),))[0] for shapes in opened]
             contents.arrays.append(_joined(contents.path, title, first, files, counts, raw))
+
+
+def _is_one_bare_picture(found: Contents, length: int) -> bool:
+    """Then another file of its series and its length is one too. Its size is checked when it is read."""
+    if len(found.arrays) != 1 or found.companions or len(found.arrays[0].lengths) != 2:
+        return False
+    pixels = math.prod(found.arrays[0].shape) * found.arrays[0].dtype.itemsize
+    return pixels <= length < 1.5 * pixels
 
 
 def _joined(

@@ -26,26 +26,22 @@ class Tools(QObject):
     def busy(self) -> list[QDialog]:
         return [dialog for dialog in self.open if getattr(dialog, "busy", False)]
 
-    @property
-    def has_bench(self) -> bool:
-        return self._bench() is not None
-
     def guide(self) -> None:
-        if not self._raise(Guide):
-            self._show(Guide(self._window))
+        if not self.bring_up(Guide):
+            self.show(Guide(self._window))
 
     def about(self) -> None:
-        if not self._raise(About):
-            self._show(About(self._window))
+        if not self.bring_up(About):
+            self.show(About(self._window))
 
     def simulator(self) -> None:
         from desci_gui.teaching.simulator import SimulatorDialog
 
         window = self._window
-        if not self._raise(SimulatorDialog):
+        if not self.bring_up(SimulatorDialog):
             dialog = SimulatorDialog(window, window.preferences.folder())
             dialog.simulated.connect(lambda setup: window.loader.open(setup, run=True))
-            self._show(dialog)
+            self.show(dialog)
 
     def how_it_works(self) -> None:
         from desci_gui.teaching.how_it_works import HowItWorks
@@ -54,7 +50,7 @@ class Tools(QObject):
         run = session.shown if window.viewpoint.on_capture else None
         if session.capture is not None:
             index = min(window.viewpoint.index, session.capture.count - 1)
-            self._show(HowItWorks(window, session.capture, index, run.settings if run else session.settings))
+            self.show(HowItWorks(window, session.capture, index, run.settings if run else session.settings))
 
     def compare_methods(self) -> None:
         from desci_gui.teaching.compare_methods import CompareMethods
@@ -67,9 +63,9 @@ class Tools(QObject):
         if not (
             isinstance(before, CompareMethods)
             and before.is_of(capture, index)
-            and self._raise(CompareMethods)
+            and self.bring_up(CompareMethods)
         ):
-            self._show(
+            self.show(
                 CompareMethods(window, capture, index, window.session.look, window.preferences.folder())
             )
 
@@ -77,36 +73,28 @@ class Tools(QObject):
         from desci_gui.recording.batch import BatchDialog
 
         window = self._window
-        if not self._raise(BatchDialog):
-            dialog = BatchDialog(window, self._bench(), window.session.settings, window.preferences.folder())
+        if not self.bring_up(BatchDialog):
+            dialog = BatchDialog(window, self.bench(), window.session.settings, window.preferences.folder())
             dialog.open_requested.connect(self._files.open_paths)
-            self._show(dialog)
-
-    def live(self) -> None:
-        from desci_gui.recording.live import LiveDialog
-
-        window, bench = self._window, self._bench()
-        if bench is not None and not self._raise(LiveDialog):
-            dialog = LiveDialog(window, bench, window.session.settings, window.preferences.folder())
-            dialog.open_requested.connect(self._files.open_paths)
-            self._show(dialog)
+            self.show(dialog)
 
     def close(self) -> None:
         for dialog in self.open:
             dialog.close()
 
-    def _bench(self) -> Setup | None:
+    def bench(self) -> Setup | None:
+        """Of the data that is open, or of the profile that waits for a snapshot."""
         capture, setup = self._window.session.capture, self._window.loader.setup
         return capture.resolved if capture else setup if setup.mask else None
 
-    def _raise(self, kind: type) -> bool:
+    def bring_up(self, kind: type) -> bool:
         dialog = next((each for each in self.open if type(each) is kind), None)
         if dialog is not None:
             dialog.raise_()
             dialog.activateWindow()
         return dialog is not None
 
-    def _show(self, dialog: QDialog) -> None:
+    def show(self, dialog: QDialog) -> None:
         if (before := self._dialogs.get(type(dialog))) in self.open and before is not None:
             before.close()
         self._dialogs[type(dialog)] = dialog

@@ -1,1 +1,1 @@
-"""Windows for many snapshots: a batch queue, and a live view of a camera's folder."""
+"""The batch window, and the parts of it that the live view shares."""

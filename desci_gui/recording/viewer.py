@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from desci_core.analysis.colour import colour_mix
 from desci_core.analysis.display import Look, Picture, render_spectral
@@ -35,7 +35,8 @@ def _picture(result: Reconstruction, frame: int | None) -> Picture:
 
 
 class Viewer(QWidget):
-    def __init__(self, hint: str) -> None:
+    def __init__(self, hint: str, beside: QWidget | None = None) -> None:
+        """`beside` stands to the left of the cube, and is as large."""
         super().__init__()
         self.exhibit: Exhibit | None = None
         self._painter = Latest(self)
@@ -51,7 +52,12 @@ class Viewer(QWidget):
         self.player.moved.connect(self._moved)
         transport = row(self.bands, self.player)
         transport.setStretch(1, 1)
-        layout = column(self.view, transport, spacing=2)
+        pictures = row(spacing=2)
+        shown: list[QWidget] = [self.view] if beside is None else [beside, self.view]
+        for picture in shown:
+            picture.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
+            pictures.addWidget(picture, 1)
+        layout = column(pictures, transport, spacing=2)
         layout.setStretch(0, 1)
         self.setLayout(layout)
 
@@ -66,6 +72,17 @@ class Viewer(QWidget):
             self.bands.set_value("all")
             self.player.set_playing(not result.camera.spectral)
         self._draw()
+
+    def withdraw(self, hint: str) -> None:
+        """Show `hint` in place of the cube."""
+        self.exhibit = None
+        self._painter.discard()
+        self.view.set_picture(None)
+        self.view.set_caption("")
+        self.player.set_frames(0)
+        self.bands.hide()
+        self.hint.setText(hint)
+        self.hint.show()
 
     def _moved(self) -> None:
         self.bands.set_value("one")

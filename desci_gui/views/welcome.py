@@ -1,4 +1,4 @@
-"""The empty window: where to drop files, three demos, and what was opened last."""
+"""The empty window: where to drop files, four demos, and what was opened last."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from desci_gui.theme import app_icon
 from desci_gui.widgets.controls import STRETCH, Action, boxed, button, clear, column, label, restyle, row
 
 CARD_PICTURE = (216, 132)
+_CARD_GAP = 8
 _MOST_LINKS = 3
 _LONGEST_LINK = 190
 
@@ -54,7 +55,7 @@ class Card(QPushButton):
         self.setAccessibleName(title)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setCursor(Qt.CursorShape.PointingHandCursor)
-        words = label(title, "subtitle"), label(text, "muted", wrap=True)
+        words = label(title, "subtitle", wrap=True), label(text, "muted", wrap=True)
         box = column(_Picture(name), *words, STRETCH, spacing=5, margin=9)
         box.setStretch(0, 100)
         self.setLayout(box)
@@ -65,6 +66,7 @@ class Card(QPushButton):
 
 class Welcome(QWidget):
     demo_chosen = Signal(str)
+    live_chosen, camera_wanted = Signal(), Signal()
 
     def __init__(self, open_files: Action, open_folder: Action, simulate: Action) -> None:
         super().__init__()
@@ -93,6 +95,7 @@ class Welcome(QWidget):
                     STRETCH,
                     self.open_button,
                     button("Open a folder…", open_folder, "large"),
+                    button("Use a camera", self.camera_wanted.emit, "large"),
                     STRETCH,
                     margin=4,
                 ),
@@ -104,15 +107,17 @@ class Welcome(QWidget):
         self.cards = {name: Card(name, *texts) for name, texts in DEMOS.items()}
         for name, card in self.cards.items():
             card.clicked.connect(lambda _=False, name=name: self.demo_chosen.emit(name))
+        self.cards["live"] = Card("live", "Live bench", "Knock the mask, see the picture fail, and mend it.")
+        self.cards["live"].clicked.connect(self.live_chosen)
         own = button("Simulate your own…", simulate, "link", "Make a snapshot from any scene or video.")
         middle = column(
             STRETCH, self.target, row(label("NO DATA? TRY A DEMO", "heading"), STRETCH, own), spacing=14
         )
         middle.setStretch(1, 20)
-        middle.addLayout(row(*self.cards.values(), spacing=14), 20)
+        middle.addLayout(row(*self.cards.values(), spacing=_CARD_GAP), 20)
         middle.addStretch(1)
         page = boxed(middle)
-        page.setMaximumWidth(len(self.cards) * (CARD_PICTURE[0] + 18 + 14) - 14)
+        page.setMaximumWidth(len(self.cards) * (CARD_PICTURE[0] + 18 + _CARD_GAP) - _CARD_GAP)
         box = row(STRETCH, page, STRETCH, spacing=0, margin=12)
         box.setStretch(1, 100)
         self.setLayout(box)

@@ -261,6 +261,7 @@ class Notice(QFrame):
         for mend in self.buttons:
             mend.setMinimumWidth(0 if self._across else 1)
             self._mends.addWidget(mend)
+            mend.show()
             if not pressing:
                 self._mends.setAlignment(mend, Qt.AlignmentFlag.AlignRight)
         margin = 7 if pressing else 0

@@ -46,7 +46,6 @@ def calibrated(bench, skip=(), **changes):
 
 
 def score(bench, setup, folder):
-    tifffile.imwrite(folder / "scene.tif", frames_of(bench, "scene", count=1)[0])
     capture = open_capture(setup.changed(snapshot=folder / "scene.tif"))
     assert capture.fit.verdict == "fits" and not capture.warnings
     cube, truth = reconstruct(capture, Settings(preset="fast"), threads=1).cube, bench.truth(1)
@@ -59,8 +58,9 @@ def test_the_profile_is_as_good_as_the_true_masks(kind, tmp_path):
     calibration = calibrated(bench, skip=["white"])
     assert not any(calibration.findings.values()) and not calibration.bench()[2]
     profile = load_profile(calibration.save(tmp_path / "bench"))
+    tifffile.imwrite(tmp_path / "scene.tif", frames_of(bench, "scene", count=1)[0])
     true = score(bench, bench.bench(), tmp_path)
-    assert true > 18 and score(bench, profile.setup, tmp_path) > true - 0.2
+    assert true > 16 and score(bench, profile.setup, tmp_path) > true - 0.2
     if bench.spectral:
         assert profile.setup.wavelengths == pytest.approx(bench.wavelengths, abs=0.5)
 

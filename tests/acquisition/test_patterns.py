@@ -61,5 +61,5 @@ def test_the_preview_tells_fine_patterns_from_coarse_ones(tmp_path, capsys):
     flags = ["--size", "64", "--count", "4", "--json", "--preview", str(tmp_path / "demo.npy")]
     assert main(["masks", "-o", str(tmp_path / "masks"), *flags]) == 0
     fine = json.loads(capsys.readouterr().out)["psnr"]
-    assert np.load(tmp_path / "demo.npy").shape == (4, 128, 128)
+    assert np.load(tmp_path / "demo.npy").shape == (4, 160, 160)
     assert fine > preview(Design(count=4, element=16), threads=1).result.psnr + 2

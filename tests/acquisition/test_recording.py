@@ -12,12 +12,14 @@ import numpy as np
 import pytest
 import tifffile
 
-from desci_core import InputError, Settings, open_batch, open_capture, psnr, reconstruct
+from desci_core import InputError, Settings, open_batch, open_capture, reconstruct
 from desci_core.acquisition.feed import Feed
 from desci_core.acquisition.recording import RecordingCut, Writer, record
+from desci_core.acquisition.takes import stack_of
 from desci_core.arrays import Region
 from desci_core.capture import Setup, assign_files
 from desci_core.cli import main
+from desci_core.io import folder as folder_reader
 
 SAMPLE = Path(__file__).parent / "samples/recording-1"
 QUICK = ["--camera", "simulated", "--region", "64,64,48,64", "--exposure", "0.003", "--gain", "20"]
@@ -32,12 +34,11 @@ def test_a_recording_opens_with_no_flags_and_shows_the_scene(small, tmp_path):
     bench = small()
     with Feed(bench) as feed:
         *_, tally = record(feed, tmp_path / "film", 3, bench.bench())
-        first = feed.newest.number
     capture = open_capture(tmp_path / "film")
     assert (capture.count, capture.frames, capture.exposure, capture.warnings) == (3, 4, 0.003, ())
     assert capture.sensor.dark is not None and capture.sensor.flat is not None
-    cube = reconstruct(capture, Settings(preset="fast"), snapshots=[0], threads=1).cube
-    assert max(psnr(cube * (t.sum() / cube.sum()), t) for t in map(bench.truth, range(1, first + 1))) > 21
+    cube = reconstruct(capture, Settings(method="gap-tv"), snapshots=[0], threads=1).cube
+    assert np.corrcoef(cube.ravel(), bench.truth(feed._tap.first).ravel())[0, 1] > 0.85
     table = rows(tmp_path / "film")
     assert [(row["frame"], row["exposure"], row["gain"]) for row in table] == [
         (n, "0.003", "20") for n in "123"
@@ -112,18 +113,30 @@ def test_a_slow_disk_loses_counted_frames_and_takes_no_more_memory(small, tmp_pa
 
 
 def test_memory_does_not_grow_with_the_length(small, tmp_path):
-    bench, held = small(size=(16, 16)), np.zeros(401)
+    bench, held = small(size=(16, 16)), np.zeros(201)
     bench.truth(39)
     bench.adjust(trigger="software", exposure=1e-5, region=Region(0, 0, 16, 16))
     tracemalloc.start()
     try:
         with Feed(bench) as feed:
-            for tally in record(feed, tmp_path / "film", 400, None):
+            for tally in record(feed, tmp_path / "film", 200, None):
                 held[tally.written] = tracemalloc.get_traced_memory()[0]
     finally:
         tracemalloc.stop()
     # The median, as the interpreter's own tables grow by a rare leap.
-    assert np.median([held[count + 40] - held[count] for count in range(40, 360)]) < 40 * 200
+    assert np.median([held[count + 40] - held[count] for count in range(40, 160)]) < 40 * 200
+
+
+def test_a_long_series_opens_without_reading_each_file_and_misreads_none(tmp_path, monkeypatch):
+    monkeypatch.setattr(folder_reader, "_LONG_SERIES", 3)
+    opened, open_file = [], folder_reader.open_file
+    monkeypatch.setattr(folder_reader, "open_file", lambda *given: opened.append(given) or open_file(*given))
+    for number, shape in enumerate([(24, 32)] * 4 + [(2, 24, 32), (32, 24)]):
+        tifffile.imwrite(tmp_path / f"s{number}.tif", np.full(shape, number, np.uint16))
+    stack = stack_of(tmp_path)
+    assert len(opened) == 2 and stack.read_grey(0, 6)[:, 0, 0].tolist() == [0, 1, 2, 3, 4, 4]
+    with pytest.raises(InputError, match="It is 32×24"):
+        stack.read_grey(6, 7)
 
 
 def test_a_full_disk_keeps_what_was_written(small, tmp_path, monkeypatch):

@@ -34,8 +34,10 @@ LINES = (450.0, 532.0, 635.0)
 _EXPOSURE, _BITS, _BLACK = 0.03, 12, 64.0
 _ELECTRONS_A_COUNT, _READ_NOISE = 8.0, 1.5
 _EVEN_LEVEL = 0.75
+# The share of light that a closed element still passes.
+_LEAK = 0.03
 # The scene runs to and fro through this many pictures, at this share of the demos' speed.
-_PICTURES, _PACE = 160, 0.25
+_PICTURES, _PACE = 96, 0.3
 # Each knock moves the mask to the next of these places: rows down and columns right.
 _KNOCKS = ((1.6, -2.4), (-2.3, 1.2), (3.1, 2.7))
 _BAND_STEP, _BANDS_BELOW, _BANDS = 2.0, 13, 24
@@ -112,6 +114,7 @@ class SimulatedBench(Device):
 
     def _masks(self, knock: tuple[float, float]) -> Floats:
         masks = make_masks(Recipe(mask_kind="lens", misalign=knock), self.patterns, *self.size)[1]
+        masks = _LEAK + (1 - _LEAK) * masks
         return masks * _vignette(*self.size) if self.spectral else masks
 
     def _optics_of(self, masks: Floats) -> Cacti | BayerCacti | Cassi:
@@ -151,7 +154,7 @@ class SimulatedBench(Device):
 
     @cached_property
     def _film(self) -> Iterator[Any]:
-        times = (_PACE * (place / 8 - 6) for place in range(_PICTURES))
+        times = (_PACE * (place / 8 - 8) for place in range(_PICTURES))
         return (balloons if self.bayer else clockwork)(*self.size, times)
 
     @cached_property

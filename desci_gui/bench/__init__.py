@@ -1,0 +1,1 @@
+"""Dialogs for setting up a bench: making its masks, and calibrating it."""
