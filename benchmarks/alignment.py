@@ -1,95 +1,85 @@
-"""How well a shift between masks and snapshot is found and undone, and how long the check takes.
-
-DESCI_DATA=FOLDER python benchmarks/alignment.py [--short]
-"""
+"""What each fault of a bench costs as it is and once it is fitted, and how long the fit takes."""
 
 from __future__ import annotations
 
-import argparse
-import os
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import fourier_shift, shift
+from common import Case, data, heading, row, start
 
-from desci_core.analysis.metrics import psnr
-from desci_core.arrays import Floats
-from desci_core.capture import capture_of_arrays, open_capture
-from desci_core.pipeline import reconstruct
-from desci_core.solver.settings import Settings
+from desci_core import Capture, Settings, capture_of_arrays, open_capture, psnr, reconstruct
 
-BORDER = 16
-WHOLE = [(0, 1), (1, 0), (-2, 3), (5, -5)]
-FRACTIONAL = [(0.25, 0), (0, 0.5), (-1.3, 2.7), (4.5, -3.5)]
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.calibration.drifted import Drifted, drifted
+
+INNER = np.s_[:, 16:-16, 16:-16]
+MIXED = {"degrees": -0.4, "scale": 0.996, "shift": (1.3, -0.6), "blur": 0.5, "black": 40, "floor": 0.05}
+FAULTS: dict[str, dict[str, Any]] = {
+    "None": {},
+    "Shifted by 1.3 and 2.7 px": {"shift": (-1.3, 2.7)},
+    "Rotated by 0.3°": {"degrees": 0.3},
+    "Scaled by 0.5%": {"scale": 1.005},
+    "Bent by 0.8 px": {"barrel": 0.8},
+    "2°, 2% and 3 px at once": {"degrees": 2, "scale": 1.02, "barrel": 3},
+    "Defocused by 0.6 px": {"blur": 0.6},
+    "Black level of 64": {"black": 64},
+    "Floor of 10% under the masks": {"floor": 0.1},
+    "0.1% hot pixels in the masks": {"hot": 0.001},
+    "Masks clipped at 80%": {"ceiling": 0.8},
+    "A little of most, and noise": MIXED | {"noise": 3},
+}
 PAIRS = ("benchmark/*", "real_cacti/*", "simulated/*", "real_cassi/*/*")
 
 
-def score(
-    snapshot: Floats, masks: Floats, truth: Floats, settings: Settings, *, align: bool = False
-) -> tuple[float, str]:
-    """PSNR away from the border, and the shift that was undone."""
-    capture = capture_of_arrays(snapshot, masks, align=align)
-    inner = np.s_[:, BORDER:-BORDER, BORDER:-BORDER]
-    found = "{:.2f}, {:.2f}".format(*capture.aligned_by or (0, 0))
-    return psnr(reconstruct(capture, settings).cube[inner], truth[inner], 255), found
+def faulty(hot: float = 0, ceiling: float = 1, **drift: Any) -> Drifted:
+    bench = drifted(size=(256, 256), **drift)
+    masks = bench.calibrated.clip(max=ceiling * bench.calibrated.max())
+    masks[..., np.random.default_rng(0).random(masks.shape[-2:]) < hot] = 4095
+    return bench._replace(calibrated=masks)
 
 
-def row(
-    kind: str, by: tuple[float, float], real: Floats, saved: Floats, truth: Floats, settings: Settings
-) -> None:
-    """`real` masks make the snapshot; the `saved` ones belong `by` further down and right."""
-    snapshot = (real * truth).sum(axis=0)
-    right, left = (score(snapshot, masks, truth, settings)[0] for masks in (real, saved))
-    aligned, found = score(snapshot, saved, truth, settings, align=True)
-    print(
-        f"| {kind} | {by[0]:g}, {by[1]:g} | {found} | {left:.2f} | {aligned:.2f} | {right:.2f} |", flush=True
-    )
+def measure(name: str, settings: Settings, **fault: Any) -> None:
+    bench, plain = faulty(**fault), replace(settings, self_calibration="off")
+
+    def score(capture: Capture, settings: Settings) -> float:
+        return psnr(reconstruct(capture, settings).cube[INNER], bench.truth[INNER], 255)
+
+    began = time.perf_counter()
+    aligned = bench.opened(align=True)
+    seconds = time.perf_counter() - began
+    ideal = capture_of_arrays(bench.snapshot - fault.get("black", 0), bench.real, **bench.camera)
+    true, fitted = score(ideal, plain), score(aligned, settings)
+    left = score(bench.opened(find_bad_pixels=False), plain)
+    by_default = bench.opened()
+    default = "warns" if by_default.warnings else "mends" if fault.keys() - {"scene"} else "leaves it"
+    row(name, true, left, fitted, true - fitted, default, seconds)
 
 
-def shifts(data: Path, settings: Settings, count: int) -> None:
-    runner = open_capture(data / "benchmark/runner40_cacti.mat")
-    binary, truth = runner.masks, runner.truth(0)
-    grey = open_capture(data / "real_cacti/4hand14_cacti.mat").masks[: runner.frames]
-    assert truth is not None
-    print(
-        "| Masks | Shift, px | Found | Left as it is, dB | Aligned, dB | True masks, dB |\n"
-        + "|---" * 6
-        + "|"
-    )
-    for by in WHOLE[-count:]:
-        row("binary", by, binary, shift(binary, (0, -by[0], -by[1]), order=0), truth, settings)
-    for by in FRACTIONAL[-count:]:
-        # The camera's shift is an exact one, which is not how the product interpolates.
-        real = np.fft.ifftn(fourier_shift(np.fft.fftn(grey), (0, *by))).real.clip(0, 1).astype(np.float32)
-        row("grey, real", by, real, grey, truth, settings)
-
-
-def checks(data: Path) -> None:
-    print(
-        "\n| Capture | Verdict | Shift, px | Correlation | Seconds to open and check |\n" + "|---" * 5 + "|"
-    )
-    for path in (
-        path for pattern in PAIRS for path in sorted(data.glob(pattern + ".mat")) if path.stem != "mask"
-    ):
-        beside, start = path.with_name("mask.mat"), time.perf_counter()
-        fit = open_capture(path, mask=beside if beside.exists() else None).fit
-        cells = (
-            f"{fit.shift[0]:g}, {fit.shift[1]:g} | {fit.correlation:.2f} | {time.perf_counter() - start:.2f}"
-        )
-        print(f"| {path.stem} | {fit.verdict} | {cells} |")
+def public_captures() -> None:
+    heading("Capture", "Verdict", "Found", "Seconds to open")
+    for path in (path for pattern in PAIRS for path in sorted(data().glob(pattern + ".mat"))):
+        if path.stem != "mask":
+            beside, began = path.with_name("mask.mat"), time.perf_counter()
+            capture = open_capture(path, mask=beside if beside.exists() else None)
+            seconds = time.perf_counter() - began
+            found = capture.provenance()["calibration"].get("found", ())
+            row(path.stem, capture.fit.verdict, " ".join(found), seconds)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="one shift of each kind, with the fast preset")
-    short = parser.parse_args().short
-    if not os.environ.get("DESCI_DATA"):
-        sys.exit("Set DESCI_DATA to the folder of public test data.")
-    data = Path(os.environ["DESCI_DATA"])
-    shifts(data, Settings(preset="fast" if short else "balanced"), 1 if short else len(WHOLE))
-    checks(data)
+    short = start(__doc__)
+    runner, settings = Case.stored("benchmark/runner40_cacti").truth, Settings(preset="fast")
+    heading("Fault", "True masks", "As given", "Fitted", "Loss", "With no flag it", "Seconds to fit")
+    for name, fault in list(FAULTS.items())[-1 if short else 0 :]:
+        measure(name, settings, scene=runner, **fault)
+    if not short:
+        for name, camera in (("colour", "bayer"), ("spectra", "cassi"), ("a streak camera", "streak")):
+            measure(f"The same, for {name}", settings, camera=camera, noise=3, **MIXED)
+    public_captures()
 
 
 if __name__ == "__main__":

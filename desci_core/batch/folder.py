@@ -35,6 +35,8 @@ class ResultFolder:
         self.path = path
         self.record = record
         self._replaceable = False
+        self.remark = ""
+        """What the user should know of the results that `resume` kept."""
 
     @property
     def entries(self) -> tuple[Entry, ...]:
@@ -44,7 +46,13 @@ class ResultFolder:
         """The entries that bind a run under `terms`. Nothing is changed until `begin`."""
         self._replaceable = restart
         entries = tuple(entry if self._is_done(entry) else _undone(entry) for entry in self.entries)
-        differences = list(terms.differences(self.record.terms))
+        before = self.record.terms
+        # An update of the program must not cost a night's results.
+        if terms.follows(before) and not restart:
+            if any(entry.solved for entry in entries):
+                self.remark = f"The results so far are from version {before.software}; new ones may differ."
+            before = replace(before, software=terms.software)
+        differences = list(terms.differences(before))
         if differences and not restart and self._results():
             cause = f"Its results were made another way: {'; '.join(differences)}."
             raise BatchConflict(cause, self.path)

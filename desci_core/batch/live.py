@@ -22,6 +22,7 @@ from desci_core.batch.backlog import Backlog, Parked
 from desci_core.batch.collector import Collector, shot_for
 from desci_core.batch.folder import ResultFolder, hold_folder
 from desci_core.batch.inputs import calibration_test, check_apart
+from desci_core.batch.opener import Opener
 from desci_core.batch.record import Entry, Terms, input_name, result_name
 from desci_core.batch.report import Report
 from desci_core.cameras import camera_of
@@ -78,7 +79,7 @@ def watch(
         ]
         results.begin(terms, earlier)
         _warm_up()
-        yield Report("planned", f"Watching {source.path}.", results.entries)
+        yield Report("planned", f"Watching {source.path}. {results.remark}".rstrip(), results.entries)
         yield from _Watch(source, results, setup, settings, threads, stop or threading.Event()).run(arrivals)
 
 
@@ -115,7 +116,8 @@ class _Watch:
         threads: int | None,
         stop: threading.Event,
     ) -> None:
-        self._source, self._results, self._setup, self._settings = source, results, setup, settings
+        self._source, self._results, self._settings = source, results, settings
+        self._opener = Opener(setup, settings)
         self._threads, self._stop = threads, stop
         self._backlog = Backlog(results.path)
         self._collector = Collector(results)
@@ -177,7 +179,7 @@ class _Watch:
         if self._entries_of(source):
             return None
         try:
-            capture = open_capture(self._setup.changed(snapshot=source)).solved_by(self._settings)
+            capture = self._opener.open(source)
             # Its number is not known yet. The lowest that it can get holds back no later picture.
             entry = _entry(source, self._next_number(), capture.count, capture.count)
             return entry, shot_for(entry, capture)
@@ -218,7 +220,7 @@ class _Watch:
 
     def _snapshots(self, source: Source, replaces: bool) -> Iterator[tuple[Entry, Parked | InputError]]:
         """With `replaces`, what was last read from this file was half written, and gives up its place."""
-        capture = open_capture(self._setup.changed(snapshot=source)).solved_by(self._settings)
+        capture = self._opener.open(source)
         latest = {entry.snapshot: entry for entry in self._entries_of(source) if replaces}
         earlier = {(entry.snapshot, entry.sha256): entry for entry in self._entries_of(source)}
         numbers = count(self._next_number())

@@ -19,7 +19,7 @@ from desci_core.version import __version__
 
 RECORD_NAME = "batch.json"
 FORMAT = "desci-batch"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _RESULT_NAME = re.compile(r"\d{6,}_[^/\\:]*\.tif")
 _LONGEST_STEM = 50
@@ -127,6 +127,10 @@ class Terms:
             values[name]["sha256"] = file_hash(Path(source.path))
         return cls(command=command, software=__version__, setup=values, settings=settings.to_dict())
 
+    def follows(self, earlier: Terms) -> bool:
+        """Whether this is a later release than that of `earlier`."""
+        return _release(self.software) > _release(earlier.software)
+
     def differences(self, earlier: Terms) -> Iterator[str]:
         if self.command != earlier.command:
             yield f"they come from a {earlier.command}"
@@ -142,6 +146,10 @@ class Terms:
                 yield f"the {words} {_shown(new)} has changed"
             else:
                 yield f"{words} was {_shown(old)} and is now {_shown(new)}"
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d{1,9}", version)]
 
 
 def _is_file(value: object) -> bool:
@@ -187,7 +195,7 @@ class Record:
             if values["format_version"] <= FORMAT_VERSION:
                 terms = Terms(
                     command=values["command"],
-                    software=values["software"],
+                    software=str(values["software"]),
                     setup=dict(values["setup"]),
                     settings=dict(values["settings"]),
                 )

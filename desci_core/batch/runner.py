@@ -13,9 +13,10 @@ from desci_core.batch.cluster import Cluster, cluster_solver
 from desci_core.batch.collector import Collector, shot_for
 from desci_core.batch.folder import hold_folder
 from desci_core.batch.inputs import examine, list_entries, list_sources
+from desci_core.batch.opener import Opener
 from desci_core.batch.record import BatchConflict, Entry, Terms
 from desci_core.batch.report import Report
-from desci_core.capture import Capture, Setup, file_hash, open_capture
+from desci_core.capture import Setup, file_hash
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source, SourceLike
@@ -64,13 +65,12 @@ def run_batch(
         # Nothing is deleted for a cluster that cannot be used.
         with cluster_solver(scheduler, here) if scheduler and sources else nullcontext(here) as solver:
             results.begin(terms, entries)
-            yield Report("planned", _plan_text(entries), results.entries)
+            yield Report("planned", f"{_plan_text(entries)} {results.remark}".rstrip(), results.entries)
             for entry in entries:
                 if entry.status == "failed":
                     yield Report("failed", f"{entry.label}: {entry.error}", results.entries, entry)
-            with closing(
-                solver.updates(_shots(entries, sources, setup, settings, collector), len(sources))
-            ) as updates:
+            shots = _shots(entries, sources, Opener(setup, settings), results.path, collector)
+            with closing(solver.updates(shots, len(sources))) as updates:
                 for update in updates:
                     yield from collector.take(update)
                     if update is None and isinstance(solver, Cluster):
@@ -87,17 +87,23 @@ def _plan_text(entries: Sequence[Entry]) -> str:
 def _shots(
     entries: Sequence[Entry],
     sources: Mapping[int, Source],
-    setup: Setup,
-    settings: Settings,
+    opener: Opener,
+    folder: Path,
     collector: Collector,
 ) -> Iterator[Shot]:
     """Each snapshot is read only when its turn has come."""
-    waiting = (entry for entry in entries if entry.number in sources)
-    for source, group in groupby(waiting, lambda entry: sources[entry.number]):
-        capture: Capture | None = None
-        for entry in group:
+    skipped: Entry | None = None
+    for _, group in groupby(entries, lambda entry: entry.rank):
+        of_file = list(group)
+        if not (waiting := [entry for entry in of_file if entry.number in sources]):
+            skipped = of_file[-1] if of_file[-1].solved else skipped
+            continue
+        if skipped is not None:
+            opener.go_on_from(folder / skipped.file)
+        source, capture, skipped = sources[waiting[0].number], None, None
+        for entry in waiting:
             try:
-                capture = capture or open_capture(setup.changed(snapshot=source)).solved_by(settings)
+                capture = capture or opener.open(source)
                 shot = shot_for(entry, capture)
                 if file_hash(Path(source.path)) != entry.sha256:
                     raise InputError("It has changed since the batch began.", "Run the batch again.")

@@ -77,7 +77,7 @@ def open_batch(folder: PathName) -> Reconstruction:
         if entry.shape != entries[0].shape:
             cause = f"It is {size_text(entry.shape)}, but {entries[0].file} is {size_text(entries[0].shape)}."
             raise InputError(cause, "Give recordings of each size their own folder.", file=path / entry.file)
-    first = _provenance(path / entries[0].file)
+    first = provenance_of(path / entries[0].file)
     sources = [
         value["path"] for value in record.terms.setup.values() if isinstance(value, dict) and "path" in value
     ]
@@ -92,6 +92,7 @@ def open_batch(folder: PathName) -> Reconstruction:
         origin={
             "setup": record.terms.setup,
             "inputs": [{"path": name, "sha256": sha} for name, sha in inputs],
+            "calibration": first.get("calibration", {}),
             "grey_masks": first.get("grey_masks", False),
         },
         files=(
@@ -127,7 +128,7 @@ def _part(folder: Path, entry: Entry) -> Part:
     )
 
 
-def _provenance(path: Path) -> dict[str, Any]:
+def provenance_of(path: Path) -> dict[str, Any]:
     import tifffile
 
     try:

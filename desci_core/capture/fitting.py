@@ -49,7 +49,8 @@ def _surveyed(capture: Capture, bench: Bench) -> Findings:
             with suppress(InputError):
                 later = bench.survey(*capture._usable(index), known)
                 findings = findings if later.fit.verdict == "unknown" else later
-    return findings
+    # A snapshot that shows nothing of the masks says nothing against what is known of them.
+    return replace(findings, drift=known) if findings.fit.verdict == "unknown" else findings
 
 
 def _corrected(as_saved: Capture, bench: Bench, findings: Findings, *, self_calibration: bool) -> Capture:
@@ -65,7 +66,7 @@ def _corrected(as_saved: Capture, bench: Bench, findings: Findings, *, self_cali
     )
     if moves:
         remarks.notes.append(f"Aligned: the masks were {warp.text}.")
-        fit = Fit("fits", bench.fits, fit.correlation)
+        fit = fit if fit.verdict == "unknown" else Fit("fits", bench.fits, fit.correlation)
     elif setup.align and findings.drift is None:
         remarks.warnings.append("The masks were not aligned: no position was found at which they match.")
     mean_mask = float(bench.optics.masks.mean())

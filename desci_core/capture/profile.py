@@ -33,7 +33,7 @@ from desci_core.optics.base import as_transmissions
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
-FORMAT, FORMAT_VERSION = "desci-profile", 1
+FORMAT, FORMAT_VERSION = "desci-profile", 2
 PROFILE_SUFFIX = ".desci-profile"
 _RECORD = "profile.json"
 _NAME = re.compile(r'[^\x00-\x1f/\\:*?"<>|. ][^\x00-\x1f/\\:*?"<>|]{0,99}')

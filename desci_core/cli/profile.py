@@ -70,5 +70,7 @@ def show(name: str, as_json: bool) -> None:
         print_json({"path": str(profile.path), **held, "warnings": warnings})
         return
     sizes = {role: "×".join(map(str, shape)) for role, shape in arrays.items()}
+    if "drift" in setup:
+        setup["drift"] = "fitted; `desci inspect SNAPSHOT --profile NAME` gives it in words"
     lines = [f"  {key.replace('_', ' ')}: {value}" for key, value in (sizes | setup | settings).items()]
     click.echo(plain("\n".join([str(profile.path), *lines, *(f"Warning: {each}" for each in warnings)])))

@@ -28,7 +28,7 @@ from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
 FORMAT = "desci-result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_NAMED = 8
 _STORED = Keys(
     "parts system settings wavelengths exposure frame_order origin input_warnings files pixel_size"

@@ -16,7 +16,7 @@ from desci_core.io.atomic import OutputError, PathName, atomic_file, atomic_file
 from desci_core.simulation.recipe import Recipe
 from desci_core.version import __version__
 
-FORMAT, FORMAT_VERSION = "desci-simulation", 1
+FORMAT, FORMAT_VERSION = "desci-simulation", 2
 SNAPSHOT_FOLDER, MASK_FILE, TRUTH_FILE = "snapshots", "mask.tif", "truth.tif"
 WAVELENGTHS_FILE = "wavelengths.txt"
 # MATLAB reads no variable of 2 GB or more from a version 5 file.

@@ -12,10 +12,13 @@ import numpy as np
 import pytest
 
 from desci_core.batch import BatchConflict, open_batch, run_batch
+from desci_core.batch.timeline import provenance_of
+from desci_core.calibration.refinement import Refinement
 from desci_core.capture import Setup, open_capture
 from desci_core.errors import InputError
 from desci_core.io.atomic import OutputError
 from desci_core.pipeline import reconstruct
+from tests.calibration.drifted import drifted, scenery
 from tests.pipeline.bench import MASKS, QUICK, results_in, save_recording, snapshot
 
 SAMPLE = Path(__file__).parent / "samples" / "batch_v1"
@@ -187,10 +190,45 @@ def test_a_folder_of_format_1_still_opens():
     np.testing.assert_array_equal(whole.cube, np.concatenate(list(results_in(SAMPLE).values())))
 
 
+def test_a_folder_of_format_2_still_opens():
+    whole = open_batch(SAMPLE.with_name("batch_v2"))
+    assert (whole.shape, whole.system, whole.pixel_size, whole.evened) == ((6, 8, 10), "streak", 2.5, True)
+    assert whole.label(4) == "4.00 ns"
+
+
+def test_a_later_release_resumes_a_folder_and_says_so(batch, camera, out, setup, monkeypatch):
+    monkeypatch.setattr("desci_core.batch.record.__version__", "1.9.0")
+    batch(snapshots="1")
+    monkeypatch.setattr("desci_core.batch.record.__version__", "1.10.0")
+    with pytest.raises(BatchConflict, match="way: iterations was 6"):
+        batch(settings=replace(QUICK, iterations=7))
+    told = [each.message for each in run_batch(camera, out, setup, QUICK) if each.kind == "planned"]
+    assert "1 done before. The results so far are from version 1.9.0" in told[0]
+    monkeypatch.setattr("desci_core.batch.record.__version__", "1.9.0")
+    with pytest.raises(BatchConflict, match=r"version was 1\.10\.0"):
+        batch()
+    monkeypatch.setattr("desci_core.batch.record.__version__", "1.11.0")
+    assert batch(restart=True) == [1, 2, 3]
+
+
+def test_a_bench_is_fitted_once_even_across_a_break(batch, tmp_path, out, monkeypatch):
+    files = [tmp_path / f"{seed}.npy" for seed in range(3)]
+    for seed, file in enumerate(files):
+        bench = drifted(black=100, noise=2, scene=scenery((8, 128, 144), seed))
+        np.save(file, bench.snapshot)
+    np.save(tmp_path / "masks.npy", bench.calibrated)
+    batch(files[0])
+    monkeypatch.delattr(Refinement, "from_start")
+    assert batch(files) == [2, 3]
+    fits = [provenance_of(path)["calibration"]["drift"] for path in out.glob("*.tif")]
+    assert fits == [open_batch(out).provenance["calibration"]["drift"]] * 3
+    assert fits[0]["black"] == pytest.approx(100, abs=15)
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda record: record.update(format_version=2), "Update DeSCI Studio"),
+        (lambda record: record.update(format_version=3), "Update DeSCI Studio"),
         (lambda record: record["entries"][0].update(file="../000001_a.tif"), "damaged"),
         (lambda record: record["entries"][0].update(levels=[]), "damaged"),
         (lambda record: record.update(setup=3), "damaged"),

@@ -72,12 +72,22 @@ def test_the_first_format_still_opens():
     )
 
 
+def test_the_second_format_still_opens():
+    setup = load_profile(SAMPLE.with_name("version-2.desci-profile")).setup
+    assert (setup.even_exposure, setup.pixel_size, setup.white.variable) == (True, 2.5, "white")
+    np.save("y.npy", np.full((4, 5), 5))
+    capture = open_capture(setup, snapshot="y.npy", white=None)
+    # Inverted, put in order, and moved one pixel to the right.
+    np.testing.assert_array_equal(capture.masks[..., 1:], 1 - np.array([np.eye(4, k=1), np.eye(4)]))
+    assert (capture.snapshot(0).max(), capture.fit.verdict) == (3, "unknown")
+
+
 def test_a_newer_or_damaged_profile_is_refused():
     with zipfile.ZipFile("newer.desci-profile", "w") as archive:
-        archive.writestr("profile.json", json.dumps({"format": "desci-profile", "format_version": 2}))
+        archive.writestr("profile.json", json.dumps({"format": "desci-profile", "format_version": 3}))
     Path("cut.desci-profile").write_bytes(SAMPLE.read_bytes()[:200])
     for name, cause in {
-        "newer.desci-profile": "version 2",
+        "newer.desci-profile": "version 3",
         "cut.desci-profile": "damaged",
         "x": "no profile called",
     }.items():

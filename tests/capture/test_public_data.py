@@ -40,9 +40,9 @@ def test_matching_pairs_raise_no_alarm_and_flipped_ones_do(name, data):
     assert (flipped.fit.verdict, flipped.fit.flip) == ("turned", "rows")
 
 
-def test_the_chopper_wheel_is_three_quarters_of_a_pixel_off(data):
-    capture = open_capture(data / "real_cacti/4fan14_cacti.mat", align=True)
-    np.testing.assert_allclose(capture.aligned_by, (0.75, 0), atol=0.1)
+def test_the_chopper_wheel_is_over_half_a_pixel_off_and_aligned_unasked(data):
+    capture = open_capture(data / "real_cacti/4fan14_cacti.mat")
+    np.testing.assert_allclose(capture.aligned_by, (0.61, 0), atol=0.1)
 
 
 @pytest.mark.parametrize("name", ["meas_duomino_cr_10.mat", "windmill1.tiff"])

@@ -107,7 +107,8 @@ def test_settings_reach_the_solver(desci):
 
 @pytest.mark.parametrize("module", [reconstruct, batch, watch])
 def test_every_choice_has_a_flag(module):
-    choices = {item.name for kind in (Setup, Settings) for item in fields(kind)} - {"snapshot"}
+    # The drift is fitted, not chosen.
+    choices = {item.name for kind in (Setup, Settings) for item in fields(kind)} - {"snapshot", "drift"}
     assert choices <= {parameter.name for parameter in module.command.params}
 
 

@@ -121,8 +121,15 @@ def test_a_result_of_format_1_still_opens():
     assert int(result.cube[3, 5, 6]) == 47
 
 
+def test_a_result_of_format_2_still_opens():
+    result = open_result(SAMPLES / "result_v2.tif")
+    assert (result.system, result.shape, result.pixel_size) == ("streak", (3, 8, 10), 2.5)
+    assert result.label(2) == "2.00 ns"
+    np.testing.assert_array_equal(result.cube, tifffile.imread(SAMPLES / "result_v2.tif"))
+
+
 def test_a_result_from_a_newer_version_is_refused(make_result, tmp_path):
     _, beside = export_result(make_result(), tmp_path / "a.npy")
-    beside.write_text(json.dumps(json.loads(beside.read_text()) | {"format_version": 2}))
+    beside.write_text(json.dumps(json.loads(beside.read_text()) | {"format_version": 3}))
     with pytest.raises(InputError, match="Update"):
         open_result(tmp_path / "a.npy")

@@ -112,9 +112,15 @@ def test_a_file_of_the_first_format_opens():
     assert capture.optics.forward(capture.truth(0)) == pytest.approx(capture.snapshot(0), abs=1e-5)
 
 
+def test_a_file_of_the_second_format_opens():
+    capture = open_capture(SAMPLE.with_name("simulation-2.npz"))
+    assert (capture.system, capture.frames, capture.axis.stamp(1)) == ("streak", 3, "1.00 ns")
+    assert capture.optics.forward(capture.truth(0)) == pytest.approx(capture.snapshot(0), abs=1e-5)
+
+
 def test_a_file_of_a_newer_format_is_refused(tmp_path):
     arrays = dict(np.load(SAMPLE))
-    arrays["provenance"] = json.dumps(json.loads(str(arrays["provenance"])) | {"format_version": 2})
+    arrays["provenance"] = json.dumps(json.loads(str(arrays["provenance"])) | {"format_version": 3})
     np.savez(tmp_path / "newer.npz", **arrays)
     with pytest.raises(InputError, match="Update"):
         open_capture(tmp_path / "newer.npz")

@@ -1,11 +1,9 @@
 """Real captures have no truth, so a crop of each is scored on pixels that are hidden from the run."""
 
-from copy import copy
-
 import numpy as np
 import pytest
 
-from desci_core import Region, Settings, open_capture
+from desci_core import Problem, Region, Settings, open_capture
 from desci_core.solver.run import reconstruct
 
 TSA = {"mask": "real_cassi/tsa/mask.mat", "bands": 28}
@@ -27,8 +25,8 @@ def test_desci_predicts_hidden_pixels(data, name):
     capture = open_capture(data / name, crop=Region(middle, middle, 96, 96), **fields)
     whole = capture.problem(0)
     hidden = whole.valid & (np.random.default_rng(1).random(whole.valid.shape) < 0.05)
-    problem = copy(whole)
-    problem.valid, problem.snapshot = whole.valid & ~hidden, whole.snapshot * ~hidden
+    problem = Problem(whole.optics, whole.snapshot, valid=whole.valid & ~hidden)
+    problem.refocused = whole.refocused
     result = reconstruct(problem, Settings(preset="fast"))
     # A black level that the run has taken off is no error, so the spread is scored and not the mean.
     missed = (whole.optics.forward(result.cube) - whole.snapshot)[hidden].std()
