@@ -6,6 +6,9 @@ import platformdirs
 import pytest
 from hypothesis import settings
 
+# Tests run side by side, and BLAS's idle threads would spin on the other's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 

@@ -52,6 +52,6 @@ class Resampler:
             def sample(index: int) -> None:
                 map_coordinates(sources[index], places, planes[index], order, "mirror", prefilter=False)
 
-            with ThreadPoolExecutor(None if outside.size > _THREADED_FROM else 1) as pool:
-                list(pool.map(sample, range(len(planes))))
+            with ThreadPoolExecutor() as pool:
+                list((pool.map if outside.size > _THREADED_FROM else map)(sample, range(len(planes))))
         return planes.reshape(*self.masks.shape[:-2], *outside.shape), outside

@@ -19,6 +19,7 @@ from desci_core.calibration.strips import Strips
 from desci_core.calibration.warp import TERMS, Warp
 from desci_core.cameras import camera_of
 from desci_core.optics import MaskedOptics
+from desci_core.solver.blas import one_blas_thread
 
 _LEAST_SIDE = 40
 _CLIPPED_SHARE = 0.01
@@ -81,6 +82,8 @@ class Bench:
         side = 32 if sheared or grain(self.optics.masks) > 5 else 16
         return side if min(self.optics.snapshot_shape[-2:]) >= 3 * side else 16
 
+    # BLAS's threads gain nothing on matrices this small, and stall for seconds while a run has the cores.
+    @one_blas_thread()
     def survey(self, snapshot: Floats, valid: Flags, known: Drift | None = None) -> Findings:
         """A `known` drift is only checked, and kept as it is if it still holds."""
         snapshot = np.where(valid, snapshot, np.float32(0))
