@@ -75,8 +75,7 @@ def wine(*command: str | Path) -> int:
         "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe=;ucrtbase=n,b",
         "WINEPATH": f"{windows_path(PYTHON)};{windows_path(PYTHON / 'Library/bin')}",
         "PYTHONPATH": windows_path(ROOT),
-        "QT_QPA_FONTDIR": windows_path("/usr/share/fonts/truetype/dejavu"),
-        "NUMBA_CACHE_DIR": windows_path(KERNELS),
+        **dict.fromkeys(("DESCI_CACHE_DIR", "NUMBA_CACHE_DIR"), windows_path(KERNELS)),
     }
     if data := variables.get("DESCI_DATA"):
         variables["DESCI_DATA"] = windows_path(data)
@@ -144,10 +143,18 @@ def make_prefix() -> None:
         raise subprocess.CalledProcessError(status, "winecfg")
 
 
+def copy_fonts() -> None:
+    """Wine's folder of fonts is empty, and the window's tests measure text."""
+    for name in ("DejaVuSans.ttf", "DejaVuSans-Bold.ttf"):
+        for font in Path("/usr/share/fonts").rglob(name):
+            shutil.copyfile(font, PREFIX / "drive_c/windows/Fonts" / name)
+
+
 def set_up() -> None:
     keep_up_to_date(PYTHON, (PYTHON_VERSION, _AT_START), install_python)
     version = subprocess.check_output(["wineserver", "--version"], stderr=subprocess.STDOUT)
     keep_up_to_date(PREFIX, version, make_prefix)
+    copy_fonts()
     essential, extras = (
         for_windows(required()) + _ONLY_ON_WINDOWS + _LOADS_UNDER_WINE,
         for_windows(optional()),

@@ -13,6 +13,8 @@ import numpy as np
 from desci_core.io.blocks import Opener, block_fetch, check_length
 from desci_core.io.stored import LONGEST_FACT, Contents, StoredArray
 
+_LONGEST_HEADER = 2**20
+
 
 def open_npy(path: Path) -> Contents:
     contents = Contents(path, "NPY")
@@ -57,6 +59,11 @@ def _opener(path: Path, member: str) -> Opener:
 def _add(contents: Contents, name: str, file: IO[bytes], length: int, opener: Opener) -> None:
     formats = np.lib.format
     old = formats.read_magic(file) == (1, 0)
+    # NumPy makes room for as long a header as the file claims, which may be gigabytes.
+    place, header = file.tell(), int.from_bytes(file.read(2 if old else 4), "little")
+    if header > min(length, _LONGEST_HEADER):
+        raise EOFError("its header is incomplete")
+    file.seek(place)
     shape, fortran, dtype = (formats.read_array_header_1_0 if old else formats.read_array_header_2_0)(file)
     if dtype.hasobject:
         contents.skipped.append(f"{name or 'the array'}: pickled Python objects, which are never loaded")

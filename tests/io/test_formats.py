@@ -179,6 +179,16 @@ def test_a_header_that_claims_terabytes_is_refused_before_allocating(tmp_path):
         assert peak < 2**24
 
 
+def test_no_room_is_made_for_the_header_that_a_damaged_npy_claims(tmp_path):
+    (tmp_path / "a.npy").write_bytes(b"\x93NUMPY\x02\x00" + struct.pack("<I", 2**30))
+    tracemalloc.start()
+    with pytest.raises(InputError, match="header is incomplete"):
+        read_cube(tmp_path / "a.npy")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**24
+
+
 class _Touches:
     def __init__(self, path):
         self.path = path
