@@ -39,6 +39,7 @@ class MainWindow(Workspace):
         self.simulator_wanted.connect(self.tools.simulator)
         self.links_wanted.connect(self.show_links)
         self.data.files_chosen.connect(self.files.open_paths)
+        self.data.misfit_wanted.connect(self.tools.misfit)
         self.writer.ended.connect(self._written)
         self.setAcceptDrops(True)
         self._restore_layout()

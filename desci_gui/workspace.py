@@ -9,6 +9,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent, QResizeEvent
 from PySide6.QtWidgets import QMainWindow, QSplitter, QStackedWidget, QWidget
 
+from desci_core.errors import Remark
 from desci_gui.panels.calibration import CalibrationPanel
 from desci_gui.panels.data import DataPanel
 from desci_gui.panels.display import DisplayPanel
@@ -63,6 +64,7 @@ class Workspace(QMainWindow):
         self.writer = Writer(self)
         self.project_path: Path | None = None
         self._played: Run | None = None
+        self._dismissed: Run | None = None
         self._panels_wanted, self._measuring, self._charts_height = True, False, _CHARTS_HEIGHT
         self._build()
         self._connect()
@@ -112,7 +114,7 @@ class Workspace(QMainWindow):
         for signal in (session.runs_changed, self.viewpoint.changed):
             signal.connect(self._show_page)
         for signal in (session.runs_changed, session.settings_changed, self.viewpoint.changed):
-            signal.connect(self._show_outdated)
+            signal.connect(self._remark_on_picture)
         session.measurements_changed.connect(self.refresh_title)
         session.previewed.connect(self._play_new_run)
         self.runner.finished.connect(self._play_new_run)
@@ -222,12 +224,28 @@ class Workspace(QMainWindow):
         if above + below and self.isVisible():
             self._middle.setSizes([above + below - wanted, wanted])
 
-    def _show_outdated(self) -> None:
+    def _remark_on_picture(self) -> None:
+        session, run = self.session, self.session.shown
         solved = self.viewpoint.tab not in ("snapshot", "masks")
-        changes = differences.since(self.session.shown, self.session) if solved else []
-        text = f"This picture is out of date. Changed since: {', '.join(changes)}." if changes else ""
-        if text != self.stage.outdated.text():
-            self.stage.outdated.say(text, "warning")
+        changes = differences.since(run, session) if solved else []
+        result = (
+            run.result
+            if run and solved and run is not self.runner.run and run is not self._dismissed
+            else None
+        )
+        text, mends = "", list[tuple[str, Action]]()
+        if changes:
+            text = f"This picture is out of date. Changed since: {', '.join(changes)}."
+        elif run and result and isinstance(note := result.exposure_note, Remark):
+            text = f"{note.cause} Curves and exact exports keep that. Even it out if the bench did it."
+            mends = [("Even out", self.start.even_out)] * run.shows(session.resolved)
+            mends.append(("Dismiss", self._dismiss_remark))
+        if (text, len(mends)) != (self.stage.remark.text(), len(self.stage.remark.buttons)):
+            self.stage.remark.say(text, "warning", mends)
+
+    def _dismiss_remark(self) -> None:
+        self._dismissed = self.session.shown
+        self._remark_on_picture()
 
     def _play_new_run(self) -> None:
         """A video plays from its first picture on, until the user takes over."""

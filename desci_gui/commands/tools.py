@@ -34,6 +34,12 @@ class Tools(QObject):
         if not self.bring_up(About):
             self.show(About(self._window))
 
+    def misfit(self) -> None:
+        from desci_gui.dialogs.misfit import MisfitDialog
+
+        window = self._window
+        self.show(MisfitDialog(window, window.session, window.loader, window.viewpoint))
+
     def simulator(self) -> None:
         from desci_gui.teaching.simulator import SimulatorDialog
 

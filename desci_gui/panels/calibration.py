@@ -32,7 +32,8 @@ _OWN = {item.name: item.default for item in fields(Setup) if item.name not in _E
 _STEP_NAMES = {
     "dark": "dark", "offset": "offset", "flat": "flat", "crop": "region", "first_mask": "mask range",
     "mask_count": "mask range", "mask_step": "moving mask", "transpose_masks": "transposed",
-    "flip_masks": "flipped", "mask_shift": "shifted", "align": "aligned",
+    "flip_masks": "flipped", "mask_shift": "shifted", "align": "aligned", "invert_masks": "inverted",
+    "mask_order": "reordered", "even_exposure": "evened",
 }  # fmt: skip
 
 
@@ -59,11 +60,16 @@ class CalibrationPanel(QWidget):
         )
         self._add("crop", "Region", Text("top left height width"),
                   "The part to solve, in pixels. Or press Region and drag on the picture.")  # fmt: skip
+        self._add("even_exposure", "", QCheckBox("Even out the exposure"),
+                  "Divide each frame by its measured exposure, in the numbers too. For a swept mask, which "
+                  "dwells at its ends.")  # fmt: skip
         self._form.addRow(label("Masks", "muted"))
         self._add(
             "first_mask", "First", Number(1, 4096), "The first mask of the file to use, counted from 1."
         )
         self._add("mask_count", "Count", Number(0, 4096, unset="all"), "How many frames one snapshot holds.")
+        self._add("mask_order", "Order", Text("as in the file"),
+                  "The masks in the order of time, counted from 1, such as 1 3 2 4.")  # fmt: skip
         self._add("mask_step", "Travel, px", Text("down right"),
                   "For one mask on a moving stage: how far it goes each frame. Set Count too.")  # fmt: skip
         self._add(
@@ -74,9 +80,9 @@ class CalibrationPanel(QWidget):
         self._add(
             "transpose_masks", "", QCheckBox("Swap rows and columns"), "For masks that were saved transposed."
         )
-        self._add(
-            "align", "", QCheckBox("Align to the snapshot"), "Measure the shift that remains, and undo it."
-        )
+        self._add("invert_masks", "", QCheckBox("Swap open and closed"), "For masks saved inverted.")
+        self._add("align", "", QCheckBox("Align to the snapshot"),
+                  "Measure any shift, rotation, scale and distortion, and undo them.")  # fmt: skip
         self._add("calibrate_masks", "", QCheckBox("Apply dark and flat to them"),
                   "For masks that are raw frames of the same camera.")  # fmt: skip
         reset = button(
@@ -101,7 +107,7 @@ class CalibrationPanel(QWidget):
 
     def _edit(self, name: str, value: object) -> None:
         if isinstance(self.fields[name], Text):
-            value = _numbers(str(value), int if name == "crop" else float)
+            value = _numbers(str(value), int if name in ("crop", "mask_order") else float)
         changes = {name: value}
         if name == "mask_step" and value and self._loader.attempt.mask_count is None:
             changes["mask_count"] = 8
@@ -112,6 +118,7 @@ class CalibrationPanel(QWidget):
             return
         capture, setup = self._session.capture, self._loader.attempt
         self.fold.body.setEnabled(setup.snapshot is not None)
+        self._form.setRowVisible(self.fields["even_exposure"], not (capture and capture.camera.spectral))
         for name, field in self.fields.items():
             value = getattr(setup, name)
             if isinstance(field, QCheckBox):
@@ -122,7 +129,12 @@ class CalibrationPanel(QWidget):
             else:
                 field.set_value(value)
         steps = dict.fromkeys(text for name, text in _STEP_NAMES.items() if getattr(self._loader.setup, name))
-        self.fold.summary.setText(", ".join(steps) or "none")
+        found = (
+            capture is not None
+            and self._session.settings.self_calibration != "off"
+            and capture.resolved.drift
+        )
+        self.fold.summary.setText(", ".join(steps) or ("automatic" if found else "none"))
         self._show_bad_pixels(capture)
 
     def _show_bad_pixels(self, capture: Capture | None) -> None:

@@ -13,10 +13,11 @@ from desci_core.arrays import size_text
 from desci_core.capture import Capture, Source
 from desci_gui.dialogs import questions
 from desci_gui.panels.failures import FailureNotice
+from desci_gui.panels.fit import FitNotices
 from desci_gui.state.loader import Loader
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.session import Session
-from desci_gui.widgets.controls import ElidedLabel, Notice, Tone, column, label, restyle, row, tip
+from desci_gui.widgets.controls import ElidedLabel, column, label, restyle, row, tip
 
 _SLOTS = {
     "snapshot": ("Snapshot", "The coded exposure: one, or a file or folder of many."),
@@ -27,7 +28,6 @@ _SLOTS = {
     "truth": ("Truth", "The real frames, if known. Used only to score the result."),
 }
 _COMPACT = ("dark", "flat", "white", "truth")
-_FIT_TONES: dict[str, tuple[Tone, str]] = {"fits": ("good", "✓ "), "unknown": ("info", "")}
 
 
 def dropped_paths(data: QMimeData) -> list[Path]:
@@ -83,6 +83,7 @@ def _facts(capture: Capture, field: str) -> str:
 class DataPanel(QWidget):
     files_chosen = Signal(object)
     """Paths whose roles are still to be worked out."""
+    misfit_wanted = Signal()
 
     def __init__(self, session: Session, loader: Loader, preferences: Preferences) -> None:
         super().__init__()
@@ -99,14 +100,14 @@ class DataPanel(QWidget):
                 ("dark", _COMPACT),
             )
         }
-        self.fit, self.remarks = Notice(), Notice()
+        self.checks = FitNotices(session, loader, self.misfit_wanted.emit)
         slots, notices = self.slots, self.notices
         self.setLayout(
             column(
                 label("DATA", "heading"), slots["snapshot"], notices["snapshot"],
                 slots["mask"], notices["mask"],
                 row(*(slots[name] for name in _COMPACT), spacing=4), notices["dark"],
-                self.fit, self.remarks, spacing=5,
+                self.checks, spacing=5,
             )
         )  # fmt: skip
         loader.changed.connect(self._refresh)
@@ -143,17 +144,3 @@ class DataPanel(QWidget):
         capture, sources = self._session.capture, self._sources()
         for field, slot in self.slots.items():
             slot.show_source(sources.get(field), _facts(capture, field) if capture else "")
-        if self._loader.busy:
-            self.fit.say("Reading and checking…", "info")
-        elif capture is None:
-            self.fit.clear()
-        else:
-            tone, sign = _FIT_TONES.get(capture.fit.verdict, ("warning", ""))
-            mends = [(mend.label, partial(self._loader.open, mend.setup)) for mend in [capture.mend] if mend]
-            self.fit.say(sign + capture.fit.message, tone, mends)
-        if capture is None:
-            self.remarks.clear()
-            return
-        warnings = [warning for warning in capture.warnings if capture.fit.message not in warning]
-        offers = [(offer.label, partial(self._loader.open, offer.setup)) for offer in capture.suggestions]
-        self.remarks.say("\n".join(warnings), "warning", offers)

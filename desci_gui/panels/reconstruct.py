@@ -101,7 +101,7 @@ class SettingsPanel(QWidget):
             return {}
         with suppress(InputError):
             chosen |= plan_for(capture.optics, run.settings).picks if capture else {}
-        chosen |= {"noise": part.noise, **part.chosen}
+        chosen |= {"noise": part.noise, **part.chosen, "self_calibration": "on"}
         return {name: value for name, value in chosen.items() if name not in run.settings.to_dict()}
 
     def _refresh(self) -> None:
@@ -162,6 +162,15 @@ class StartPanel(QWidget):
 
     def start(self) -> None:
         self._loader.when_ready(self._start)
+
+    def even_out(self) -> None:
+        """The run in view again, with its frames' exposure evened out."""
+        run = self._session.shown
+        if run is not None and run.result is not None:
+            snapshots = [part.index for part in run.result.parts]
+            self._loader.open(
+                self._loader.setup.changed(even_exposure=True), then=lambda: self._runner.start(snapshots)
+            )
 
     def _start(self) -> None:
         capture, viewpoint = self._session.capture, self._viewpoint

@@ -58,6 +58,7 @@ class SystemPanel(QWidget):
         self.exposure = Number(0, 1e7, decimals=6, unset="not known")
         self.time_unit = Choice({name: name for name in TIME_UNITS})
         self.time_unit.set_value("ms")
+        self.time_unit.setFixedWidth(self.fontMetrics().horizontalAdvance("ms") + 34)
         self.order = Choice(
             {
                 "forward": "Forward", "reversed": "Reversed", "alternating": "Alternating",
@@ -177,4 +178,4 @@ class SystemPanel(QWidget):
             self.time_unit.set_value(time_unit(setup.exposure))
         self.exposure.set_value(setup.exposure and setup.exposure / TIME_UNITS[self.time_unit.value()])
         self.order.set_value(setup.frame_order)
-        self.notes.say(" ".join(capture.notes) if capture and settled else "", "info")
+        self.notes.say("\n".join(capture.notes) if capture and settled else "", "info")

@@ -18,7 +18,7 @@ _SETUP_WORDS = {
     "white": "white reference", "offset": "dark level", "saturation": "clipping level",
     "bayer": "colour pattern", "find_bad_pixels": "bad pixels", "flip_masks": "flipped masks",
     "transpose_masks": "swapped rows and columns", "calibrate_masks": "calibrated masks",
-    "mask_step": "mask travel",
+    "mask_step": "mask travel", "invert_masks": "inverted masks", "even_exposure": "evened exposure",
 }  # fmt: skip
 # These change no number in a result.
 LABELS = ("truth", "use_truth", "wavelengths", "exposure", "frame_order", "pixel_size")
@@ -43,7 +43,8 @@ def _setting_word(name: str) -> str:
 
 
 def _setup_words(first: Setup, second: Setup, ignored: tuple[str, ...]) -> list[str]:
-    names = (item.name for item in fields(Setup) if item.name not in ignored)
+    # The drift is not chosen: it follows from the rest.
+    names = (item.name for item in fields(Setup) if item.name not in (*ignored, "drift"))
     changed = (name for name in names if getattr(first, name) != getattr(second, name))
     return [_SETUP_WORDS.get(name, name.replace("_", " ")) for name in changed]
 

@@ -15,6 +15,7 @@ from desci_core.cameras.model import SHEAR_FIELDS
 from desci_core.capture import Capture, Setup, assign_files, open_capture, read_cube
 from desci_core.capture.setup import SOURCE_FIELDS
 from desci_core.errors import InputError
+from desci_core.solver.settings import Settings
 from desci_gui.state.runs import FileStamps
 from desci_gui.state.session import Session
 from desci_gui.tasks import Latest
@@ -60,13 +61,13 @@ def _stamps(capture: Capture) -> FileStamps:
     return stamps
 
 
-def _open(make: Callable[[], Setup]) -> tuple[Capture, FileStamps] | Failure:
+def _open(make: Callable[[], Setup], settings: Settings) -> tuple[Capture, FileStamps] | Failure:
     setup = None
     try:
         setup = make()
         if setup.snapshot is None:
             raise SnapshotWanted
-        capture = open_capture(setup)
+        capture = open_capture(setup).solved_by(settings)
         # Worked out here, so that the panels find them ready.
         _ = capture.fit, capture.warnings, capture.bad_pixels(0).summary, capture.masks_text
     except InputError as error:
@@ -95,7 +96,18 @@ class Loader(QObject):
         self.busy = False
         self.failure: Failure | None = None
         self._waiting: list[Callable[[], object]] = []
+        self._self_calibrated = True
         session.capture_wanted.connect(lambda setup: self.open(setup, keep_shown=True))
+        session.settings_changed.connect(self._follow_settings)
+
+    @property
+    def _outdated(self) -> bool:
+        return self._self_calibrated != (self._session.settings.self_calibration != "off")
+
+    def _follow_settings(self) -> None:
+        """Self-calibration changes the masks, and what there is to warn of."""
+        if self._outdated and not self.busy and (capture := self._session.capture) is not None:
+            self.open(capture.setup, keep_shown=True)
 
     @property
     def setup(self) -> Setup:
@@ -181,6 +193,9 @@ class Loader(QObject):
         keep_shown: bool = False,
     ) -> None:
         def opened(outcome: tuple[Capture, FileStamps] | Failure) -> None:
+            if self._outdated:
+                self._submit(make, asked, run, then, keep_shown)
+                return
             self.busy, self._asked, waiting, self._waiting = False, None, self._waiting, []
             self.failure = outcome if isinstance(outcome, Failure) else None
             if not isinstance(outcome, Failure):
@@ -195,9 +210,11 @@ class Loader(QObject):
                     self.when_ready(action)
 
         self._jobs.discard()
+        settings = self._session.settings
+        self._self_calibrated = settings.self_calibration != "off"
         if asked is not None and asked.snapshot is None:
             opened(Failure(SnapshotWanted(), asked))
             return
         self.busy, self._asked = True, asked
-        self._jobs.submit(lambda: _open(make), opened, lambda error: opened(Failure(error, asked)))
+        self._jobs.submit(lambda: _open(make, settings), opened, lambda error: opened(Failure(error, asked)))
         self.changed.emit()

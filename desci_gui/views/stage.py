@@ -53,9 +53,9 @@ class Stage(QWidget):
         self.layers = {view: ProbeLayer(view) for view in (self.side, self.main)}
         self.sketching = Sketching(self.main, session, viewpoint, measurer)
         self.sketching.sketch.touched.connect(lambda: self.timeline.set_playing(False))
-        self.outdated = Notice(across=True)
+        self.remark = Notice(across=True)
         self._views = row(self.side, self.main, spacing=1)
-        box = column(self.toolbar, self.outdated, self._views, self.timeline, spacing=0)
+        box = column(self.toolbar, self.remark, self._views, self.timeline, spacing=0)
         box.setStretch(2, 1)
         self.setLayout(box)
         for view, layer in self.layers.items():

@@ -148,7 +148,7 @@ def test_each_capture_keeps_its_own(user, window, bench, video, tmp_path, monkey
         assert window.system.system.value() == "cacti"
         assert (window.probes.table.texts()[0][0], window.display.gamma.value()) == ("x 30  y 12", 0.5)
         np.testing.assert_array_equal(window.stage.drawing.main.values, first.result.cube[0])
-        assert not window.stage.outdated.isVisible()
+        assert not window.stage.remark.isVisible()
         user.click_row(window.runs.table, 1)
         assert window.windowTitle().startswith("cassi.mat")
         assert (window.probes.table.texts()[0][0], window.display.gamma.value()) == ("x 6  y 5", 1)
@@ -220,7 +220,7 @@ def test_a_stopped_run_gives_the_sigma_it_reached_and_advanced_what_it_chose(use
 
 
 def test_an_old_picture_is_marked_after_any_change(user, window, bench, video):
-    notice = window.stage.outdated
+    notice = window.stage.remark
     user.reconstruct()
     user.type(window.system.exposure, "4")
     assert not notice.isVisible()

@@ -40,7 +40,7 @@ def test_a_snapshot_and_masks_in_two_files(user, window, bench, order):
         assert "--" not in shown_failure(window).text()
         user.drop(second)
     np.testing.assert_array_equal(window.session.capture.optics.masks, bench.masks)
-    assert window.data.fit.text().startswith("✓")
+    assert window.data.checks.fit.text().startswith("✓")
     assert window.preferences.recent() == [[snapshot, masks]]
 
 
@@ -126,9 +126,9 @@ def test_a_packed_file_with_padding_is_described_in_the_dialog(user, window, ben
 @pytest.mark.parametrize("spoil", [lambda masks: np.roll(masks, 2, axis=2), lambda masks: masks[:, ::-1]])
 def test_masks_that_do_not_fit_are_mended_with_one_click(user, window, bench, spoil):
     user.drop(bench.save("moved.mat", meas=bench.snapshots()[0], mask=spoil(bench.masks)))
-    assert window.data.fit.property("tone") == "warning"
-    user.mend(window.data.fit)
-    assert window.data.fit.text().startswith("✓")
+    assert window.data.checks.fit.property("tone") == "warning"
+    user.mend(window.data.checks.fit)
+    assert window.data.checks.fit.text().startswith("✓")
     inside = np.s_[:, 4:-4, 4:-4]
     np.testing.assert_allclose(window.session.capture.optics.masks[inside], bench.masks[inside], atol=0.2)
 

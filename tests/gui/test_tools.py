@@ -41,7 +41,7 @@ def test_a_line_gives_a_scale_a_profile_and_a_kymograph(user, window, bench, tmp
     user.type(window.measure.known_length, "8")
     assert "no length" in window.measure.notice.text()
     user.type(window.measure.known_length, "8 mm")
-    assert window.measure.pixel_size.text() == "200 µm" and not window.stage.outdated.isVisible()
+    assert window.measure.pixel_size.text() == "200 µm" and not window.stage.remark.isVisible()
     bar = (user.sees(window.stage.main.viewport()) == 255).all(axis=-1) & (bare != 255).any(axis=-1)
     assert bar.sum(axis=1).max() == pytest.approx(10 * window.stage.main.magnification, abs=2)
 
