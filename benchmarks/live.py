@@ -67,6 +67,19 @@ def live_view(folder: Path, seconds: float) -> None:
         view.keeping.toggle()
     wait(lambda: not view.keeping.busy)
     print(f"\n{view.keeping.notice.text()}")
+    heading("After a knock", "Seconds")
+    for name, button, done in (
+        ("Until it is warned of", lambda: view.handles.knock, lambda: "shifted" in view.fit.text()),
+        (
+            "From Align until the masks fit",
+            lambda: view.fit.buttons[0],
+            lambda: "masks fit" in view.fit.text(),
+        ),
+    ):
+        began = time.perf_counter()
+        button().click()
+        wait(done)
+        row(name, time.perf_counter() - began)
     window.close()
     finish_tasks()
 
@@ -81,7 +94,7 @@ def processor_times() -> None:
         for name, work in (
             ("Raw picture and its figures", glance),
             ("Quick look", lambda frame: lookout.look(frame, workers)),
-            ("Mask fit", lookout.judge),
+            ("Quick check of the masks", lambda frame: next(lookout.judge(frame))),
         ):
             work(frames[0])
             began = time.process_time()

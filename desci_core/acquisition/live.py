@@ -15,9 +15,11 @@ from desci_core.acquisition.device import Frame
 from desci_core.acquisition.feed import Feed
 from desci_core.acquisition.gauges import sharpness, steady
 from desci_core.arrays import Floats
-from desci_core.calibration.fit import Fit
+from desci_core.calibration.fit import Fit, check_fit
 from desci_core.cameras import camera_of
 from desci_core.capture import Capture, Setup, open_capture
+from desci_core.capture.choices import Choice, choice
+from desci_core.capture.mends import mend_for
 from desci_core.capture.opening import with_snapshot
 from desci_core.io.atomic import write_failure
 from desci_core.pipeline import Reconstruction
@@ -36,17 +38,20 @@ _SHEARED_WEIGHTS = np.geomspace(0.5, 0.1, 24)
 _SPARED = np.float32(0.5)
 # White lies this far above all but the brightest hundredth, which is wild where the masks do not fit.
 _HEADROOM = 1.15
+# A survey takes a second or two, and then waits this many times as long, to leave the quick look its core.
+_REST, _REST_IF_UNCHANGED = 1, 30
+# The scene's own motion changes the masks' correlation by less than this share.
+_SAME_MATCH = 0.05
 
 
-def newest_frames(feed: Feed, stop: threading.Event, interval: float = 0, rest: float = 0) -> Iterator[Frame]:
-    """At most one in `interval` seconds, and with a pause of `rest` times as long as the last one took."""
+def newest_frames(feed: Feed, stop: threading.Event, interval: float = 0) -> Iterator[Frame]:
+    """At most one in `interval` seconds."""
     frame = None
     while not stop.is_set():
         if (newer := feed.after(frame)) is not None:
             began, frame = time.monotonic(), newer
             yield frame
-            spent = time.monotonic() - began
-            stop.wait(max(interval - spent, rest * spent))
+            stop.wait(max(began + interval - time.monotonic(), 0))
 
 
 def quick_cube(problem: Problem, workers: Workers) -> Floats:
@@ -71,8 +76,22 @@ class QuickLook:
 @dataclass(frozen=True)
 class Verdict:
     fit: Fit
-    mend: str
-    """What `Lookout.mended` would do; empty if it would not help."""
+    mend: Choice | None = None
+    """Its setup is the bench for a new `Lookout`."""
+
+
+@dataclass(frozen=True)
+class _Survey:
+    rough: Fit
+    verdict: Verdict
+    ended: float
+    seconds: float
+
+
+def _alike(first: Fit, second: Fit) -> bool:
+    moved = np.abs(np.subtract(first.shift, second.shift)).max()
+    change = abs(first.correlation - second.correlation)
+    return first.verdict == second.verdict and moved < 0.3 and change <= _SAME_MATCH * abs(second.correlation)
 
 
 class Lookout:
@@ -83,6 +102,7 @@ class Lookout:
         self._lock = threading.Lock()
         self._prepared: tuple[object, Capture, Floats | None] | None = None
         self._white: float | None = None
+        self._surveyed: _Survey | None = None
 
     def _opened(self, frame: Frame) -> Capture:
         if frame.source is not None:
@@ -95,10 +115,13 @@ class Lookout:
                 raise write_failure(path, error) from error
             return with_snapshot(open_capture(self.bench.changed(snapshot=path)), frame.counts)
 
+    def _whole_file(self, frame: Frame) -> bool:
+        """A file may bring its own masks, or the several shots of its scene."""
+        return frame.source is not None and (self.bench.mask is None or (self.bench.shots or 1) > 1)
+
     def _capture(self, frame: Frame) -> tuple[Capture, Floats | None]:
         """Of this frame alone, with the gains of the white reference."""
-        # A file may bring its own masks, or the several shots of its scene.
-        whole_file = frame.source is not None and (self.bench.mask is None or (self.bench.shots or 1) > 1)
+        whole_file = self._whole_file(frame)
         key = frame if whole_file else frame.counts.shape
         with self._lock:
             if self._prepared is None or self._prepared[0] != key:
@@ -125,15 +148,34 @@ class Lookout:
         )
         return QuickLook(frame, result, sharpness(cube.mean(axis=0)))
 
-    def judge(self, frame: Frame) -> Verdict:
-        """This may take a second or two."""
+    def judge(self, frame: Frame) -> Iterator[Verdict]:
+        """A quick verdict and, where the masks' match has changed or long gone unchecked, a thorough one."""
         capture = self._capture(frame)[0]
-        if not capture.fit.alarming:
-            return Verdict(capture.fit, "")
-        again = "Align the masks again" if self.bench.align else ""
-        return Verdict(capture.fit, capture.mend.label if capture.mend else again)
+        if self._whole_file(frame) and capture._fit is not None:
+            yield self._verdict(capture, capture.fit)
+            return
+        rough, last = check_fit(capture.optics, *capture._usable(0)), self._surveyed
+        unchanged = last is not None and _alike(rough, last.rough)
+        if last is not None and unchanged:
+            yield last.verdict
+        elif rough.verdict == "foreign":
+            # So look masks that are merely rotated.
+            yield Verdict(replace(rough, message="The masks do not match. Looking for the cause…"))
+        elif rough.verdict != "fits":
+            yield self._verdict(capture, rough)
+        elif last is not None and last.verdict.fit.verdict == "fits":
+            yield last.verdict
+        else:
+            yield Verdict(replace(rough, verdict="unknown", message="Checking the masks…"))
+        began, rest = time.monotonic(), _REST_IF_UNCHANGED if unchanged else _REST
+        if rough.searchable and (last is None or began > last.ended + rest * last.seconds):
+            verdict, ended = self._verdict(capture, capture.fit), time.monotonic()
+            self._surveyed = _Survey(rough, verdict, ended, ended - began)
+            yield verdict
 
-    def mended(self, frame: Frame) -> Lookout:
-        """A bench that is aligned does so afresh, on its first frame."""
-        mend = self._capture(frame)[0].mend
-        return Lookout(mend.setup if mend else self.bench)
+    def _verdict(self, capture: Capture, fit: Fit) -> Verdict:
+        if not fit.alarming:
+            return Verdict(fit)
+        # A bench that is aligned does so afresh, on its first frame.
+        again = choice("Align the masks again", self.bench) if self.bench.align else None
+        return Verdict(fit, mend_for(fit, capture.setup) or again)

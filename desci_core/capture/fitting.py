@@ -33,14 +33,13 @@ _MISSING_FRAME = 0.4
 _PLAIN_DEFOCUS = 0.35
 
 
-def fitted(as_saved: Capture, bench: Bench) -> Capture:
+def fitted(as_saved: Capture, bench: Bench, findings: Findings) -> Capture:
     """`as_saved` with its masks moved as the user asks, and with whatever drift its snapshot shows."""
-    findings = _surveyed(as_saved, bench)
     plain = cache(partial(_corrected, as_saved, bench, findings, self_calibration=False))
     return replace(_corrected(as_saved, bench, findings, self_calibration=True), _plain=plain)
 
 
-def _surveyed(capture: Capture, bench: Bench) -> Findings:
+def surveyed(capture: Capture, bench: Bench) -> Findings:
     """A recording may begin in the dark, so its middle and end get a say."""
     known = capture.setup.drift
     findings = bench.survey(*capture._usable(0), known)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,10 +16,10 @@ from desci_core.calibration.mask_pixels import without_bad_pixels
 from desci_core.calibration.masks import swept, turned
 from desci_core.calibration.mosaic import green_sites, patterns_like
 from desci_core.calibration.sensor import Sensor
-from desci_core.calibration.survey import Bench
+from desci_core.calibration.survey import Bench, Findings
 from desci_core.capture.capture import Capture
 from desci_core.capture.companions import average, truth_options, truth_that_fits
-from desci_core.capture.fitting import fitted
+from desci_core.capture.fitting import fitted, surveyed
 from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, pin_geometry, spare_lines
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.recorded import gap_warnings, recording_notes, with_recorded_bench
@@ -35,6 +36,16 @@ from desci_core.io.stack import Stack, as_grey
 from desci_core.io.stored import REAL_KINDS, Contents, StoredArray, sliced
 from desci_core.optics.base import as_transmissions
 
+_UNSEEN_BY_A_SURVEY = (
+    "crop",
+    "align",
+    "even_exposure",
+    "wavelengths",
+    "exposure",
+    "frame_order",
+    "pixel_size",
+)
+
 
 def open_capture(source: Setup | SourceLike, /, **choices: Any) -> Capture:
     """Open a snapshot's file or folder, or a whole `Setup`. `choices` are its fields, such as `mask`."""
@@ -47,8 +58,32 @@ def open_as_saved(setup: Setup) -> Capture:
     return _opened(setup)[0]
 
 
-def _finished(as_saved: Capture, bench: Bench) -> Capture:
-    capture = fitted(as_saved, bench)
+class Reopener:
+    """Opens captures, and surveys a bench only once for the setups that differ in nothing that it sees."""
+
+    def __init__(self) -> None:
+        self._findings: dict[tuple[Setup, int], Findings] = {}
+
+    def open(self, setup: Setup) -> Capture:
+        as_saved, bench = _opened(setup)
+        seen = as_saved.resolved.changed(**{name: getattr(Setup(), name) for name in _UNSEEN_BY_A_SURVEY})
+        key = seen, hash(tuple(file_stamps(as_saved).items()))
+        if key not in self._findings:
+            self._findings[key] = surveyed(as_saved, bench)
+        return _finished(as_saved, bench, self._findings[key])
+
+
+def file_stamps(capture: Capture) -> dict[Path, tuple[int, int]]:
+    """Each file's size and time of change."""
+    stamps = {}
+    for path in capture.files:
+        with suppress(OSError):
+            stamps[path] = ((status := path.stat()).st_size, status.st_mtime_ns)
+    return stamps
+
+
+def _finished(as_saved: Capture, bench: Bench, findings: Findings | None = None) -> Capture:
+    capture = fitted(as_saved, bench, findings or surveyed(as_saved, bench))
     if capture.count == 1:
         capture.problem(0)
     _ = capture.white_reference

@@ -24,14 +24,15 @@ def state_of(run: Run) -> str:
         return "opened from a file"
     last = result.parts[-1]
     if result.status == "stopped" and last.history:
-        return f"stopped at iteration {last.history[-1].iteration}"
+        reached = last.history[-1].iteration
+        return f"stopped at iteration {reached}" if reached else "stopped at the start"
     return "broke down" if result.status == "diverged" else result.status
 
 
 def capture_of(run: Run) -> str:
     """With the snapshots that were solved, where they are not simply the first."""
     source = run.setup.snapshot if run.setup else None
-    name = source.name.removesuffix(":meas") if source else ""
+    name = source.name.removesuffix(":meas").removesuffix(":meas_real") if source else ""
     numbers = [part.index + 1 for part in run.result.parts] if run.result and name else [1]
     if numbers == [1]:
         return name
@@ -57,7 +58,7 @@ class RunsDialog(QDialog):
         header = self.table.header()
         header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
         header.setStretchLastSection(True)
-        for place, width in enumerate((36, 130, 130, 100, 190, 100, 52, 68)):
+        for place, width in enumerate((36, 110, 160, 100, 190, 100, 52, 68)):
             header.resizeSection(place, width)
         self.table.setWordWrap(True)
         self.table.setUniformRowHeights(False)

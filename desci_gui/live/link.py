@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -19,8 +20,10 @@ from desci_gui.tasks import Callback, Task, give_way, start_task
 
 # The least seconds from one to the next: more could not be seen.
 _RAW_SECONDS, _LOOK_SECONDS, _FIT_SECONDS = 1 / 60, 1 / 12, 0.7
-# The fit rests this many times as long as it works, and a bench that failed is tried again this seldom.
-_FIT_REST, _RETRY_SECONDS = 4, 0.5
+# The quick check of a large sensor rests this many times as long as it works, up to some seconds.
+_FIT_REST, _LONGEST_REST = 3, 2.0
+# A bench that failed is tried again this seldom.
+_RETRY_SECONDS = 0.5
 
 
 class Link(QObject):
@@ -143,17 +146,9 @@ class Link(QObject):
         return self.feed.newest if self.feed else None
 
     def set_bench(self, bench: Setup | None) -> None:
-        self._use(None if bench is None else Lookout(bench))
-
-    def mend(self) -> None:
-        lookout, frame = self._lookout, self.newest
-        if lookout is not None and frame is not None:
-            self._end("fit")
-            self._start("mend", lambda *_: lookout.mended(frame), on_done=self._use, on_error=self._refused)
-
-    def _use(self, lookout: Lookout | None) -> None:
-        self._lookout, self.bench = lookout, lookout.bench if lookout else None
-        for name in ("raw", "look", "fit", "mend"):
+        self._lookout = None if bench is None else Lookout(bench)
+        self.bench = self._lookout.bench if self._lookout else None
+        for name in ("raw", "look", "fit"):
             self._end(name)
         self._follow()
         self.bench_changed.emit()
@@ -214,7 +209,12 @@ class Link(QObject):
         give_way()
         if (lookout := self._lookout) is None:
             return
-        for frame in newest_frames(feed, task.stop, _FIT_SECONDS, _FIT_REST):
+        for frame in newest_frames(feed, task.stop, _FIT_SECONDS):
             # The quick look says what is wrong.
             with suppress(InputError, MemoryError):
-                task.report(lookout.judge(frame))
+                began, verdicts = time.thread_time(), lookout.judge(frame)
+                task.report(next(verdicts))
+                quick = time.thread_time() - began
+                for verdict in verdicts:
+                    task.report(verdict)
+                task.stop.wait(min(_FIT_REST * quick, _LONGEST_REST))

@@ -41,6 +41,8 @@ class Pictures(QWidget):
         self._raw_rate, self._look_rate, self._tracer = Rate(), Rate(), Latest(self)
         self.held = False
         """While set, the quick look stays as it is."""
+        self.misfit = False
+        """While set, the quick look's fine contrast is the masks' own, and says nothing of the focus."""
         self.probes: list[Probe] = []
         self.raw = ImageView()
         self.viewer = Viewer("", beside=self.raw)
@@ -118,7 +120,7 @@ class Pictures(QWidget):
             self._withdraw(f"There is no quick look. {explain(look).removeprefix('camera.npy: ')}")
         elif not self.held or self.viewer.exhibit is None:
             self._display(Exhibit(f"Quick look{self._look_rate.mark()}", look.result))
-            self.scene_focus.show_figure(look.focus)
+            self.scene_focus.show_figure(None if self.misfit else look.focus)
 
     def _display(self, exhibit: Exhibit) -> None:
         self.viewer.display(exhibit)

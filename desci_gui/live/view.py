@@ -92,6 +92,7 @@ class LiveView(QWidget):
 
     def _judged(self, verdict: Verdict | None) -> None:
         self._verdict = verdict
+        self.pictures.misfit = verdict is not None and verdict.fit.alarming
         self._tell()
 
     def _tell(self) -> None:
@@ -106,7 +107,8 @@ class LiveView(QWidget):
                 lines *= link.newest is not None and not self.pictures.viewer.hint.text()
             elif verdict.fit.alarming:
                 lines, tone = [verdict.fit.message], "error"
-                mends = [(verdict.mend, self._mend)] * bool(verdict.mend) + [("Calibrate…", self._calibrate)]
+                mends = [(verdict.mend.label, self._mend)] if verdict.mend else []
+                mends.append(("Calibrate…", self._calibrate))
             else:
                 lines, tone = [verdict.fit.message], "good" if verdict.fit.verdict == "fits" else "info"
             if doubts := exposure_warnings(bench, device):
@@ -120,8 +122,8 @@ class LiveView(QWidget):
         self._said = said
 
     def _mend(self) -> None:
-        self._judged(None)
-        self._link.mend()
+        if self._verdict is not None and self._verdict.mend is not None:
+            self._link.set_bench(self._verdict.mend.setup)
 
     def showEvent(self, event: QShowEvent) -> None:
         self.bench.relist()

@@ -88,7 +88,7 @@ class DisplayPanel(QWidget):
         self.composite.clicked.connect(self._set_composite)
         self.bands = [Choice() for _ in range(3)]
         for band, name in zip(self.bands, ("red", "green", "blue"), strict=True):
-            band.setToolTip(tip(f"The band shown as {name}."))
+            band.setToolTip(tip(f"The band shown as {name}, by its wavelength in nm or its number."))
             band.edited.connect(lambda: self._set_composite(True))
         self._bands_row = boxed(row(*self.bands, spacing=3))
         self._form.addRow(self.composite)
@@ -150,9 +150,7 @@ class DisplayPanel(QWidget):
             for band, value in zip(
                 self.bands, composite if chosen and composite else spread_out, strict=True
             ):
-                band.set_choices(
-                    {each: f"{axis.position(each):.4g} {axis.unit}" for each in range(axis.count)}
-                )
+                band.set_choices({each: f"{axis.position(each):.4g}" for each in range(axis.count)})
                 band.set_value(value)
 
     def _kind(self) -> Kind:

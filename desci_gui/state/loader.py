@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,8 @@ from PySide6.QtCore import QObject, Signal
 
 from desci_core.arrays import Floats
 from desci_core.cameras.model import SHEAR_FIELDS
-from desci_core.capture import Capture, Setup, assign_files, open_capture, read_cube
+from desci_core.capture import Capture, Setup, assign_files, read_cube
+from desci_core.capture.opening import Reopener, file_stamps
 from desci_core.capture.setup import SOURCE_FIELDS
 from desci_core.errors import InputError
 from desci_core.solver.settings import Settings
@@ -53,26 +53,20 @@ class Failure:
         return self.field in _BENCH or isinstance(self.error, SnapshotWanted)
 
 
-def _stamps(capture: Capture) -> FileStamps:
-    stamps = {}
-    for path in capture.files:
-        with suppress(OSError):
-            stamps[path] = ((status := path.stat()).st_size, status.st_mtime_ns)
-    return stamps
-
-
-def _open(make: Callable[[], Setup], settings: Settings) -> tuple[Capture, FileStamps] | Failure:
+def _open(
+    make: Callable[[], Setup], settings: Settings, opener: Reopener
+) -> tuple[Capture, FileStamps] | Failure:
     setup = None
     try:
         setup = make()
         if setup.snapshot is None:
             raise SnapshotWanted
-        capture = open_capture(setup).solved_by(settings)
+        capture = opener.open(setup).solved_by(settings)
         # Worked out here, so that the panels find them ready.
         _ = capture.fit, capture.warnings, capture.bad_pixels(0).summary, capture.masks_text
     except InputError as error:
         return Failure(error, setup, _first_picture(setup) if error.field in _BENCH else None)
-    return capture, _stamps(capture)
+    return capture, file_stamps(capture)
 
 
 def _first_picture(setup: Setup | None) -> Floats | None:
@@ -91,7 +85,7 @@ class Loader(QObject):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._session = session
-        self._jobs = Latest(self)
+        self._jobs, self._opener = Latest(self), Reopener()
         self._asked: Setup | None = None
         self.busy = False
         self.failure: Failure | None = None
@@ -216,5 +210,7 @@ class Loader(QObject):
             opened(Failure(SnapshotWanted(), asked))
             return
         self.busy, self._asked = True, asked
-        self._jobs.submit(lambda: _open(make, settings), opened, lambda error: opened(Failure(error, asked)))
+        self._jobs.submit(
+            lambda: _open(make, settings, self._opener), opened, lambda error: opened(Failure(error, asked))
+        )
         self.changed.emit()

@@ -138,4 +138,5 @@ class Charts(QWidget):
                 [f"run {line.name.split()[0]}: {text}" for line, text in zip(lines, texts, strict=True)]
             )
         plot.setToolTip(tip(measure.help))
-        plot.hint.setText("This method has no σₙ." if steps and measure is _SIGMA else measure.hint)
+        iterated = any(step.iteration for step in steps)
+        plot.hint.setText("This method has no σₙ." if iterated and measure is _SIGMA else measure.hint)

@@ -68,7 +68,8 @@ class LinePlots(_Pair):
         self.second.setToolTip(tip("The line in every frame or band. A slope is a speed. Click to go there."))
         self.second.axes.pressed.connect(self._pressed)
         session.look_changed.connect(self.refresh)
-        viewpoint.moved.connect(lambda: self.refresh(1) if measurer.kymograph else None)
+        for signal in (viewpoint.moved, viewpoint.changed):
+            signal.connect(lambda: self.refresh(1) if measurer.kymograph else None)
 
     def _row(self, found: Kymograph) -> int | None:
         viewpoint, depth = self._viewpoint, found.reel.depth
@@ -89,6 +90,9 @@ class LinePlots(_Pair):
         reel, unit, values = found.reel, length_unit(found.reel.pixel_size), found.values[place]
         x, name = found.line.distances * unit.per_pixel, f"line {found.line.number}"
         label = reel.axis.label(found.indices[0] * reel.depth + place)
+        if reel.spectral and self._viewpoint.spectral == "colour":
+            first = place - place % reel.depth
+            values, label = found.values[first : first + reel.depth].mean(axis=0), "mean of all bands"
         plot.set_labels(reel.quantity, f"distance ({unit.name})")
         if values.ndim == 1:
             plot.set_lines([Line(x, values, found.line.number - 1, name=f"{name}, {label}")], label)

@@ -15,6 +15,7 @@ from desci_core.acquisition.gauges import SATURATED, glance, sharpness
 from desci_core.acquisition.live import Lookout, newest_frames
 from desci_core.capture import Source
 from desci_core.priors.workers import Workers
+from tests.calibration.drifted import drifted
 
 
 def next_frame(device):
@@ -27,6 +28,10 @@ def next_frame(device):
 def looked(lookout, frame):
     with Workers(1, None) as workers:
         return lookout.look(frame, workers).result.cube
+
+
+def judged(lookout, frame):
+    return list(lookout.judge(frame))[-1]
 
 
 def score(cube, truth):
@@ -58,15 +63,29 @@ def test_the_quick_look_shows_the_motion_fails_after_a_knock_and_is_mended():
     lookout, frame = Lookout(bench.bench()), next_frame(bench)
     truth, cube = bench.truth(frame.number), looked(lookout, frame)
     motion, seen = (gaussian_filter(each[-1] - each[0], 2).ravel() for each in (truth, cube))
-    assert np.corrcoef(motion, seen)[0, 1] > 0.35 and lookout.judge(frame).fit.verdict == "fits"
+    assert np.corrcoef(motion, seen)[0, 1] > 0.35 and judged(lookout, frame).fit.verdict == "fits"
     good = score(cube, truth)
     for _ in range(2):
         bench.knock()
         frame = next_frame(bench)
-        verdict, truth = lookout.judge(frame), bench.truth(frame.number)
+        verdict, truth = next(lookout.judge(frame)), bench.truth(frame.number)
         assert verdict.fit.alarming and verdict.mend and score(looked(lookout, frame), truth) < good - 2
-        lookout = lookout.mended(frame)
-        assert score(looked(lookout, frame), truth) > good - 1.5 and not lookout.judge(frame).fit.alarming
+        lookout = Lookout(verdict.mend.setup)
+        assert (
+            score(looked(lookout, frame), truth) > good - 1.5 and not next(lookout.judge(frame)).fit.alarming
+        )
+
+
+def test_a_survey_is_made_only_when_the_match_changes_and_finds_a_slight_turn(tmp_path, monkeypatch):
+    monkeypatch.setattr("desci_core.acquisition.live._REST", 0)
+    sound, turned = drifted(), drifted(degrees=0.6)
+    np.save(tmp_path / "mask.npy", sound.calibrated)
+    lookout, frame = Lookout(Setup(mask=tmp_path / "mask.npy")), next_frame(SimulatedBench(size=(16, 16)))
+    steady, knocked = (replace(frame, counts=each.snapshot) for each in (sound, turned))
+    assert [each.fit.verdict for each in lookout.judge(steady)] == ["unknown", "fits"]
+    assert [each.fit.verdict for each in lookout.judge(steady)] == ["fits"]
+    verdict = judged(lookout, knocked)
+    assert verdict.fit.verdict == "warped" and verdict.mend.label == "Align the masks"
 
 
 def test_a_frame_of_another_size_is_refused_until_the_size_is_right(small):

@@ -5,6 +5,7 @@ import pytest
 from PySide6.QtCore import QPoint
 
 from desci_core import Settings, open_capture, reconstruct
+from desci_core.calibration.survey import Bench
 from desci_gui.dialogs import questions
 from tests.calibration.drifted import drifted, scenery
 
@@ -81,6 +82,18 @@ def test_one_click_mends_the_masks_and_a_project_keeps_it(
         again.type(control, "")
     again.settle()
     assert made.error(other.session.capture) > 0.1 and "out of date" in other.stage.remark.text()
+
+
+def test_a_bench_is_surveyed_again_only_if_the_survey_can_differ(user, window, bench, monkeypatch):
+    surveys, survey = [], Bench.survey
+    monkeypatch.setattr(Bench, "survey", lambda *given: surveys.append(1) or survey(*given))
+    user.drop(saved(bench, drifted(shift=(2, 0))))
+    user.mend(window.data.checks.fit, "Align")
+    user.type(window.system.exposure, "5")
+    assert len(surveys) == 1 and window.session.capture.aligned_by == pytest.approx((2, 0), abs=0.1)
+    saved(bench, drifted(shift=(0, 3)))
+    user.type(window.system.exposure, "6")
+    assert window.session.capture.aligned_by == pytest.approx((0, 3), abs=0.1)
 
 
 def test_foreign_masks_are_replaced_from_the_warning(user, window, bench, monkeypatch):
