@@ -18,7 +18,7 @@ from desci_gui.panels.probes import ProbesPanel
 from desci_gui.panels.reconstruct import SettingsPanel, StartPanel
 from desci_gui.panels.runs import RunsPanel
 from desci_gui.panels.system import SystemPanel
-from desci_gui.state import differences, reels
+from desci_gui.state import differences, reels, wording
 from desci_gui.state.loader import Loader
 from desci_gui.state.measurer import Measurer
 from desci_gui.state.preferences import Preferences
@@ -156,7 +156,9 @@ class Workspace(QMainWindow):
 
     def refresh_title(self) -> None:
         subject = self.session.subject or self.loader.setup.snapshot
-        name = subject.label if isinstance(subject, Run) else Path(subject.path).name if subject else ""
+        name = (
+            subject.label if isinstance(subject, Run) else wording.named_path(subject).name if subject else ""
+        )
         name = " – ".join(filter(None, (name, self.project_path.name if self.project_path else "")))
         # Qt takes [*] for the place of the mark that says "not saved".
         self.setWindowTitle(
@@ -270,9 +272,12 @@ class Workspace(QMainWindow):
         charted = solved and (not low or viewpoint.tab == "result")
         self.shelf.setVisible(charted or viewpoint.tool is not None)
         self.runs.fit_rows(2 if low else 3)
-        self.shelf.setMaximumHeight(
-            _LOW_CHARTS_HEIGHT if low and not self._measuring else self.maximumHeight()
-        )
+        most = _LOW_CHARTS_HEIGHT if low and not self._measuring else self.maximumHeight()
+        self.shelf.setMaximumHeight(most)
+        # A splitter leaves the rest of a pane's old room empty.
+        above, below = self._middle.sizes()
+        if most == _LOW_CHARTS_HEIGHT and (below > most or not self.shelf.isVisible()):
+            self._middle.setSizes([max(above + below - most, 1), most])
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         # Enter has ended the typing in a field: Space and the arrows belong to the picture again.

@@ -75,6 +75,7 @@ class CalibrationDialog(QDialog):
         self.finished.connect(self._abandon)
         fill_screen(self, 1040, 640)
         self._outline_changed()
+        self.steps.setFocus()
 
     def _arrange(self) -> None:
         side = column(self.form, self.problem, self.steps, row(self.name, self.save_button), spacing=8)
@@ -164,6 +165,9 @@ class CalibrationDialog(QDialog):
             self.notice.say(f"Averaging: {count} of {frames} frames.", "info")
 
         self.notice.say(doing, "info")
+        # Disabling the list would hand its focus to the name, and Enter with it.
+        if not self.name.hasFocus():
+            self.setFocus()
         self._task = start_task(self, work, done, failed, counted)
         self._refresh()
 
@@ -349,7 +353,7 @@ class CalibrationDialog(QDialog):
                 self.close()
         elif event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             super().keyPressEvent(event)
-        elif self.name.hasFocus():
+        elif self.name.hasFocus() and self.save_button.isEnabled():
             self.save_button.click()
         elif self.form.isAncestorOf(self.focusWidget() or self):
             self.steps.setFocus()

@@ -15,7 +15,7 @@ from desci_core.project import PROJECT_SUFFIX, Markup, Project, Recovery, SavedR
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
 from desci_gui.state.runs import Run, Subject
-from desci_gui.state.wording import counted
+from desci_gui.state.wording import counted, named_path
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import Action
 from desci_gui.workspace import Workspace
@@ -134,7 +134,7 @@ class Projects(QObject):
     def _choose_path(self) -> tuple[Path | None, bool]:
         window, capture = self._window, self._window.session.capture
         stem = (
-            Path(capture.resolved.snapshot.path).stem if capture and capture.resolved.snapshot else "project"
+            named_path(capture.resolved.snapshot).stem if capture and capture.resolved.snapshot else "project"
         )
         suggestion = (
             self._window.project_path or window.preferences.output_folder() / f"{stem}{PROJECT_SUFFIX}"

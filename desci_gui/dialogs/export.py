@@ -29,7 +29,7 @@ from desci_gui.dialogs import questions
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.runs import Run
 from desci_gui.state.session import Session
-from desci_gui.state.wording import counted
+from desci_gui.state.wording import counted, named_path
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import STRETCH, Form, IconButton, Notice, boxed, button, column, label, row
 from desci_gui.widgets.fields import Choice, Number
@@ -169,7 +169,7 @@ class ExportDialog(QDialog):
             "Wavelength" if result.wavelengths else "Time" if result.frame_interval else "Number"
         )
         self.fps.set_value(fps)
-        source = run.setup.snapshot.path if run.setup and run.setup.snapshot else run.name
+        source = named_path(run.setup.snapshot) if run.setup and run.setup.snapshot else run.name
         stem = re.sub(
             r"[^\w.+-]+", "_", f"{Path(source).stem}_{run.settings.method if run.setup else 'copy'}"
         )

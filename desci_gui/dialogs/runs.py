@@ -32,7 +32,7 @@ def state_of(run: Run) -> str:
 def capture_of(run: Run) -> str:
     """With the snapshots that were solved, where they are not simply the first."""
     source = run.setup.snapshot if run.setup else None
-    name = source.name.removesuffix(":meas").removesuffix(":meas_real") if source else ""
+    name = wording.source_name(source).removesuffix(":meas").removesuffix(":meas_real") if source else ""
     numbers = [part.index + 1 for part in run.result.parts] if run.result and name else [1]
     if numbers == [1]:
         return name

@@ -31,7 +31,7 @@ _RESULTS = "results"
 
 
 def _new_folder(parent: Path, kind: str) -> Path:
-    stem = f"{kind} {time.strftime('%Y-%m-%d %H.%M.%S')}"
+    stem = f"{kind} {time.strftime('%Y-%m-%d %H-%M-%S')}"
     names = (stem if number == 1 else f"{stem} ({number})" for number in count(1))
     return next(parent / name for name in names if not (parent / name).exists())
 

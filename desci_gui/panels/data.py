@@ -17,6 +17,7 @@ from desci_gui.panels.fit import FitNotices
 from desci_gui.state.loader import Loader
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.session import Session
+from desci_gui.state.wording import source_name
 from desci_gui.widgets.controls import ElidedLabel, column, label, restyle, row, tip
 
 _SLOTS = {
@@ -58,7 +59,7 @@ class Slot(QPushButton):
         self.setFixedHeight(26 if compact else 41)
 
     def show_source(self, source: Source | None, facts: str) -> None:
-        self.file.setText(source.name if source else "Drop a file here, or click")
+        self.file.setText(source_name(source) if source else "Drop a file here, or click")
         self.facts.setText(facts if source else "+")
         self.setToolTip(tip(f"{self._help}\n{source}" if source else self._help))
         if self.property("empty") != (source is None):

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
+
+from desci_core.capture import Source
 
 # These two have controls of their own, above the Advanced section.
 BASIC_SETTINGS = ("method", "preset")
@@ -18,6 +21,17 @@ DEMOS = {
     "bayer": ("Colour video", "The same trick, behind an ordinary colour sensor."),
     "cassi": ("Spectral cube", "A spectrum at every pixel, from one grey picture."),
 }
+
+
+def named_path(source: Source) -> Path:
+    """Every recording calls its inner folder "snapshots", so the outer one stands for it."""
+    path = Path(source.path)
+    return path.parent if path.name == "snapshots" and path.parent.name else path
+
+
+def source_name(source: Source) -> str:
+    path = named_path(source)
+    return source.name if path == Path(source.path) else path.name
 
 
 def duration(seconds: float) -> str:

@@ -260,6 +260,8 @@ def test_every_view_and_tool_fits_a_small_screen(user, window, bench):
             user.press(key)
             check()
             assert window.stage.main.height() >= 100
+        user.press("M")
+        assert window.stage.height() + window.shelf.height() >= window.pages.height() - 2
     user.click(window.runs.export)
     assert window.exports.dialog.height() <= 470
 

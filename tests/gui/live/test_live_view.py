@@ -5,6 +5,7 @@ from PySide6.QtTest import QTest
 from desci_core import open_capture
 from desci_core.acquisition import drivers
 from desci_core.acquisition.gauges import SATURATED
+from desci_gui.dialogs.runs import capture_of
 from desci_gui.live import camera_panel
 
 SHAPE = (64, 80)
@@ -94,6 +95,8 @@ def test_one_key_keeps_a_snapshot_and_solves_it_fully(user, live, connect, tmp_p
     first, second = (open_capture(folder) for folder in sorted((tmp_path / "kept").iterdir()))
     assert np.array_equal(second.raw(), window.session.capture.raw()) and not second.warnings
     assert not np.array_equal(first.raw(), second.raw()) and window.session.shown.result.shape == (3, *SHAPE)
+    folders = sorted(folder.name for folder in (tmp_path / "kept").iterdir())
+    assert [capture_of(run) for run in window.session.runs] == folders and folders[1] in window.windowTitle()
     user.press("C")
     assert live.isVisible() and window.camera.link.device is bench
 
