@@ -269,7 +269,7 @@ class Workspace(QMainWindow):
     def _fit_height(self) -> None:
         session, viewpoint, low = self.session, self.viewpoint, self.height() < _LOW_WINDOW
         solved = any(run.setup for run in session.runs) or session.capture is not None
-        charted = solved and (not low or viewpoint.tab == "result")
+        charted = solved and (not low or viewpoint.tab == "result" or not self._panels_wanted)
         self.shelf.setVisible(charted or viewpoint.tool is not None)
         self.runs.fit_rows(2 if low else 3)
         most = _LOW_CHARTS_HEIGHT if low and not self._measuring else self.maximumHeight()

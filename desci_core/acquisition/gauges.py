@@ -33,6 +33,8 @@ class Glance:
     saturated: float
     """The share of pixels."""
     focus: float
+    scaled: bool
+    """False for numbers that are no counts of a camera, whose full scale is then merely their peak."""
 
 
 def steady(before: float | None, now: float) -> float:
@@ -44,20 +46,18 @@ def glance(frame: Frame, saturation: float | None = None, before: Glance | None 
     counts = (
         frame.counts if frame.counts.dtype.kind != "f" else np.nan_to_num(frame.counts, posinf=0, neginf=0)
     )
-    full_scale = (
-        frame.controls.full_scale or saturation or likely_full_scale(float(counts.max()), counts.dtype)
-    )
+    known = frame.controls.full_scale is not None or saturation is not None
+    scaled, peak = known or counts.dtype.kind != "f", float(counts.max())
+    guessed = likely_full_scale(peak, counts.dtype) if scaled else peak if peak > 0 else 1
+    full_scale = frame.controls.full_scale or saturation or guessed
     # An odd stride meets all four sites of a mosaic.
     stride = max(counts.shape) // _SAMPLED_SIDE // 2 * 2 + 1
     sample = counts[::stride, ::stride].astype(np.float32)
     level = float(np.quantile(sample, 0.995))
-    known = frame.controls.full_scale is not None or saturation is not None
     white = steady(before.white if before else None, max(level, _LEAST_WHITE * full_scale * known) or 1)
     picture = render(counts, Look(levels=(0, white)))
     # A guessed full scale may be merely the brightest pixel.
-    clipped = (
-        counts >= min(full_scale, saturation or full_scale) if known or counts.dtype.kind != "f" else False
-    )
+    clipped = counts >= min(full_scale, saturation or full_scale) if scaled else False
     picture[clipped] = SATURATED
     histogram = np.histogram(sample.clip(0, full_scale), _BINS, (0, full_scale))[0]
     return Glance(
@@ -69,6 +69,7 @@ def glance(frame: Frame, saturation: float | None = None, before: Glance | None 
         level / full_scale,
         float(np.mean(clipped)),
         sharpness(counts),
+        scaled,
     )
 
 

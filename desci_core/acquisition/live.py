@@ -113,7 +113,14 @@ class Lookout:
                 np.save(path := Path(folder, "camera.npy"), frame.counts)
             except OSError as error:
                 raise write_failure(path, error) from error
-            return with_snapshot(open_capture(self.bench.changed(snapshot=path)), frame.counts)
+            began, capture = time.monotonic(), open_capture(self.bench.changed(snapshot=path))
+            self._remember(check_fit(capture.optics, *capture._usable(0)), capture, began)
+            return with_snapshot(capture, frame.counts)
+
+    def _remember(self, rough: Fit, capture: Capture, began: float) -> Verdict:
+        verdict, ended = self._verdict(capture, capture.fit), time.monotonic()
+        self._surveyed = _Survey(rough, verdict, ended, ended - began)
+        return verdict
 
     def _whole_file(self, frame: Frame) -> bool:
         """A file may bring its own masks, or the several shots of its scene."""
@@ -168,10 +175,10 @@ class Lookout:
         else:
             yield Verdict(replace(rough, verdict="unknown", message="Checking the masks…"))
         began, rest = time.monotonic(), _REST_IF_UNCHANGED if unchanged else _REST
-        if rough.searchable and (last is None or began > last.ended + rest * last.seconds):
-            verdict, ended = self._verdict(capture, capture.fit), time.monotonic()
-            self._surveyed = _Survey(rough, verdict, ended, ended - began)
-            yield verdict
+        # Where the quick check has found a mend, a survey would only delay it.
+        open_question = rough.searchable and not rough.inverted and rough.verdict not in ("shifted", "turned")
+        if open_question and (last is None or began > last.ended + rest * last.seconds):
+            yield self._remember(rough, capture, began)
 
     def _verdict(self, capture: Capture, fit: Fit) -> Verdict:
         if not fit.alarming:

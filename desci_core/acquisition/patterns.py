@@ -165,7 +165,7 @@ def preview(design: Design, threads: int | None = None) -> Preview:
     if design.count > MOST_PREVIEWED:
         cause = f"There is no preview of more than {MOST_PREVIEWED} patterns."
         raise InputError(cause, "The files can be made all the same.", field="count")
-    masks = _as_seen(design)
+    masks = as_seen(design)
     if design.count == 1:
         footage = load_footage(Recipe(system="cassi", frames=_PREVIEW_BANDS))
         clean = Cassi(masks[0], Dispersion.even(_PREVIEW_BANDS, 2)).forward(footage.cube[_PREVIEWED])
@@ -181,7 +181,8 @@ def preview(design: Design, threads: int | None = None) -> Preview:
     return Preview(masks, replace(result, parts=(replace(result.parts[0], levels=(0.0, 1.0)),)))
 
 
-def _as_seen(design: Design) -> Floats:
+def as_seen(design: Design) -> Floats:
+    """A corner of each pattern, through a lens."""
     from scipy.ndimage import gaussian_filter
 
     fine = _PREVIEW_SIDE * _FINER

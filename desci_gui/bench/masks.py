@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtWidgets import QDialog, QWidget
 
-from desci_core.acquisition.patterns import LIMITS, Design, Preview, earlier_patterns, preview, write_patterns
-from desci_core.analysis.display import Look, render
+from desci_core.acquisition.patterns import (
+    LIMITS,
+    Design,
+    Preview,
+    as_seen,
+    earlier_patterns,
+    preview,
+    write_patterns,
+)
+from desci_core.analysis.display import Look, Picture, render
 from desci_core.errors import InputError
 from desci_gui.dialogs import questions
 from desci_gui.recording.choices import FolderField
@@ -30,11 +39,15 @@ def _previewed(design: Design) -> Preview:
     return preview(design)
 
 
+def _first_pattern(design: Design) -> Picture:
+    return render(as_seen(replace(design, count=1))[0], Look(levels=(0, 1)))
+
+
 class MasksDialog(QDialog):
     def __init__(self, parent: QWidget, folder: Path) -> None:
         super().__init__(parent)
         self.setWindowTitle("Make masks")
-        self._previews = Latest(self)
+        self._previews, self._sketches = Latest(self), Latest(self)
         self._task: Task | None = None
         usual = Design()
         self.columns, self.rows = Number(*LIMITS["size"][1:]), Number(*LIMITS["size"][1:])
@@ -106,19 +119,20 @@ class MasksDialog(QDialog):
         self.notice.clear()
         self.write_button.setEnabled(not self.busy)
         self.verdict.setText("Solving a demo scene through these patterns…")
+        self.viewer.withdraw("")
+        self._sketches.submit(partial(_first_pattern, design), self._show_pattern)
         self._previews.discard()
         self._previews.submit(partial(_previewed, design), self._show, self._no_preview)
 
-    def _show(self, shown: Preview) -> None:
-        self.mask_view.set_picture(render(shown.masks[0], Look(levels=(0, 1))))
+    def _show_pattern(self, picture: Picture) -> None:
+        self.mask_view.set_picture(picture)
         self.mask_view.set_caption("Such a pattern, as the camera sees it")
+
+    def _show(self, shown: Preview) -> None:
         self.viewer.display(Exhibit(f"The result: {shown.result.psnr:.1f} dB", shown.result))
         self.verdict.setText(shown.summary)
 
     def _no_preview(self, error: Exception) -> None:
-        self.mask_view.set_picture(None)
-        self.mask_view.set_caption("")
-        self.viewer.withdraw("")
         self.verdict.setText(explain(error))
 
     def _write(self) -> None:

@@ -77,7 +77,7 @@ class BenchPanel(QWidget):
             self.choice.set_value(link.own_bench)
         elif isinstance(link.device, Folder) and self._known() is not None:
             self.choice.setCurrentIndex(1)
-        elif was_own or self.choice.value() is None:
+        elif was_own or isinstance(device, SimulatedBench) or self.choice.value() is None:
             last = self.choice.findText(self._preferences.text("camera/bench"))
             self.choice.setCurrentIndex(last if last >= 0 else int(isinstance(link.device, Folder)))
         link.set_bench(self.choice.value())

@@ -106,5 +106,6 @@ class Gauges(QWidget):
             self.histogram.glance = seen
             self.histogram.update()
             clipped = f"{max(seen.saturated, 0.001):.1%} clipped" if seen.saturated else "none clipped"
-            self.level.setText(f"{seen.level:.0%} of {seen.full_scale:,.0f}, {clipped}")
+            level = f"{seen.level:.0%} of {seen.full_scale:,.0f}, {clipped}"
+            self.level.setText(level if seen.scaled else f"peak {seen.full_scale:.4g}, of no known scale")
             self.focus.show_figure(seen.focus)

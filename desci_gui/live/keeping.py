@@ -224,6 +224,8 @@ class Keeping(QWidget):
         files = isinstance(device, Folder)
         if isinstance(device, Folder) and device is not self._watched:
             self.results.suggest(Path(device.source.path, _RESULTS))
+        if device is not None and device is not self._watched:
+            self.notice.clear()
         self._watched = device
         self.heading.setText("RESULTS IN" if files else "SAVE IN")
         self.folder.setVisible(not files)

@@ -9,7 +9,15 @@ from pathlib import Path
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QKeyEvent, QResizeEvent
-from PySide6.QtWidgets import QDialog, QLayout, QMenu, QProgressBar, QPushButton, QTreeWidgetItem, QWidget
+from PySide6.QtWidgets import (
+    QDialog,
+    QLayout,
+    QMenu,
+    QProgressBar,
+    QPushButton,
+    QTreeWidgetItem,
+    QWidget,
+)
 
 from desci_core.analysis.display import Look, Picture
 from desci_core.analysis.montage import Grid
@@ -47,7 +55,7 @@ EXPORTS = {
     "PSNR by frame as PNG…": ("psnr.png", True),
 }
 _SIDE_WIDTH = 380
-_KEY_WIDTH = 380
+_KEY_WIDTH, _LEAST_PLOT_HEIGHT = 380, 120
 _STEPS = 1000
 
 
@@ -141,10 +149,8 @@ class CompareMethods(QDialog):
         self.plot.value.setWordWrap(True)
         self.plot.value.setAlignment(Qt.AlignmentFlag.AlignRight)
         self.plot.value.setMinimumWidth(_KEY_WIDTH)
-        pictures = column()
-        pictures.addWidget(self.view, 3)
-        pictures.addWidget(self.player)
-        pictures.addWidget(self.plot, 1)
+        pictures = column(self.view, self.player, self.plot)
+        pictures.setStretch(0, 1)
         return pictures
 
     def _offer(self, costs: list[float | InputError]) -> None:
@@ -334,6 +340,8 @@ class CompareMethods(QDialog):
             super().keyPressEvent(event)
 
     def resizeEvent(self, event: QResizeEvent) -> None:
+        # Left to itself, a plot with a key that wraps takes all the room.
+        self.plot.setFixedHeight(max(self.height() // 4, _LEAST_PLOT_HEIGHT))
         super().resizeEvent(event)
         self._draw()
 

@@ -8,6 +8,7 @@ from scipy.io import savemat
 from scipy.ndimage import gaussian_filter
 
 from desci_core import InputError, Setup, psnr
+from desci_core.acquisition.device import Controls
 from desci_core.acquisition.drivers.folder import Folder
 from desci_core.acquisition.drivers.simulated import SimulatedBench
 from desci_core.acquisition.feed import Feed
@@ -46,6 +47,8 @@ def test_a_glance_marks_exactly_the_clipped_pixels(small):
     assert 0.01 < seen.saturated == clipped.mean() < 0.5 and seen.level == 1
     assert np.array_equal((seen.picture == SATURATED).all(axis=2), clipped)
     assert seen.counts.sum() == clipped.size and seen.counts[-1] >= clipped.sum()
+    floats = glance(replace(frame, counts=frame.counts / np.float32(700), controls=Controls()))
+    assert not floats.scaled and floats.full_scale == pytest.approx(4095 / 700) and not floats.saturated
     bench.show("cap")
     assert np.median(glance(next_frame(bench), before=seen).picture) < 50
 
@@ -82,7 +85,6 @@ def test_a_survey_is_made_only_when_the_match_changes_and_finds_a_slight_turn(tm
     np.save(tmp_path / "mask.npy", sound.calibrated)
     lookout, frame = Lookout(Setup(mask=tmp_path / "mask.npy")), next_frame(SimulatedBench(size=(16, 16)))
     steady, knocked = (replace(frame, counts=each.snapshot) for each in (sound, turned))
-    assert [each.fit.verdict for each in lookout.judge(steady)] == ["unknown", "fits"]
     assert [each.fit.verdict for each in lookout.judge(steady)] == ["fits"]
     verdict = judged(lookout, knocked)
     assert verdict.fit.verdict == "warped" and verdict.mend.label == "Align the masks"

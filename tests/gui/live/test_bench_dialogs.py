@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from desci_core import load_profile
@@ -11,7 +12,10 @@ from desci_gui.dialogs import questions
 
 
 def take(user, dialog):
-    user.click(dialog.take_button)
+    dialog.activateWindow()
+    user.until(dialog.isActiveWindow)
+    QTest.keyClick(dialog.focusWidget(), Qt.Key.Key_Return)
+    assert dialog.busy
     user.until(lambda: not dialog.busy)
 
 

@@ -44,6 +44,7 @@ def test_methods_are_scored_shown_added_to_and_exported(user, bench, tmp_path, m
     assert dialog.comparison.outcomes[0] is first and not dialog.start.isEnabled()
     assert items(dialog)["GAP-TV"].text(1) == f"{first.result.psnr:.2f}"
     assert [len(line.y) for line in dialog.plot.lines] == [4, 4]
+    assert dialog.view.height() > 2 * dialog.plot.height()
 
     before = user.sees(dialog.view)
     user.click_pixel(30, 30, dialog.view)
