@@ -145,6 +145,12 @@ def measuring(window: MainWindow) -> None:
     report("256×256×8: longest pause while measuring", pause, "ms", "under 50")
 
 
+def misfit(window: MainWindow) -> None:
+    pause = act(window.tools.misfit, idle)
+    window.tools.close()
+    report("256×256×8: longest pause while mapping the misfit", pause, "ms", "under 50")
+
+
 def stop(window: MainWindow, first: float) -> float:
     """The slowest of three, from the click until the kept result is in the list."""
     answers = []
@@ -240,6 +246,7 @@ def main() -> None:
         window.session.set_settings(Settings(preset="fast" if short else "balanced"))
         session(window, small, "256×256×8", 50, 3600)
         measuring(window)
+        misfit(window)
         preview_cost(window, small, 1 if short else 3)
         if large is not None:
             session(window, large, "1021×703×24", 100, 40)

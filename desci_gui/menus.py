@@ -111,6 +111,7 @@ class Menus:
         add("Measure", stage.toolbar.toggle_measuring, "M")
         add("Remove the last probe, line or track", window.measure.remove_in_hand, "Del", "Backspace")
         add("Table of runs…", window.runs.show_table)
+        add("How the masks fit…", self._tools.misfit)
         menu.addSeparator()
         beside: QAction = add(
             "Snapshot beside the result", lambda: viewpoint.change(snapshot_beside=beside.isChecked()), "S"
@@ -202,6 +203,7 @@ class Menus:
             "Reconstruct": no_data,
             "Measure": "" if session.shown else "Reconstruct first.",
             "Drag a region": no_data,
+            "How the masks fit": no_data,
             "Whole picture": "" if capture and capture.setup.crop else "No region is chosen.",
             "Compare methods": no_data and "Open a snapshot or a demo first.",
             "How it works": no_data and "Open a snapshot or a demo first.",

@@ -65,6 +65,7 @@ class Workspace(QMainWindow):
         self.project_path: Path | None = None
         self._played: Run | None = None
         self._dismissed: Run | None = None
+        self._said: object = None
         self._panels_wanted, self._measuring, self._charts_height = True, False, _CHARTS_HEIGHT
         self._build()
         self._connect()
@@ -216,6 +217,7 @@ class Workspace(QMainWindow):
             self._fit_height()
             self.right.scroller.verticalScrollBar().setValue(0)
             self._swap_shelf_height(measuring)
+            self._fit_height()
 
     def _swap_shelf_height(self, measuring: bool) -> None:
         """The measuring plots get more room than the charts, which get their own back."""
@@ -226,23 +228,32 @@ class Workspace(QMainWindow):
         if above + below and self.isVisible():
             self._middle.setSizes([above + below - wanted, wanted])
 
-    def _remark_on_picture(self) -> None:
-        session, run = self.session, self.session.shown
-        solved = self.viewpoint.tab not in ("snapshot", "masks")
-        changes = differences.since(run, session) if solved else []
-        result = (
-            run.result
-            if run and solved and run is not self.runner.run and run is not self._dismissed
-            else None
+    def _remark(self) -> tuple[str, list[tuple[str, Action]]]:
+        """What must be known about the run in view, whatever the side panels show."""
+        session, run, capture = self.session, self.session.shown, self.session.capture
+        if run is None or self.viewpoint.tab in ("snapshot", "masks"):
+            return "", []
+        if changes := differences.since(run, session):
+            return f"This picture is out of date. Changed since: {', '.join(changes)}.", []
+        mine, mends = run.shows(session.resolved), list[tuple[str, Action]]()
+        if mine and capture is not None and capture.fit.alarming:
+            if (mend := capture.mend) is not None:
+                mends.append((mend.label, partial(self.loader.open, mend.setup, run=True)))
+            return "The masks do not fit, so this picture is likely to be wrong.", mends
+        note = (
+            run.result.exposure_note if run.result and run not in (self.runner.run, self._dismissed) else ""
         )
-        text, mends = "", list[tuple[str, Action]]()
-        if changes:
-            text = f"This picture is out of date. Changed since: {', '.join(changes)}."
-        elif run and result and isinstance(note := result.exposure_note, Remark):
-            text = f"{note.cause} Curves and exact exports keep that. Even it out if the bench did it."
-            mends = [("Even out", self.start.even_out)] * run.shows(session.resolved)
-            mends.append(("Dismiss", self._dismiss_remark))
-        if (text, len(mends)) != (self.stage.remark.text(), len(self.stage.remark.buttons)):
+        if not isinstance(note, Remark):
+            return "", []
+        mends += [("Even out", self.start.even_out)] * mine
+        mends.append(("Dismiss", self._dismiss_remark))
+        return f"{note.cause} Curves and exact exports keep that. Even it out if the bench did it.", mends
+
+    def _remark_on_picture(self) -> None:
+        text, mends = self._remark()
+        # Buttons that are made anew under the pointer lose the click.
+        if (said := (text, len(mends), self.session.resolved)) != self._said:
+            self._said = said
             self.stage.remark.say(text, "warning", mends)
 
     def _dismiss_remark(self) -> None:

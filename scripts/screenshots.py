@@ -16,6 +16,7 @@ os.environ |= {"QT_QPA_PLATFORM": "offscreen", "QT_SCALE_FACTOR": "1.5"}
 import numpy as np
 from PIL import Image, ImageOps
 from PySide6.QtCore import QEventLoop, Qt, QTimer
+from scipy.ndimage import rotate
 
 from desci_core.acquisition.drivers.simulated import SimulatedBench
 from desci_core.acquisition.live import Lookout
@@ -25,7 +26,7 @@ from desci_core.analysis.tracking import Mark, Track
 from desci_core.arrays import Region
 from desci_core.paths import RESOURCES
 from desci_core.priors.workers import Workers
-from desci_core.simulation import DEMOS, demo_picture
+from desci_core.simulation import DEMOS, Recipe, demo_picture, simulate
 from desci_gui.application import application
 from desci_gui.tasks import finish_tasks, tasks_running
 from desci_gui.views.welcome import CARD_PICTURE
@@ -88,10 +89,25 @@ def live_screenshot(path: Path) -> None:
     window.show()
     window.camera.demo()
     link, view = window.camera.link, window.camera.view
-    wait(lambda: link.newest and link.newest.number > 100 and "fit" in view.fit.text())
+    wait(lambda: link.newest and link.newest.number > 100 and "masks fit" in view.fit.text())
     view.pictures.viewer.view.clicked.emit(168, 120)
     wait(lambda: view.pictures.plot.lines)
     window.grab().save(str(path))
+    window.close()
+
+
+def misfit_screenshot(folder: Path, path: Path) -> None:
+    made = simulate(Recipe(mask_kind="lens"))
+    turned = rotate(made.masks, -0.8, (1, 2), reshape=False, mode="reflect").clip(0, 1)
+    np.savez(folder / "turned.npz", meas=(turned * made.truth).sum(axis=0), mask=made.masks)
+    window = MainWindow()
+    window.files.open_paths([folder / "turned.npz"])
+    wait(lambda: window.session.capture)
+    window.tools.misfit()
+    (dialog,) = window.tools.open
+    dialog.resize(920, 540)
+    wait(lambda: not tasks_running())
+    dialog.grab().save(str(path))
     window.close()
 
 
@@ -129,6 +145,7 @@ def main() -> None:
         for name, (demo, probes) in SHOTS.items():
             screenshot(demo, probes, IMAGES / f"{name}.png")
         live_screenshot(IMAGES / "live.png")
+        misfit_screenshot(Path(folder), IMAGES / "misfit.png")
         finish_tasks()
 
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from desci_gui.live.view import LiveView
 
 # Commands that bring data to the other page, or act on what is there.
-_LEAVING = ("New", "Open", "Export", "Result", "Compare", "Montage", "Snapshot", "Masks", "Measure")
+_LEAVING = ("New", "Open", "Export", "Result", "Compare", "Montage", "Snapshot", "Masks", "Measure", "How")
 
 
 class Camera(QObject):

@@ -96,6 +96,15 @@ def test_a_bench_is_surveyed_again_only_if_the_survey_can_differ(user, window, b
     assert window.session.capture.aligned_by == pytest.approx((0, 3), abs=0.1)
 
 
+def test_a_picture_made_with_misfit_masks_says_so_itself(user, window, bench):
+    user.drop(saved(bench, drifted(shift=(2, 0))))
+    user.reconstruct()
+    user.press("P")
+    assert window.stage.remark.isVisible() and "likely to be wrong" in window.stage.remark.text()
+    user.mend(window.stage.remark, "Align")
+    assert window.session.shown.setup.align and not window.stage.remark.isVisible()
+
+
 def test_foreign_masks_are_replaced_from_the_warning(user, window, bench, monkeypatch):
     made = drifted()
     user.drop(saved(bench, made, drifted(seed=5).calibrated))
