@@ -15,8 +15,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 8
-Pointer = Any
-Vector = Any
 
 _I32 = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -65,11 +63,6 @@ def address(_: Any, array: Any) -> Any:
 
 
 @intrinsic
-def ahead(_: Any, pointer: Any, offset: Any) -> Any:
-    return _lowered(_pointer(_pointer, types.intp), lambda b, p, i: b.gep(p, [i]))
-
-
-@intrinsic
 def load(_: Any, pointer: Any, offset: Any) -> Any:
     return _lowered(_vector(_pointer, types.intp), lambda b, p, i: b.load(_lanes_at(b, p, i), align=4))
 
@@ -93,18 +86,8 @@ def splat(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def add(_: Any, a: Any, b: Any) -> Any:
-    return _lowered(_vector(_vector, _vector), ir.IRBuilder.fadd)
-
-
-@intrinsic
 def subtract(_: Any, a: Any, b: Any) -> Any:
     return _lowered(_vector(_vector, _vector), ir.IRBuilder.fsub)
-
-
-@intrinsic
-def multiply(_: Any, a: Any, b: Any) -> Any:
-    return _lowered(_vector(_vector, _vector), ir.IRBuilder.fmul)
 
 
 @intrinsic
@@ -112,33 +95,6 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
     """`a · b + c`"""
     signature = _vector(_vector, _vector, _vector)
     return _lowered(signature, lambda builder, *abc: _call(builder, "llvm.fmuladd.v8f32", _VECTOR, *abc))
-
-
-@intrinsic
-def minimum(_: Any, a: Any, b: Any) -> Any:
-    signature = _vector(_vector, _vector)
-    return _lowered(signature, lambda builder, x, y: builder.select(builder.fcmp_ordered("<", x, y), x, y))
-
-
-@intrinsic
-def at_most(_: Any, a: Any, b: Any) -> Any:
-    """One bit a lane, set where `a ≤ b`."""
-
-    def build(builder: Any, x: Any, y: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<=", x, y), ir.IntType(LANES))
-        return builder.zext(bits, ir.IntType(64))
-
-    return _lowered(types.int64(_vector, _vector), build)
-
-
-@intrinsic
-def bit_count(_: Any, bits: Any) -> Any:
-    return _lowered(types.int64(types.int64), lambda builder, value: builder.ctpop(value))
-
-
-@intrinsic
-def lowest_bit(_: Any, bits: Any) -> Any:
-    return _lowered(types.int64(types.int64), lambda builder, value: builder.cttz(value, ir.IntType(1)(1)))
 
 
 @intrinsic
@@ -151,22 +107,3 @@ def total(_: Any, vector: Any) -> Any:
         return builder.extract_element(value, _I32(0))
 
     return _lowered(types.float32(_vector), build)
-
-
-@intrinsic
-def totals(_: Any, vectors: Any) -> Any:
-    """The lane sums of eight vectors, as one vector."""
-    rounds = (
-        ([0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15]),
-        ([0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15]),
-        ([0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15]),
-    )
-
-    def build(builder: Any, packed: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, packed)
-        for low, high in rounds:
-            pairs = zip(values[::2], values[1::2], strict=True)
-            values = [builder.fadd(_shuffle(builder, *p, low), _shuffle(builder, *p, high)) for p in pairs]
-        return values[0]
-
-    return _lowered(_vector(types.UniTuple(_vector, LANES)), build)

@@ -8,9 +8,9 @@ from desci_core.solver.mmle import Mmle
 
 
 class Method(Mmle):
-    softness = 2.0
-    shared_rounds = 10
-    own_rounds = 8
+    softness = 1.75
+    shared_rounds = 20
+    own_rounds = 6
 
     def improved(self, mixture: Mixture, evidence: Evidence) -> Mixture:
         return reversible(relearned(mixture, evidence, haste=7))
