@@ -13,7 +13,10 @@ _HIDDEN_SHARE = 0.03
 _MOST_HIDDEN = 8000
 _CALM_SHARE = 0.25
 _LEAST_HIDDEN = 40
-_EVEN_PULL = 0.15
+_EVEN_PULL = 0.1
+# A chain's share at a place falls as this power of its error on about this many hidden pixels around.
+_LOCAL_POWER, _LOCAL_HIDDEN = 6, 25
+_OVERALL_POWER = 0.3
 
 
 class Holdout:
@@ -24,19 +27,26 @@ class Holdout:
         if not hide or self.hidden.sum() < _LEAST_HIDDEN:
             self.hidden[:] = False
 
-    def shares(self, data: DataTerm, cubes: list[Floats]) -> list[float]:
-        """The blend of `cubes` that predicts the hidden pixels best, drawn a little towards an even one."""
-        even = 1 / len(cubes)
-        if len(cubes) == 1 or not self.hidden.any():
-            return [even] * len(cubes)
-        misses = np.stack([data.residual(cube)[self.hidden] for cube in cubes], axis=1, dtype=np.float64)
-        # A few hard pixels must not decide for the whole picture.
-        sizes = np.sqrt(np.square(misses).mean(axis=1, keepdims=True))
-        misses /= np.maximum(sizes / (np.quantile(sizes, 0.9) + 1e-12), 1)
-        # The last row asks that the shares sum to a constant.
-        system = np.vstack([misses / (np.linalg.norm(misses) + 1e-12), np.ones(len(cubes))])
-        best = nnls(system, np.r_[np.zeros(len(misses)), 1])[0]
-        return [float(_EVEN_PULL * even + (1 - _EVEN_PULL) * share) for share in best / best.sum()]
+    def shares(self, data: DataTerm, cubes: list[Floats]) -> Floats:
+        """How to blend `cubes` at each place: most of those that predict the hidden pixels there best."""
+        shares = np.ones((len(cubes), *cubes[0].shape[1:3]), np.float32)
+        if self.hidden.any():
+            misses = np.stack([data.residual(cube)[self.hidden] for cube in cubes], axis=1, dtype=np.float64)
+            # A few hard pixels must not decide for their neighbours.
+            sizes = np.sqrt(np.square(misses).mean(axis=1, keepdims=True)) + 1e-12
+            errors = np.stack([self._around(data, each) for each in (np.square(misses) / sizes).T])
+            errors = errors.clip(min=0) + np.float32(1e-3 * errors.mean() + 1e-20)
+            overall = _best_blend(misses / np.maximum(sizes / np.quantile(sizes, 0.9), 1))
+            shares *= (errors.min(axis=0) / errors) ** _LOCAL_POWER * overall[:, None, None] ** _OVERALL_POWER
+        return (shares / shares.sum(axis=0)).reshape(*shares.shape, *(1,) * (cubes[0].ndim - 3))
+
+    def _around(self, data: DataTerm, values: np.ndarray) -> Floats:
+        """The local sum of a value at each hidden pixel, where that pixel looks in the scene."""
+        picture = np.zeros(self.hidden.shape, np.float32)
+        picture[self.hidden] = values
+        seen = data.optics.adjoint(picture)
+        side = round((_LOCAL_HIDDEN / self.hidden.mean()) ** 0.5) | 1
+        return uniform_filter(uniform_filter(seen.sum(axis=(0, *range(3, seen.ndim))), side), side)
 
     def errors(self, data: DataTerm, cube: Floats, profile: Floats | float) -> tuple[float, float] | None:
         """The RMS error on all hidden pixels, and on those where the scene is calm; None if none is hidden.
@@ -57,3 +67,12 @@ class Holdout:
         unrest = uniform_filter(optics.forward(edges), 7, axes=(-2, -1)) * optics.psi
         calm = np.argsort(unrest[self.hidden] / profile, kind="stable")[: int(len(squares) * _CALM_SHARE)]
         return float(np.sqrt(squares.mean())), float(np.sqrt((squares / profile)[calm].mean()))
+
+
+def _best_blend(misses: np.ndarray) -> np.ndarray:
+    """The shares of the columns that leave the least error, drawn a little towards even ones."""
+    count = misses.shape[1]
+    # The last row asks that the shares sum to a constant.
+    system = np.vstack([misses / (np.linalg.norm(misses) + 1e-12), np.ones(count)])
+    best = nnls(system, np.r_[np.zeros(len(misses)), 1])[0]
+    return _EVEN_PULL / count + (1 - _EVEN_PULL) * best / best.sum()

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.fft import dct
 from scipy.ndimage import uniform_filter
 from scipy.optimize import nnls
 
@@ -25,6 +26,7 @@ _CALM_SHARE = 0.1
 _CALM_SCORE = -1.2816
 _BRIGHTNESS_CLASSES = 8
 _LEAST_VARIANCE = 0.1
+_LEAST_BLOCKS, _WEAKEST = 12, 12
 _COSINES = {"grey": 5, "colour": 3, "spectra": 10}
 
 
@@ -36,6 +38,8 @@ class Noise:
     """Each pixel's variance over the mean. Shot noise and errors of the masks grow with the light."""
     correlation: float = 0.0
     """Between neighbouring pixels: 0 for a sensor's noise, more for texture and for errors of the masks."""
+    white_share: float = 1.0
+    """The share of the variance that is alike at all spatial frequencies, as a sensor's noise is."""
 
 
 def estimate_noise(data: DataTerm) -> Noise:
@@ -71,7 +75,29 @@ def estimate_noise(data: DataTerm) -> Noise:
     noise = _by_brightness(data, np.array([np.median(light[members]) for members in classes]), calm)
     calmest = np.concatenate([each[np.argsort(variances[each])[: len(each) // 4 + 1]] for each in classes])
     blocks = np.flatnonzero(enough)[calmest]
-    return replace(noise, correlation=_correlation(left[blocks], design[blocks], solver[blocks]))
+    fits = left[blocks], design[blocks], solver[blocks]
+    return replace(noise, correlation=_correlation(*fits), white_share=_white_share(*fits))
+
+
+def _white_share(left: np.ndarray, design: np.ndarray, solver: np.ndarray) -> float:
+    """The floor of the spectrum of what the fit leaves, over its mean.
+
+    Texture is weak at some frequencies, most of all along a prism's smear. Half of the blocks choose those
+    frequencies and the other half measure them, so that chance does not lower the floor.
+    """
+    if len(left) < _LEAST_BLOCKS:
+        return 1.0
+    cosines = np.kron(*[dct(np.eye(_SIDE), axis=0, norm="ortho")] * 2)
+    power = np.square(left @ cosines.T)
+    # What the fit would leave of white noise at each frequency.
+    passed = 1 - np.einsum("bpk,bkp->bp", cosines @ design, solver @ cosines.T)
+    power *= passed.sum(axis=1, keepdims=True) / (power.sum(axis=1, keepdims=True) + 1e-30)
+    halves = [(power[half::2].sum(axis=0), passed[half::2].sum(axis=0)) for half in (0, 1)]
+    floors = []
+    for (chooser, of), (measured, expected) in (halves, halves[::-1]):
+        weakest = np.argsort(chooser / of, kind="stable")[:_WEAKEST]
+        floors.append(measured[weakest].sum() / expected[weakest].sum())
+    return min(float(np.mean(floors)), 1.0)
 
 
 def _correlation(left: np.ndarray, design: np.ndarray, solver: np.ndarray) -> float:

@@ -8,6 +8,9 @@ from desci_core.cameras import Content
 from desci_core.priors.lowrank.shapes import FAST, NNM, WNNM, GroupShape, Rule
 from desci_core.solver.settings import Preset, Settings
 
+# Large patches over two frames find the motion in a blurred estimate, and many of them average more away.
+_OPENING = (GroupShape(16, 2, 64, 11, 7, 32), GroupShape(12, 2, 64, 15, 7, 26))
+
 
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
@@ -21,21 +24,21 @@ class Tuning:
     """For each of the estimates that run side by side and are blended, the shapes that it takes in turn."""
     opening: float = 0.0
     """The share of the iterations in which one estimate finds the motion, before the chains part."""
-    opening_shapes: tuple[GroupShape, ...] = ()
+    opening_shapes: tuple[GroupShape, ...] = _OPENING
     rematch: int = 2
     """Iterations between matchings."""
-    sigma_start: float = 70.0
+    sigma_start: float = 50.0
     sigma_floor: float = 3.0
     """The final σ is never lower; noise and unexplained detail raise it."""
     sigmas: tuple[float, ...] | None = None
-    momentum: float = 0.6
+    momentum: float = 0.5
     first_momentum: float | None = None
     """The momentum falls from this."""
     start_steps: int = 40
     """TV steps before the first iteration."""
     start_weight: float = 0.08
     start_momentum: float = 0.0
-    slack: float = 0.7
+    slack: float = 1.1
     """γ over the ratio of the noise's variance to the estimate's."""
     doubting_slack: float = 0.7
     damping: float = 0.0
@@ -48,9 +51,11 @@ class Tuning:
     doubting_smoothing: float = 0.3
     doubting_tie: float = 0.08
     """Spectra: how far each iteration ties colour to brightness."""
+    curbing: float = 0.0
+    """Video: the share that a frame loses of the detail that its neighbours in time lack."""
     averaging: float = 0.1
     """The share of the last iterations whose mean is the result."""
-    colour: float = 0.5
+    colour: float = 0.4
     """Colour video: the scale of the colour differences. Spectra: how fast the components' scales fall."""
     channels: Content = "grey"
     """What a patch holds: one frame or band, three colours, or whole spectra."""
@@ -86,14 +91,32 @@ _FLAT = (
     GroupShape(12, 1, 48, 15, 7, 14),
     GroupShape(6, 1, 48, 15, 7, 10, coarse=False),
 )
-# Large patches over two frames find the motion in a blurred estimate, and many of them average more away.
-_OPENING = (GroupShape(16, 2, 64, 11, 7, 32), GroupShape(12, 2, 64, 15, 7, 26))
+# Deep patches suit what moves slowly, and small ones fine detail.
+_VARIED = (*_VIDEO, GroupShape(8, 3, 48, 9, 7, 14), GroupShape(4, 2, 48, 9, 7, 7, coarse=False))
+# Flat patches from afar, large groups, small patches and deep ones.
 _THOROUGH = (
     tuple(replace(shape, radius=23) for shape in _FLAT),
-    tuple(replace(shape, radius=2 * shape.radius + 1) for shape in _VIDEO),
     tuple(replace(shape, patches=shape.patches * 3 // 2, step=shape.step - 2) for shape in _VIDEO),
+    (
+        GroupShape(4, 2, 48, 9, 7, 7, coarse=False),
+        GroupShape(5, 1, 48, 11, 7, 8, coarse=False),
+        GroupShape(4, 3, 48, 7, 7, 7, coarse=False),
+        GroupShape(6, 1, 96, 15, 7, 10, coarse=False),
+    ),
+    (
+        GroupShape(6, 4, 48, 7, 7, 12, coarse=False),
+        GroupShape(8, 3, 48, 9, 7, 14),
+        GroupShape(4, 4, 48, 7, 7, 8, coarse=False),
+        GroupShape(8, 2, 96, 15, 7, 16),
+    ),
 )
-_SPECTRA = (GroupShape(3, 1, 32, 15, 0, 4, coarse=False), GroupShape(5, 1, 48, 15, 0, 6, coarse=False))
+_SPECTRA = (
+    GroupShape(3, 1, 32, 15, 0, 4, coarse=False),
+    GroupShape(5, 1, 48, 15, 0, 7, coarse=False),
+    GroupShape(8, 1, 48, 15, 0, 12),
+)
+# A patch that is no larger than a mask's element takes the element for detail.
+_SOFT_SPECTRA = (GroupShape(5, 1, 32, 15, 0, 8, coarse=False), GroupShape(8, 1, 48, 15, 0, 14))
 _PUBLISHED = tuple(
     GroupShape(size, 1, patches, 30, 1000, step=size // 2 - 1, coarse=False)
     for size, patches in ((9, 140), (8, 120), (7, 90), (6, 70))
@@ -102,8 +125,9 @@ _PUBLISHED = tuple(
 _SPECTRAL = Tuning(
     iterations=120,
     chains=(_SPECTRA,),
-    sigma_start=200,
-    sigma_floor=8,
+    rematch=3,
+    sigma_start=210,
+    sigma_floor=6,
     momentum=0.65,
     start_steps=20,
     start_weight=0.3,
@@ -112,8 +136,8 @@ _SPECTRAL = Tuning(
     doubting_slack=1.2,
     doubting_damping=0.08,
     shading=0.7,
-    smoothing=0.6,
-    doubting_smoothing=1.0,
+    smoothing=0.4,
+    doubting_smoothing=0.6,
     averaging=0.05,
     colour=0.8,
     channels="spectra",
@@ -128,29 +152,33 @@ _PAPER = Tuning(
     start_steps=0,
     shading=0.0,
     averaging=0.0,
+    slack=0.7,
     colour=1.0,
     rule=Rule(WNNM, patience=4, notice=0.8, preference=0.0),
     published=True,
 )
 
 _GREY: dict[Preset, Tuning] = {
-    "fast": Tuning(iterations=30, chains=(_VIDEO[:3],), sigma_floor=4),
-    "balanced": Tuning(iterations=72, chains=(_FLAT, _VIDEO), averaging=0.15),
+    "fast": Tuning(iterations=48, chains=(_VIDEO[:3],), opening=0.25, sigma_floor=4, averaging=0.15),
+    "balanced": Tuning(iterations=72, chains=(_FLAT, _VARIED), opening=0.25, averaging=0.2, sharper_below=12),
     "best": Tuning(
-        iterations=128,
+        iterations=150,
         chains=_THOROUGH,
-        rematch=1,
-        momentum=0.5,
-        sigma_start=60,
+        opening=0.1,
+        momentum=0.35,
+        sigma_start=38,
+        sigma_floor=2.5,
+        averaging=0.25,
         sharper_below=12,
     ),
     "paper": _PAPER,
 }
 _TUNINGS: dict[Content, dict[Preset, Tuning]] = {
     "grey": _GREY,
-    "colour": {name: replace(tuning, channels="colour") for name, tuning in _GREY.items()},
+    # Behind a mosaic, colour detail passes for noise, so less slack is given for it.
+    "colour": {name: replace(tuning, channels="colour", slack=0.4) for name, tuning in _GREY.items()},
     "spectra": {
-        "fast": replace(_SPECTRAL, iterations=40),
+        "fast": replace(_SPECTRAL, iterations=48),
         "balanced": _SPECTRAL,
         "best": replace(_SPECTRAL, iterations=400),
         # The authors start spectral data from GAP-TV, and keep groups inside each band.
@@ -166,20 +194,34 @@ _TUNINGS: dict[Content, dict[Preset, Tuning]] = {
 
 
 def _softened(tuning: Tuning, softness: float) -> Tuning:
-    """Soft masks take more iterations and bolder ones, most of them to find the motion."""
-    if not softness or tuning.published or tuning.channels == "spectra":
+    """Soft masks take bolder iterations. Video takes more of them, half of them to find the motion."""
+    if not softness or tuning.published:
         return tuning
 
     def towards(sharp: float, soft: float) -> float:
         return round(sharp + softness * (soft - sharp), 3)
 
+    if tuning.channels == "spectra":
+        return replace(
+            tuning,
+            iterations=max(round(tuning.iterations * towards(1, 0.7)), min(tuning.iterations, 48)),
+            chains=(_SOFT_SPECTRA,) if softness > 0.5 else tuning.chains,
+            rematch=round(towards(tuning.rematch, 4)),
+            sigma_start=towards(tuning.sigma_start, 220),
+            sigma_floor=towards(tuning.sigma_floor, 8),
+            momentum=towards(tuning.momentum, 0.8),
+            shading=towards(tuning.shading, 0.85),
+            smoothing=towards(tuning.smoothing, 0.5),
+        )
     return replace(
         tuning,
-        iterations=round(tuning.iterations * towards(1, 1.8)),
+        iterations=round(tuning.iterations * towards(1, 1.5)),
         opening=towards(tuning.opening, 0.5),
-        opening_shapes=_OPENING,
         sigma_start=towards(tuning.sigma_start, 42),
+        momentum=towards(tuning.momentum, 0.6),
         first_momentum=towards(tuning.first_momentum or tuning.momentum, 0.85),
+        curbing=towards(tuning.curbing, 0.6),
+        start_steps=round(towards(tuning.start_steps, 80)),
         start_momentum=towards(tuning.start_momentum, 0.6),
         shading=towards(tuning.shading, 0.8),
     )

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter
 
 from desci_core.arrays import Floats
 from desci_core.priors.channels import Channels, Grey, Opponent, Spectral
+from desci_core.priors.hoarding import curb_hoarding
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.planes import (
     restore_channel_shading,
@@ -20,6 +21,7 @@ from desci_core.solver.schedule import WHITE
 
 _TIE_WINDOW = 21
 _STILL_SHARE = 0.7
+_CURB_EVERY, _CURB_UNTIL = 2, 0.7
 
 
 def channels_for(estimate: Floats, tuning: Tuning) -> Channels:
@@ -59,6 +61,8 @@ class Prior:
         clean = self._low_rank.clean_channels(noisy, sigma, chain)
         if smoothing := max(tuning.smoothing, doubt * tuning.doubting_smoothing):
             clean = total_variation(clean, smoothing * sigma, workers)
+        if tuning.curbing and index % _CURB_EVERY == 0 and index < _CURB_UNTIL * tuning.iterations:
+            curb_hoarding(clean, tuning.curbing, workers)
         spectral, cube = isinstance(self._channels, Spectral), workers.empty(noisy.shape)
         if spectral and not doubt:
             # The shading of the bands also holds what the few channels leave out.

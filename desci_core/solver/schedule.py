@@ -18,6 +18,7 @@ _ERROR_SHARE = 0.8
 _DOUBT = 1.5
 _HEAVY_NOISE = 30.0
 _FORGETTING = 1.2
+_LEAST_BELIEF, _PREDICTED = 0.1, (0.6, 0.95)
 
 
 class Schedule:
@@ -39,8 +40,13 @@ class Schedule:
         """A noise level that the user has `given` replaces only the level that was measured."""
         self._tuning, self._settings, self._psi = tuning, settings, psi
         self._given, self._profile = given, noise.profile
-        self.noise = noise.level if given is None else given
+        self._unexplained = noise.level
+        """Noise, errors of the masks, and the texture that cannot be told from them."""
+        self._sensor_noise = noise.level * math.sqrt(noise.white_share)
         self._correlation = noise.correlation
+        self._tries = tuning.channels != "spectra" and not tuning.published
+        self._belief = _LEAST_BELIEF if self._tries else 1.0
+        """How far the noise is believed to be noise. Texture shows itself only if the run tries to fit it."""
         self._error = 0.0
         """Of one voxel of the estimate."""
         self.mask_doubt = self._least_doubt = float(real_bench)
@@ -55,19 +61,38 @@ class Schedule:
         self.mask_doubt = max(self.mask_doubt, float(np.interp(self._correlation, (0.12, 0.2), (0, 1))))
         self._plan_from(0)
 
+    def weigh(self, calm_error: float) -> None:
+        """Noise cannot be predicted. If hidden pixels are missed by much less, it was texture."""
+        unpredicted = calm_error / (self._sensor_noise + 1e-20)
+        doubted = self._tries and self._given is None
+        self._belief = float(np.interp(unpredicted, _PREDICTED, (_LEAST_BELIEF, 1))) if doubted else 1.0
+
     def revise(self, index: int, noise: float, error: float, flicker: bool) -> None:
         """Plan the iterations after `index` anew. `error` is that of predicting a hidden pixel."""
-        self.noise = noise if self._given is None else self._given
-        self._error = math.sqrt(max(error**2 - self.noise**2, 0) / self._psi)
+        self._unexplained = noise
         noise_share = (noise / error) ** 2 if error else 0.0
         if flicker:  # The mark of a mask that is swept by a real stage.
             doubt = np.interp(noise_share, (0.3, 0.5), (0, 1))
+        elif self._tuning.channels == "spectra":  # A prism makes texture look just like errors of the mask.
+            doubt = np.float64(0)
         else:
             doubt = np.interp(noise_share, (0.55, 0.7), (0, 1))
             # The scene's own texture accounts for some of the correlation.
             doubt *= np.interp(self._correlation - 0.5 * (1 - noise_share), (0.05, 0.12), (0, 1))
+            doubt *= np.interp(self._belief, (_LEAST_BELIEF, 0.5), (0, 1))
         self.mask_doubt = max(self._least_doubt, float(doubt))
+        if self._tries and self._given is None:
+            # Where the scene is much harder than the noise, most of that is texture too.
+            self._belief = min(self._belief, float(np.interp(noise_share, (0.1, 0.4), (0.25, 1))))
+        self._error = math.sqrt(max(error**2 - self.noise**2, 0) / self._psi)
         self._plan_from(index)
+
+    @property
+    def noise(self) -> float:
+        if self._given is not None:
+            return self._given
+        sensor = min(self._sensor_noise, self._unexplained)
+        return sensor + self.mask_doubt * (self._unexplained - sensor)
 
     def _plan_from(self, index: int) -> None:
         if self._tuning.sigmas is None and self._settings.sigma_end is None:
@@ -93,7 +118,7 @@ class Schedule:
             return settings.gamma or 0.0
         if tuning.published and settings.data_step is None:
             return 0.0
-        slack = max(tuning.slack, self.mask_doubt * tuning.doubting_slack)
+        slack = max(self._belief * tuning.slack, self.mask_doubt * tuning.doubting_slack)
         slack *= max(self._voxel_noise / _HEAVY_NOISE, 1)
         gamma = slack * self.noise**2 / (float(self.sigmas[index]) ** 2 + _DOUBT * self._error**2)
         damping = max(tuning.damping, self.mask_doubt * tuning.doubting_damping) * self._psi

@@ -44,3 +44,14 @@ def problem_and_truth(system="cacti", noise=0.0, **size):
 
 def score(problem, truth, **settings):
     return psnr(reconstruct(problem, Settings(**{"preset": "fast"} | settings)).cube, truth, 1)
+
+
+def lens_masks(shape, element=2, swept=False):
+    """Square elements with soft edges. A swept sheet moves by one element a frame."""
+    frames, rows, columns = shape
+    fine, random = round(4 * element), np.random.default_rng(0)
+    sheets = (1 if swept else frames, 4 * rows // fine + 2, 4 * columns // fine + frames + 2)
+    images = gaussian_filter(np.kron(random.random(sheets) < 0.5, np.ones((fine, fine), "f4")), (0, 2, 2))
+    if swept:
+        images = np.stack([images[0, :, k * fine : k * fine + 4 * columns] for k in range(frames)])
+    return images[:, 1 : 4 * rows : 4, 1 : 4 * columns : 4]

@@ -5,6 +5,7 @@ from scipy.ndimage import gaussian_filter
 from desci_core import Cacti, Cassi, Dispersion, Problem, Settings, open_capture, psnr
 from desci_core import reconstruct as reconstruct_capture
 from desci_core.solver.data_step import DataTerm
+from desci_core.solver.noise import estimate_noise
 from desci_core.solver.run import reconstruct, solve
 from desci_core.solver.spectral.start import mean_spectrum
 from tests.solver.scenes import SYSTEMS, camera_and_truth, problem_and_truth, score, spectra, video
@@ -36,6 +37,28 @@ def test_noise_is_estimated_and_allowed_for(noise):
     assert result.noise == pytest.approx(noise, rel=0.3)
     assert result.chosen["data_step"] == "admm"
     assert psnr(result.cube, truth, 1) > score(problem, truth, noise=0) + 1
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_texture_in_spectra_is_not_taken_for_noise(noise):
+    rows, columns = np.indices((96, 96))
+    stripes = np.sin(1.1 * columns + 0.9 * rows * np.sign(rows - 48)) > 0
+    hair = gaussian_filter(np.random.default_rng(0).standard_normal((96, 96)), (2.5, 0.6)) > 0
+    truth = np.float32(spectra(24, 96, 96) * (0.3 + np.where(columns < 48, stripes, hair)))
+    optics = Cassi(np.random.default_rng(1).random((96, 96)) < 0.5, Dispersion.even(24, 1))
+    snapshot = optics.forward(truth) + np.random.default_rng(2).normal(0, noise, optics.snapshot_shape)
+    problem = Problem(optics, snapshot)
+    result = reconstruct(problem, FAST)
+    assert result.noise < noise + 0.5 * estimate_noise(DataTerm(problem)).level * problem.white
+    assert psnr(result.cube, truth, 1) > score(problem, truth, noise=noise) - 0.5
+
+
+def test_moving_texture_is_not_taken_for_noise():
+    wall = gaussian_filter(np.random.default_rng(0).random((96, 110), np.float32), 0.8)
+    truth = np.stack([3 * (wall[:, k : k + 96] - wall.min()) for k in range(8)])
+    optics = Cacti(np.random.default_rng(1).random(truth.shape) < 0.5)
+    problem = Problem(optics, optics.forward(truth))
+    assert score(problem, truth) > score(problem, truth, noise=0) - 0.5
 
 
 def test_momentum_is_stable_where_the_denoiser_changes_nothing():
@@ -103,18 +126,18 @@ def test_gap_tv_gives_the_papers_row(data, name, snapshots, paper):
 @pytest.mark.parametrize(
     ("file", "preset", "documented"),
     [
-        ("benchmark/traffic48_cacti", "fast", 32.16),
-        ("benchmark/runner40_cacti", "fast", 38.49),
-        ("benchmark/drop40_cacti", "fast", 42.33),
+        ("benchmark/traffic48_cacti", "fast", 32.96),
+        ("benchmark/runner40_cacti", "fast", 39.79),
+        ("benchmark/drop40_cacti", "fast", 44.02),
         ("benchmark/traffic48_cacti", "balanced", 33.15),
         ("benchmark/runner40_cacti", "balanced", 40.31),
         ("benchmark/drop40_cacti", "balanced", 44.51),
         ("benchmark/runner40_cacti", "best", 40.56),
-        ("simulated/runner_snr30", "balanced", 36.36),
-        ("simulated/runner_snr20", "balanced", 32.14),
-        ("simulated/tennis_bayer", "balanced", 28.69),
+        ("simulated/runner_snr30", "balanced", 36.73),
+        ("simulated/runner_snr20", "balanced", 32.40),
+        ("simulated/tennis_bayer", "balanced", 29.02),
         ("simulated/toys_cassi", "balanced", 32.14),
-        ("simulated/cloth_cassi", "balanced", 23.13),
+        ("simulated/cloth_cassi", "balanced", 23.35),
     ],
 )
 def test_quality_on_public_data(data, file, preset, documented):

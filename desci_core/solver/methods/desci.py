@@ -57,10 +57,7 @@ class Method(Plan):
             "search_frames": "frames",
         }  # fmt: skip
         picks = {name: sorted({getattr(shape, own) for shape in shapes}) for name, own in names.items()}
-        return picks | {
-            "shrinkage": [get_args(Shrinkage)[self._tuning.rule.shrinkage]],
-            "self_calibration": ["off"],
-        }
+        return picks | {"shrinkage": [get_args(Shrinkage)[self._tuning.rule.shrinkage]]}
 
     def use(self, denoiser: Denoiser) -> None:
         def checked(cube: Floats, sigma: float) -> Floats:
