@@ -79,7 +79,8 @@ def desci(
         cube, noisy = chains.advance(prior, steady, schedule, index)
         if index in (trial, review):
             errors = holdout.errors(data, cube, first_noise.profile)
-            schedule.weigh(errors[1] if errors else math.inf)
+            error, calm_error = errors or (math.inf, math.inf)
+            schedule.weigh(index, error, calm_error, float(np.sqrt(np.square(data.snapshot).mean())))
         if index == review:
             if errors:
                 flicker = not spectral and _flickers(cube)
@@ -91,7 +92,7 @@ def desci(
             shown = shown + (cube - shown) / np.float32(count)
         if index == last and (gamma := schedule.closing_gamma()) is not None:
             shown = data.projected(shown, gamma)
-        if index == last and calibrated:
+        if index == last and spectral and schedule.mask_doubt > 0.5:
             shown = without_row_streaks(shown, cast(Cassi, data.optics), workers)
         chosen = schedule.chosen() | ({"self_calibration": "on"} if calibrated else {})
         yield Iterate(shown, index + 1, chosen, float(schedule.sigmas[index]), schedule.noise, noisy, data)

@@ -63,6 +63,8 @@ class Tuning:
     rule: Rule = Rule()  # noqa: RUF009
     sharper_below: float = 0.0
     """Under this σ the shrinkage's step is steeper. Only scenes that are easy enough to gain get there."""
+    softness: float = 0.0
+    """Of the masks that it is for."""
     published: bool = False
 
     @property
@@ -204,6 +206,7 @@ def _softened(tuning: Tuning, softness: float) -> Tuning:
     if tuning.channels == "spectra":
         return replace(
             tuning,
+            softness=softness,
             iterations=max(round(tuning.iterations * towards(1, 0.7)), min(tuning.iterations, 48)),
             chains=(_SOFT_SPECTRA,) if softness > 0.5 else tuning.chains,
             rematch=round(towards(tuning.rematch, 4)),
@@ -215,6 +218,7 @@ def _softened(tuning: Tuning, softness: float) -> Tuning:
         )
     return replace(
         tuning,
+        softness=softness,
         iterations=round(tuning.iterations * towards(1, 1.5)),
         opening=towards(tuning.opening, 0.5),
         sigma_start=towards(tuning.sigma_start, 42),

@@ -61,8 +61,19 @@ class Schedule:
         self.mask_doubt = max(self.mask_doubt, float(np.interp(self._correlation, (0.12, 0.2), (0, 1))))
         self._plan_from(0)
 
-    def weigh(self, calm_error: float) -> None:
-        """Noise cannot be predicted. If hidden pixels are missed by much less, it was texture."""
+    def weigh(self, index: int, error: float, calm_error: float, signal: float) -> None:
+        """Judge what passed for noise by the errors on hidden pixels.
+
+        Noise cannot be predicted: if they are missed by much less, it was texture. Under a prism, errors of
+        a real mask look like white noise, but they are missed by more, and by some percent of the `signal`.
+        """
+        if self._tuning.channels == "spectra" and self._tuning.softness and math.isfinite(error):
+            white, excess = np.divide((self._sensor_noise, error), self._unexplained + 1e-20)
+            doubt = float(np.interp(white, (0.5, 0.65), (0, 1)) * np.interp(excess, (1.2, 1.4), (0, 1)))
+            doubt *= float(np.interp(error / (signal + 1e-20), (0.025, 0.033), (0, 1)))
+            if doubt > self.mask_doubt:
+                self.mask_doubt = self._least_doubt = doubt
+                self._plan_from(index)
         unpredicted = calm_error / (self._sensor_noise + 1e-20)
         doubted = self._tries and self._given is None
         self._belief = float(np.interp(unpredicted, _PREDICTED, (_LEAST_BELIEF, 1))) if doubted else 1.0
@@ -73,7 +84,7 @@ class Schedule:
         noise_share = (noise / error) ** 2 if error else 0.0
         if flicker:  # The mark of a mask that is swept by a real stage.
             doubt = np.interp(noise_share, (0.3, 0.5), (0, 1))
-        elif self._tuning.channels == "spectra":  # A prism makes texture look just like errors of the mask.
+        elif self._tuning.channels == "spectra":  # Texture is correlated too, so `weigh` has decided.
             doubt = np.float64(0)
         else:
             doubt = np.interp(noise_share, (0.55, 0.7), (0, 1))

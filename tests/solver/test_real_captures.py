@@ -32,3 +32,11 @@ def test_desci_predicts_hidden_pixels(data, name):
     missed = (whole.optics.forward(result.cube) - whole.snapshot)[hidden].std()
     assert result.status == "finished" and not capture.fit.alarming
     assert missed / whole.snapshot[hidden].mean() < 1.1 * measured
+
+
+def test_errors_of_a_real_mask_are_not_fitted_even_without_self_calibration(data):
+    capture = open_capture(data / "real_cassi/tsa/scene2.mat", mask=data / TSA["mask"], bands=28)
+    whole = capture.problem(0)
+    problem = Problem(whole.optics, whole.snapshot, valid=whole.valid, region=Region(260, 260, 96, 120))
+    cube = reconstruct(problem, Settings(preset="fast", self_calibration="off")).cube
+    assert np.abs(np.diff(cube, axis=2)).mean() < 0.1 * cube.mean()

@@ -21,8 +21,8 @@ _REACH = 3
 _RIDGE = 2e-3
 # On masks that are exact, the fit explains under 3 % more; on those of real benches, 15 % and over.
 _LEAST_GAIN = 0.08
-# Once their mean defocus is allowed for, real benches leave less to explain.
-_LEAST_FURTHER_GAIN = 0.02
+# Once their mean defocus is allowed for, real benches leave 5 % and over, and simulated ones less.
+_LEAST_FURTHER_GAIN = 0.045
 _LEAST_PIXELS = 4000
 _MOST_PIXELS = 200_000
 
