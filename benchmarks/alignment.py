@@ -56,7 +56,7 @@ def measure(name: str, settings: Settings, **fault: Any) -> None:
     left = score(bench.opened(find_bad_pixels=False), plain)
     by_default = bench.opened()
     default = "warns" if by_default.warnings else "mends" if fault.keys() - {"scene"} else "leaves it"
-    row(name, true, left, fitted, true - fitted, default, seconds)
+    row(name, true, left, fitted, round(true - fitted, 2) + 0.0, default, seconds)
 
 
 def public_captures() -> None:
