@@ -8,6 +8,7 @@ NAMES = (
     "presets",
     "table1",
     "noise",
+    "masks",
     "cameras",
     "scaling",
     "kernels",

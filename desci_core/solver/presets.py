@@ -196,7 +196,7 @@ _TUNINGS: dict[Content, dict[Preset, Tuning]] = {
 
 
 def _softened(tuning: Tuning, softness: float) -> Tuning:
-    """Soft masks take bolder iterations. Video takes more of them, half of them to find the motion."""
+    """Soft masks take bolder iterations. Video takes more of them, many of them to find the motion."""
     if not softness or tuning.published:
         return tuning
 
@@ -216,11 +216,13 @@ def _softened(tuning: Tuning, softness: float) -> Tuning:
             shading=towards(tuning.shading, 0.85),
             smoothing=towards(tuning.smoothing, 0.5),
         )
+    iterations = round(tuning.iterations * towards(1, 1.5))
     return replace(
         tuning,
         softness=softness,
-        iterations=round(tuning.iterations * towards(1, 1.5)),
-        opening=towards(tuning.opening, 0.5),
+        iterations=iterations,
+        # A longer opening would wipe out fine detail for good.
+        opening=towards(tuning.opening, min(40 / iterations, 0.5)),
         sigma_start=towards(tuning.sigma_start, 42),
         momentum=towards(tuning.momentum, 0.6),
         first_momentum=towards(tuning.first_momentum or tuning.momentum, 0.85),
