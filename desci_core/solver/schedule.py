@@ -17,6 +17,8 @@ _NEGLIGIBLE_SLACK = 1e-3
 _ERROR_SHARE = 0.8
 _DOUBT = 1.5
 _HEAVY_NOISE = 30.0
+# No texture passes for more noise than this in a voxel, on the 0–255 scale.
+_MOST_TEXTURE = 45.0
 _FORGETTING = 1.2
 _LEAST_BELIEF, _PREDICTED = 0.1, (0.6, 0.95)
 
@@ -44,12 +46,13 @@ class Schedule:
         """Noise, errors of the masks, and the texture that cannot be told from them."""
         self._sensor_noise = noise.level * math.sqrt(noise.white_share)
         self._correlation = noise.correlation
-        self._tries = tuning.channels != "spectra" and not tuning.published
+        self.mask_doubt = self._least_doubt = float(real_bench)
+        video = tuning.channels != "spectra" and not tuning.published
+        self._tries = video and self._voxel_noise < _MOST_TEXTURE
         self._belief = _LEAST_BELIEF if self._tries else 1.0
         """How far the noise is believed to be noise. Texture shows itself only if the run tries to fit it."""
         self._error = 0.0
         """Of one voxel of the estimate."""
-        self.mask_doubt = self._least_doubt = float(real_bench)
         count = tuning.iterations
         if tuning.sigmas is not None:
             self.sigmas = np.array(tuning.sigmas)[np.arange(count) * len(tuning.sigmas) // count] / WHITE
