@@ -117,6 +117,7 @@ class Device(ABC):
         self._owed = 0
         self._waited = 0.0
         self._epoch: float | None = None
+        self._clock_offset = time.time() - time.perf_counter()
 
     @abstractmethod
     def _set(self, control: str, value: Any) -> None: ...
@@ -196,6 +197,7 @@ class Device(ABC):
             with self._speaking("does not start"):
                 self._start()
             self._running, self._owed, self._waited, self._epoch = True, 0, 0.0, None
+            self._clock_offset = time.time() - time.perf_counter()
 
     def stop(self) -> None:
         if self._running:
@@ -224,7 +226,8 @@ class Device(ABC):
         self.lost += grab.lost + (grab.counts is None)
         if grab.counts is None:
             return None
-        now = time.time()
+        # The time of day ticks only every 16 ms on Windows.
+        now = self._clock_offset + time.perf_counter()
         if grab.clock is not None:
             self._epoch = now - grab.clock if self._epoch is None else self._epoch
             now = self._epoch + grab.clock

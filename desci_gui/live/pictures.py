@@ -76,10 +76,11 @@ class Pictures(QWidget):
 
     def show_solved(self, status: Status) -> None:
         """A full solution of the newest file takes the place of its quick look."""
-        exhibit, entry = status.exhibit, status.report.entry
-        if exhibit is None or entry is None or exhibit is self.viewer.exhibit or self.held:
+        exhibit = status.exhibit
+        if exhibit is None or exhibit is self.viewer.exhibit or self.held:
             return
-        if exhibit.caption == f"{entry.label}  ·  done" and Path(entry.name).name == self._file:
+        # A busy window misses reports, so the one in hand need not be about that file.
+        if exhibit.caption.startswith(f"{self._file} ") and exhibit.caption.endswith("  ·  done"):
             self._display(exhibit)
 
     def _follow(self) -> None:
