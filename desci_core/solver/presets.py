@@ -161,7 +161,7 @@ _PAPER = Tuning(
 )
 
 _GREY: dict[Preset, Tuning] = {
-    "fast": Tuning(iterations=48, chains=(_VIDEO[:3],), opening=0.25, sigma_floor=4, averaging=0.15),
+    "fast": Tuning(iterations=40, chains=(_VIDEO[:3],), opening=0.25, sigma_floor=4, averaging=0.15),
     "balanced": Tuning(iterations=72, chains=(_FLAT, _VARIED), opening=0.25, averaging=0.2, sharper_below=12),
     "best": Tuning(
         iterations=150,

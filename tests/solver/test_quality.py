@@ -126,9 +126,9 @@ def test_gap_tv_gives_the_papers_row(data, name, snapshots, paper):
 @pytest.mark.parametrize(
     ("file", "preset", "documented"),
     [
-        ("benchmark/traffic48_cacti", "fast", 32.96),
-        ("benchmark/runner40_cacti", "fast", 39.79),
-        ("benchmark/drop40_cacti", "fast", 44.02),
+        ("benchmark/traffic48_cacti", "fast", 32.85),
+        ("benchmark/runner40_cacti", "fast", 39.58),
+        ("benchmark/drop40_cacti", "fast", 43.77),
         ("benchmark/traffic48_cacti", "balanced", 33.15),
         ("benchmark/runner40_cacti", "balanced", 40.31),
         ("benchmark/drop40_cacti", "balanced", 44.51),

@@ -21,6 +21,8 @@ _LEAST_FRAMES, _LEAST_SIDE = 3, 32
 _REVIEW_EVERY, _SETTLING = 3, 6
 # The share of the run in which the paths are refitted.
 _REFITTING = 0.4
+# A longer run lets go as early as one of this many iterations.
+_LONGEST_RUN = 56
 # The estimate of the noise includes the finest print.
 _SURE_NOISE = 0.5
 
@@ -28,7 +30,7 @@ _SURE_NOISE = 0.5
 class Steadier:
     def __init__(self, data: DataTerm, seen: DataTerm, start: Floats, noise: float, iterations: int) -> None:
         """`seen` is `data` without the hidden pixels. Where none is hidden, no body can be tested."""
-        self._data, self._iterations, gains = data, iterations, frame_gains(start)
+        self._data, self._iterations, gains = data, min(iterations, _LONGEST_RUN), frame_gains(start)
         self._grips: list[Grip] = []
         hidden = data.valid & ~seen.valid
         if not hidden.any() or not (bodies := bodies_in(data, gains, noise)):
