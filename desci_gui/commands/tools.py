@@ -35,7 +35,7 @@ class Tools(QObject):
             self.show(About(self._window))
 
     def misfit(self) -> None:
-        from desci_gui.dialogs.misfit import MisfitDialog
+        from desci_gui.panels.misfit import MisfitDialog
 
         window = self._window
         self.show(MisfitDialog(window, window.session, window.loader, window.viewpoint))
