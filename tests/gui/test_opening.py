@@ -168,7 +168,7 @@ def test_bad_pixels_are_counted_and_marked(user, window, bench):
     assert user.sees_picture(bench.shape)[30, 50].tolist() == [235, 70, 255]
 
 
-def test_calibration_fields_apply_and_refuse_in_place(user, window, bench):
+def test_calibration_fields_apply_and_refuse_in_place(qtbot, user, window, bench):
     user.drop(bench.video(truth=False))
     panel = window.calibration
     user.click(panel.fold.header)
@@ -177,7 +177,7 @@ def test_calibration_fields_apply_and_refuse_in_place(user, window, bench):
     user.type(panel.fields["crop"], "0 0 500 500")
     assert shown_failure(window) is panel.notice
     assert window.session.capture.setup.crop is None
-    assert not panel.notice.visibleRegion().isEmpty()
+    qtbot.waitUntil(lambda: not panel.notice.visibleRegion().isEmpty())
 
 
 def test_with_a_saved_bench_a_new_snapshot_is_one_drop(
