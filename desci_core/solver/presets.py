@@ -227,7 +227,6 @@ def _softened(tuning: Tuning, softness: float) -> Tuning:
         momentum=towards(tuning.momentum, 0.6),
         first_momentum=towards(tuning.first_momentum or tuning.momentum, 0.85),
         curbing=towards(tuning.curbing, 0.6),
-        start_steps=round(towards(tuning.start_steps, 80)),
         start_momentum=towards(tuning.start_momentum, 0.6),
         shading=towards(tuning.shading, 0.8),
     )
