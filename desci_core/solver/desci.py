@@ -50,13 +50,13 @@ def desci(
     denoiser: Callable[[Floats, float], Floats] | None = None,
 ) -> Iterator[Iterate]:
     """The run starts from an upper bound on the noise, which hidden pixels refine."""
-    spectral, calibrated = isinstance(data.optics, Sheared) and tuning.channels == "spectra", False
+    spectral, flawed = isinstance(data.optics, Sheared) and tuning.channels == "spectra", False
+    wanted = settings.self_calibration != "off"
     if spectral:
-        wanted = settings.self_calibration != "off"
-        data, cube, calibrated = yield from spectral_start(data, tuning, wanted, workers)
+        data, cube, flawed = yield from spectral_start(data, tuning, wanted, workers)
     first_noise = estimate_noise(data)
     given = None if settings.noise is None else settings.noise / data.white
-    schedule = Schedule(tuning, settings, data.typical_psi, first_noise, given, real_bench=calibrated)
+    schedule = Schedule(tuning, settings, data.typical_psi, first_noise, given, real_bench=flawed)
     holdout = Holdout(data, hide=not tuning.published)
     seen = data.without(holdout.hidden)
     if not spectral:
@@ -94,7 +94,7 @@ def desci(
             shown = data.projected(shown, gamma)
         if index == last and spectral and schedule.mask_doubt > 0.5:
             shown = without_row_streaks(shown, cast(Cassi, data.optics), workers)
-        chosen = schedule.chosen() | ({"self_calibration": "on"} if calibrated else {})
+        chosen = schedule.chosen() | ({"self_calibration": "on"} if flawed and wanted else {})
         yield Iterate(shown, index + 1, chosen, float(schedule.sigmas[index]), schedule.noise, noisy, data)
 
 

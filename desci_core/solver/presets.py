@@ -95,21 +95,13 @@ _FLAT = (
 )
 # Deep patches suit what moves slowly, and small ones fine detail.
 _VARIED = (*_VIDEO, GroupShape(8, 3, 48, 9, 7, 14), GroupShape(4, 2, 48, 9, 7, 7, coarse=False))
-# Flat patches from afar, large groups, small patches and deep ones.
+# Flat patches from afar, all kinds from afar, and large groups.
 _THOROUGH = (
     tuple(replace(shape, radius=23) for shape in _FLAT),
-    tuple(replace(shape, patches=shape.patches * 3 // 2, step=shape.step - 2) for shape in _VIDEO),
+    tuple(replace(shape, radius=2 * shape.radius + 1) for shape in _VIDEO),
     (
-        GroupShape(4, 2, 48, 9, 7, 7, coarse=False),
-        GroupShape(5, 1, 48, 11, 7, 8, coarse=False),
-        GroupShape(4, 3, 48, 7, 7, 7, coarse=False),
-        GroupShape(6, 1, 96, 15, 7, 10, coarse=False),
-    ),
-    (
-        GroupShape(6, 4, 48, 7, 7, 12, coarse=False),
-        GroupShape(8, 3, 48, 9, 7, 14),
-        GroupShape(4, 4, 48, 7, 7, 8, coarse=False),
-        GroupShape(8, 2, 96, 15, 7, 16),
+        *(replace(shape, patches=shape.patches * 3 // 2, step=shape.step - 2) for shape in _VIDEO),
+        *_VARIED[4:],
     ),
 )
 _SPECTRA = (
@@ -164,13 +156,11 @@ _GREY: dict[Preset, Tuning] = {
     "fast": Tuning(iterations=40, chains=(_VIDEO[:3],), opening=0.25, sigma_floor=4, averaging=0.15),
     "balanced": Tuning(iterations=72, chains=(_FLAT, _VARIED), opening=0.25, averaging=0.2, sharper_below=12),
     "best": Tuning(
-        iterations=150,
+        iterations=100,
         chains=_THOROUGH,
-        opening=0.1,
-        momentum=0.35,
-        sigma_start=38,
-        sigma_floor=2.5,
-        averaging=0.25,
+        opening=0.15,
+        rematch=1,
+        averaging=0.2,
         sharper_below=12,
     ),
     "paper": _PAPER,

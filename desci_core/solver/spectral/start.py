@@ -46,19 +46,19 @@ def mean_spectrum(data: DataTerm) -> Floats:
 def spectral_start(
     data: DataTerm, tuning: Tuning, self_calibrate: bool, workers: Workers
 ) -> Generator[Iterate, None, tuple[DataTerm, Floats, bool]]:
-    """Yields rough pictures; returns the model, the last picture, and whether the model was corrected."""
+    """Yields rough pictures; returns the model, the last picture, and whether the given one is in error."""
     given, as_given = cast(Cassi, data.optics), data
     if self_calibrate and (level := black_level(data)):
         data = data.corrected(given, data.snapshot - np.float32(level))
     for last_try in (not self_calibrate, True):
         for step in _rough_steps(data, tuning, workers):
             yield step
-        better = refined_optics(data, given, step.cube, workers) if self_calibrate else None
-        if better is not None:
+        better = refined_optics(data, given, step.cube, workers)
+        if better is not None and self_calibrate:
             data = data.corrected(better, data.snapshot)
         if better is None or last_try:
             break
-    return data, step.cube, data is not as_given
+    return data, step.cube, data is not as_given or better is not None
 
 
 def _rough_steps(data: DataTerm, tuning: Tuning, workers: Workers) -> Iterator[Iterate]:
