@@ -132,7 +132,7 @@ def test_gap_tv_gives_the_papers_row(data, name, snapshots, paper):
         ("benchmark/traffic48_cacti", "balanced", 33.22),
         ("benchmark/runner40_cacti", "balanced", 40.31),
         ("benchmark/drop40_cacti", "balanced", 44.57),
-        ("benchmark/runner40_cacti", "best", 40.56),
+        ("benchmark/runner40_cacti", "best", 40.58),
         ("simulated/runner_snr30", "balanced", 36.83),
         ("simulated/runner_snr20", "balanced", 32.37),
         ("simulated/tennis_bayer", "balanced", 28.90),
