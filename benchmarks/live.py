@@ -26,9 +26,9 @@ from desci_core import Settings, load_profile, open_capture, psnr, reconstruct
 from desci_core.acquisition import takes
 from desci_core.acquisition.drivers.simulated import KINDS, LINES, SimulatedBench
 from desci_core.acquisition.feed import Feed
-from desci_core.acquisition.gauges import glance
+from desci_core.acquisition.gauges import frame_stats
 from desci_core.acquisition.guided import Calibration, Outline
-from desci_core.acquisition.live import Lookout
+from desci_core.acquisition.live import LiveMonitor
 from desci_core.priors.workers import Workers
 from desci_gui.application import application
 from desci_gui.tasks import finish_tasks
@@ -45,7 +45,7 @@ def live_view(folder: Path, seconds: float) -> None:
     link, view = window.camera.link, window.camera.view
     raw: list[float] = []
     looks: list[float] = []
-    link.glanced.connect(lambda seen: raw.append(time.monotonic() - seen.frame.arrived))
+    link.measured.connect(lambda seen: raw.append(time.monotonic() - seen.frame.arrived))
     link.looked.connect(lambda look: looks.append(time.monotonic() - look.frame.arrived))
     wait(lambda: len(looks) > 20 and link.newest.number > 40)
     view.pictures.viewer.view.clicked.emit(168, 120)
@@ -64,9 +64,9 @@ def live_view(folder: Path, seconds: float) -> None:
         spent = time.perf_counter() - began
         used = (time.process_time() - worked) / spent
         row(name, len(raw) / spent, len(looks) / spent, statistics.median(looks), max(looks), used)
-        view.keeping.toggle()
-    wait(lambda: not view.keeping.busy)
-    print(f"\n{view.keeping.notice.text()}")
+        view.recorder.toggle()
+    wait(lambda: not view.recorder.busy)
+    print(f"\n{view.recorder.notice.text()}")
     heading("After a knock", "Seconds")
     for name, button, done in (
         ("Until it is warned of", lambda: view.handles.knock, lambda: "shifted" in view.fit.text()),
@@ -87,14 +87,14 @@ def live_view(folder: Path, seconds: float) -> None:
 def processor_times() -> None:
     """Unlike the rates, these hold on a busy machine too."""
     with SimulatedBench() as bench, Workers(1, None) as workers:
-        lookout = Lookout(bench.bench())
+        monitor = LiveMonitor(bench.bench())
         bench.start()
         frames = list(islice(filter(None, map(bench.read, repeat(1))), 10))
         heading("One snapshot", "Processor ms")
         for name, work in (
-            ("Raw picture and its figures", glance),
-            ("Quick look", lambda frame: lookout.look(frame, workers)),
-            ("Quick check of the masks", lambda frame: next(lookout.judge(frame))),
+            ("Raw picture and its figures", frame_stats),
+            ("Quick look", lambda frame: monitor.look(frame, workers)),
+            ("Quick check of the masks", lambda frame: next(monitor.judge(frame))),
         ):
             work(frames[0])
             began = time.process_time()

@@ -8,7 +8,7 @@ from pathlib import Path
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
 from PySide6.QtWidgets import QMenu
 
-from desci_gui.commands.camera import Camera
+from desci_gui.commands.camera import CameraCommands
 from desci_gui.commands.files import Files
 from desci_gui.commands.profiles import Profiles
 from desci_gui.commands.projects import Projects
@@ -35,7 +35,7 @@ class Menus:
         projects: Projects,
         profiles: Profiles,
         tools: Tools,
-        camera: Camera,
+        camera: CameraCommands,
     ) -> None:
         self._window, self._files, self._projects = window, files, projects
         self._profiles, self._tools, self._camera = profiles, tools, camera

@@ -8,7 +8,7 @@ from PySide6.QtCore import QEvent, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QShowEvent
 from PySide6.QtWidgets import QDialog
 
-from desci_gui.commands.camera import Camera
+from desci_gui.commands.camera import CameraCommands
 from desci_gui.commands.exports import Exports
 from desci_gui.commands.files import Files
 from desci_gui.commands.profiles import Profiles
@@ -30,7 +30,7 @@ class MainWindow(Workspace):
         self.profiles, self.projects, self.exports = Profiles(self), Projects(self), Exports(self)
         self.files = Files(self, self.projects, self.profiles)
         self.tools = Tools(self, self.files)
-        self.camera = Camera(self, self.files, self.tools)
+        self.camera = CameraCommands(self, self.files, self.tools)
         self.menus = Menus(self, self.files, self.projects, self.profiles, self.tools, self.camera)
         self._close_when_written = self._was_shown = False
         self.export_wanted.connect(self.export)

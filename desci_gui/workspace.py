@@ -18,7 +18,7 @@ from desci_gui.panels.probes import ProbesPanel
 from desci_gui.panels.reconstruct import SettingsPanel, StartPanel
 from desci_gui.panels.runs import RunsPanel
 from desci_gui.panels.system import SystemPanel
-from desci_gui.state import differences, reels, wording
+from desci_gui.state import differences, frame_sources, wording
 from desci_gui.state.loader import Loader
 from desci_gui.state.measurer import Measurer
 from desci_gui.state.preferences import Preferences
@@ -185,7 +185,7 @@ class Workspace(QMainWindow):
         if self.session.capture is None and not self.loader.busy:
             picture = failure.picture if failure else None
             self.viewpoint.change(
-                waiting=None if picture is None else reels.picture_reel("Snapshot", picture)
+                waiting=None if picture is None else frame_sources.picture_source("Snapshot", picture)
             )
         self._show_page()
 

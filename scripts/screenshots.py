@@ -19,7 +19,7 @@ from PySide6.QtCore import QEventLoop, Qt, QTimer
 from scipy.ndimage import rotate
 
 from desci_core.acquisition.drivers.simulated import SimulatedBench
-from desci_core.acquisition.live import Lookout
+from desci_core.acquisition.live import LiveMonitor
 from desci_core.analysis.display import Look, render
 from desci_core.analysis.lines import Line
 from desci_core.analysis.tracking import Mark, Track
@@ -118,12 +118,12 @@ def cards() -> None:
         ImageOps.fit(picture, (width, height)).save(RESOURCES / f"demo_{name}.jpg", quality=88)
     # The live bench's card: a scene, and on its right half a quick look through a knocked mask.
     with SimulatedBench(size=(width, width)) as bench, Workers(1, None) as workers:
-        lookout, halves = Lookout(bench.bench()), []
+        monitor, halves = LiveMonitor(bench.bench()), []
         bench.start()
         for _ in range(2):
             while (frame := bench.read(1)) is None:
                 pass
-            halves.append(lookout.look(frame, workers).result)
+            halves.append(monitor.look(frame, workers).result)
             bench.knock()
     joined = np.hstack([halves[0].frame(7)[:, : width // 2], halves[1].frame(0)[:, width // 2 :]])[:height]
     Image.fromarray(render(joined, Look(levels=halves[0].levels))).save(

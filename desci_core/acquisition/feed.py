@@ -18,7 +18,7 @@ _TURN_SECONDS = 0.05
 _WAITING_BYTES = 2**28
 
 
-class Tap:
+class FeedTap:
     """Every frame from now on, in order. Where too many are waiting, new ones are dropped."""
 
     def __init__(self, first: int, count: int | None) -> None:
@@ -69,7 +69,7 @@ class Feed:
         """Why it has ended, unless it was closed."""
         self._news = threading.Condition()
         self._requests: deque[tuple[Callable[[], Any], Future[Any]]] = deque()
-        self._tap = Tap(0, 0)
+        self._tap = FeedTap(0, 0)
         self._closing = self.ended = False
         self._thread = threading.Thread(target=self._run, name="desci-camera", daemon=True)
         self._thread.start()
@@ -120,13 +120,13 @@ class Feed:
             return self.newest
 
     @contextmanager
-    def tapped(self, count: int | None) -> Iterator[Tap]:
+    def tapped(self, count: int | None) -> Iterator[FeedTap]:
         """The next `count` frames, none of them exposed before now. A software trigger is fired for each."""
 
-        def attach() -> Tap:
+        def attach() -> FeedTap:
             self._check_untapped()
             with self.device.paused():
-                self._tap = tap = Tap(self.device.taken + 1, count)
+                self._tap = tap = FeedTap(self.device.taken + 1, count)
             return tap
 
         tap = self.call(attach)
@@ -135,7 +135,7 @@ class Feed:
         finally:
             tap.close()
 
-    def frames(self, tap: Tap, stop: threading.Event) -> Iterator[Frame | None]:
+    def frames(self, tap: FeedTap, stop: threading.Event) -> Iterator[Frame | None]:
         """Its frames, with None for each short while without one. After `stop`, those that were waiting."""
         while True:
             if stop.is_set():

@@ -21,7 +21,7 @@ _STEADY = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Glance:
+class FrameStats:
     frame: Frame
     picture: Picture
     white: float
@@ -42,7 +42,9 @@ def steady(before: float | None, now: float) -> float:
     return before if before is not None and before / _STEADY < now < before * _STEADY else now
 
 
-def glance(frame: Frame, saturation: float | None = None, before: Glance | None = None) -> Glance:
+def frame_stats(
+    frame: Frame, saturation: float | None = None, before: FrameStats | None = None
+) -> FrameStats:
     counts = (
         frame.counts if frame.counts.dtype.kind != "f" else np.nan_to_num(frame.counts, posinf=0, neginf=0)
     )
@@ -60,7 +62,7 @@ def glance(frame: Frame, saturation: float | None = None, before: Glance | None 
     clipped = counts >= min(full_scale, saturation or full_scale) if scaled else False
     picture[clipped] = SATURATED
     histogram = np.histogram(sample.clip(0, full_scale), _BINS, (0, full_scale))[0]
-    return Glance(
+    return FrameStats(
         frame,
         picture,
         white,

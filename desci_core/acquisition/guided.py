@@ -33,7 +33,7 @@ _ROUNDING = 1.03
 
 
 @dataclass(frozen=True)
-class Step:
+class GuidedStep:
     kind: Kind
     which: float = 0
     """A pattern's index, or a line's wavelength in nm."""
@@ -102,18 +102,20 @@ class Outline:
         return camera_of(self.system).spectral
 
     @property
-    def steps(self) -> list[Step]:
+    def steps(self) -> list[GuidedStep]:
         # Behind a prism, even light is a smear of masks, which tells nothing of single pixels.
         if self.spectral:
-            return [Step("dark"), *(Step("line", line) for line in sorted(self.lines)), Step("white")]
-        return [Step("dark"), Step("even"), *(Step("pattern", index) for index in range(self.patterns))]
+            lit = [*(GuidedStep("line", line) for line in sorted(self.lines)), GuidedStep("white")]
+        else:
+            lit = [GuidedStep("even"), *(GuidedStep("pattern", index) for index in range(self.patterns))]
+        return [GuidedStep("dark"), *lit]
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class BandLayout:
     """The bands, placed whole steps from one line, whose picture is then the mask with no resampling."""
 
-    anchor: Step
+    anchor: GuidedStep
     place: int
     """The anchor's band."""
     wavelengths: tuple[float, ...]
@@ -123,13 +125,13 @@ class Spectrum:
 @dataclass(eq=False)
 class Calibration:
     outline: Outline
-    takes: dict[Step, Take] = field(default_factory=dict)
-    findings: dict[Step, list[Finding]] = field(default_factory=dict)
-    _lights: dict[Step, Light] = field(default_factory=dict)
-    _moves: dict[Step, tuple[float, float]] = field(default_factory=dict)
+    takes: dict[GuidedStep, Take] = field(default_factory=dict)
+    findings: dict[GuidedStep, list[Finding]] = field(default_factory=dict)
+    _lights: dict[GuidedStep, Light] = field(default_factory=dict)
+    _moves: dict[GuidedStep, tuple[float, float]] = field(default_factory=dict)
     """Of each line from the first, in rows and columns."""
 
-    def put(self, takes: dict[Step, Take | None]) -> None:
+    def put(self, takes: dict[GuidedStep, Take | None]) -> None:
         """Keep or, with None, forget these takes. Later steps rest on them, and are checked again."""
         steps = self.outline.steps
         self.takes = {step: take for step, take in (self.takes | takes).items() if take and step in steps}
@@ -141,19 +143,19 @@ class Calibration:
         self._moves = {step: move for step, move in self._moves.items() if step in findings}
         self.findings = findings | {step: self._checked(step) for step in later if step in self.takes}
 
-    def level(self, step: Step) -> float | None:
+    def level(self, step: GuidedStep) -> float | None:
         """Of the step's bright parts, as a share of full scale."""
         return self._lights[step].share if step in self._lights else None
 
-    def failed(self, step: Step) -> bool:
+    def failed(self, step: GuidedStep) -> bool:
         return any(finding.grave for finding in self.findings.get(step, ()))
 
     @property
-    def missing(self) -> list[Step]:
+    def missing(self) -> list[GuidedStep]:
         return [step for step in self.outline.steps if step not in self.takes and not step.optional]
 
-    def _checked(self, step: Step) -> list[Finding]:
-        take, dark = self.takes[step], self.takes.get(Step("dark"))
+    def _checked(self, step: GuidedStep) -> list[Finding]:
+        take, dark = self.takes[step], self.takes.get(GuidedStep("dark"))
         if step.kind == "dark":
             return list(checks.check_dark(take))
         if dark is None:
@@ -161,7 +163,7 @@ class Calibration:
         found = list(checks.check_match(take, dark))
         if take.mean.shape != dark.mean.shape:
             return found
-        even = self._lights.get(Step("even")) if step.kind == "pattern" else None
+        even = self._lights.get(GuidedStep("even")) if step.kind == "pattern" else None
         light = Light(take, dark, 2 if self.outline.bayer else 1, even)
         tests = [checks.check_light(light, faint=step.kind == "white")]
         if step.kind == "even":
@@ -177,14 +179,14 @@ class Calibration:
         self._lights[step] = light
         return found
 
-    def _check_new(self, step: Step, light: Light) -> Iterator[Finding]:
+    def _check_new(self, step: GuidedStep, light: Light) -> Iterator[Finding]:
         for other, earlier in self._lights.items():
             if other.kind == step.kind and light.repeats(earlier):
                 mend = "Change the light." if step.kind == "line" else "Step the mask on, and hold it still."
                 yield Finding(f"This is the same picture as “{other.title}”. {mend}")
                 return
 
-    def _check_line(self, step: Step, light: Light) -> Iterator[Finding]:
+    def _check_line(self, step: GuidedStep, light: Light) -> Iterator[Finding]:
         first = next(iter(self._moves), None)
         if first is None:
             self._moves[step] = (0.0, 0.0)
@@ -223,7 +225,7 @@ class Calibration:
     def _prism(self) -> Prism:
         return Prism.through(self._offsets(), GRATING if self.outline.grating else PRISM)
 
-    def spectrum(self) -> Spectrum:
+    def spectrum(self) -> BandLayout:
         outline = self.outline
         if len(self._moves) < 2 or self._prism().offset(outline.span[1]) <= self._prism().offset(
             outline.span[0]
@@ -238,18 +240,18 @@ class Calibration:
         if not (1 < len(places) <= MOST_FRAMES and math.isfinite(wavelengths[-1])):
             cause = f"The range of wavelengths does not suit this dispersion: it makes {len(places)} bands."
             raise InputError(cause, "Check the range, the lines and the step.", field="span")
-        return Spectrum(anchor, -places[0], wavelengths, self._direction())
+        return BandLayout(anchor, -places[0], wavelengths, self._direction())
 
     def bench(self) -> tuple[dict[str, Floats], Setup, list[str]]:
         """The arrays of the profile, its other fields, and any warnings."""
         outline = self.outline
         if self.missing:
             raise InputError(f"“{self.missing[0].title}” has not been taken yet.", "Take it first.")
-        dark = self.takes[Step("dark")]
-        for step in self.takes.keys() - self._lights.keys() - {Step("dark")}:
+        dark = self.takes[GuidedStep("dark")]
+        for step in self.takes.keys() - self._lights.keys() - {GuidedStep("dark")}:
             raise InputError(f"“{step.title}” has another size than the dark.", "Take it again.")
         arrays = {"dark": dark.mean}
-        for role, step in (("flat", Step("even")), ("white", Step("white"))):
+        for role, step in (("flat", GuidedStep("even")), ("white", GuidedStep("white"))):
             if step in self.takes:
                 arrays[role] = self.takes[step].mean
         setup = Setup(system=outline.system, bayer=outline.bayer, saturation=dark.controls.full_scale)
@@ -269,7 +271,7 @@ class Calibration:
         top = float(np.quantile(masks[:, ::3, ::3], 0.9999))
         return (masks / np.float32(1 if even and top < _ROUNDING else top or 1)).clip(0, 1)
 
-    def _aperture(self, spectrum: Spectrum) -> tuple[Floats, list[str]]:
+    def _aperture(self, spectrum: BandLayout) -> tuple[Floats, list[str]]:
         """The part of the anchor's picture whose whole spectrum lands on the sensor."""
         values = self._lights[spectrum.anchor].values
         picture = (values / np.float32(np.quantile(values, 0.9999) or 1)).clip(0, 1)
@@ -291,7 +293,7 @@ class Calibration:
         """What the profile will hold, and any warnings."""
         _, setup, warnings = self.bench()
         if setup.wavelengths is None:
-            even = " and the even light" * (Step("even") in self.takes)
+            even = " and the even light" * (GuidedStep("even") in self.takes)
             return f"{self.outline.patterns} masks, with the dark{even}.", warnings
         reach = f"from {setup.wavelengths[0]:.1f} to {setup.wavelengths[-1]:.1f} nm"
         return f"{setup.bands} bands {reach}, dispersed {setup.direction}.", warnings

@@ -77,7 +77,7 @@ class QuickLook:
 class Verdict:
     fit: Fit
     mend: Choice | None = None
-    """Its setup is the bench for a new `Lookout`."""
+    """Its setup is the bench for a new `LiveMonitor`."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _alike(first: Fit, second: Fit) -> bool:
     return first.verdict == second.verdict and moved < 0.3 and change <= _SAME_MATCH * abs(second.correlation)
 
 
-class Lookout:
+class LiveMonitor:
     """A bench, prepared at the first frame and kept for all that follow. Any thread may use it."""
 
     def __init__(self, bench: Setup) -> None:

@@ -146,7 +146,7 @@ def earlier_patterns(folder: Path) -> list[Path]:
 
 
 @dataclass(frozen=True, eq=False)
-class Preview:
+class MaskPreview:
     masks: Floats
     """As the camera sees their corner."""
     result: Reconstruction
@@ -160,7 +160,7 @@ class Preview:
         )
 
 
-def preview(design: Design, threads: int | None = None) -> Preview:
+def preview(design: Design, threads: int | None = None) -> MaskPreview:
     """A demo scene through these patterns. One pattern alone is taken for a spectral camera's."""
     if design.count > MOST_PREVIEWED:
         cause = f"There is no preview of more than {MOST_PREVIEWED} patterns."
@@ -178,7 +178,7 @@ def preview(design: Design, threads: int | None = None) -> Preview:
     capture = capture_of_arrays(snapshot, masks, truth=footage.cube[_PREVIEWED], **geometry)
     result = reconstruct(capture, Settings(preset="fast"), threads=threads)
     # One contrast for every design, so that they can be compared.
-    return Preview(masks, replace(result, parts=(replace(result.parts[0], levels=(0.0, 1.0)),)))
+    return MaskPreview(masks, replace(result, parts=(replace(result.parts[0], levels=(0.0, 1.0)),)))
 
 
 def as_seen(design: Design) -> Floats:

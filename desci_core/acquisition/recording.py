@@ -94,7 +94,7 @@ def record(
     stop: threading.Event | None = None,
 ) -> Generator[Tally]:
     """Write the next `count` frames, or all until `stop`. The last tally is the outcome."""
-    with Writer(Path(folder), feed.device, bench, settings) as writer, feed.tapped(count) as tap:
+    with RecordingWriter(Path(folder), feed.device, bench, settings) as writer, feed.tapped(count) as tap:
         try:
             for frame in feed.frames(tap, stop or threading.Event()):
                 if frame is not None:
@@ -113,7 +113,7 @@ def keep(
     frame: Frame, folder: PathName, device: Device, bench: Setup | None, settings: Settings | None
 ) -> Path:
     """One frame as a recording of its own."""
-    with Writer(Path(folder), device, bench, settings) as writer:
+    with RecordingWriter(Path(folder), device, bench, settings) as writer:
         writer.write(frame, frame.number)
     return Path(folder)
 
@@ -161,7 +161,7 @@ def exposure_warnings(bench: Setup, device: Device) -> list[str]:
     ]
 
 
-class Writer:
+class RecordingWriter:
     """Makes the folder with its calibration at once, and finishes its record on leaving."""
 
     def __init__(self, folder: Path, device: Device, bench: Setup | None, settings: Settings | None) -> None:
@@ -217,7 +217,7 @@ class Writer:
         self.tally = replace(self.tally, lost=max(taken - self.tally.written, 0), dropped=dropped)
         return self.tally
 
-    def __enter__(self) -> Writer:
+    def __enter__(self) -> RecordingWriter:
         return self
 
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:

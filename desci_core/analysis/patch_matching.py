@@ -55,7 +55,7 @@ def _centred(values: Values, weights: Values) -> Values:
 
 
 @dataclass(frozen=True, eq=False)
-class Patch:
+class Template:
     values: Values
     weights: Values
     """They fall towards the rim, where the background is."""
@@ -136,7 +136,7 @@ class Patch:
         return place, turn, float((weights * first * second).sum() / norm) if norm > 0 else 0.0
 
 
-def patch_around(frame: Floats, point: ArrayLike, radius: int | None) -> Patch:
+def patch_around(frame: Floats, point: ArrayLike, radius: int | None) -> Template:
     """Without a `radius`, the smallest patch with detail in both directions, or else the most detailed."""
     if radius is None:
         black, white = auto_levels(frame)
@@ -145,4 +145,4 @@ def patch_around(frame: Floats, point: ArrayLike, radius: int | None) -> Patch:
         return max(patches, key=lambda patch: min(patch.detail, enough))
     values, inside = _sample(frame, np.asarray(point, np.float64), radius)
     offsets = np.arange(-radius, radius + 1) / (radius + 1)
-    return Patch(values, np.where(inside, np.maximum(1 - offsets**2 - offsets[:, None] ** 2, 0), 0))
+    return Template(values, np.where(inside, np.maximum(1 - offsets**2 - offsets[:, None] ** 2, 0), 0))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from desci_core.analysis.lines import Point, point_inside
-from desci_core.analysis.patch_matching import RADII, Patch, patch_around
+from desci_core.analysis.patch_matching import RADII, Template, patch_around
 from desci_core.arrays import Floats
 from desci_core.errors import InputError
 
@@ -114,7 +114,7 @@ def follow(track: Track, read: Callable[[int], Floats | None]) -> Trajectory | N
     Each mark leads forward to the next one, and backward through the frames in which the point was lost.
     """
     found: dict[int, tuple[float, float, float]] = {}
-    patches: dict[int, Patch] = {}
+    patches: dict[int, Template] = {}
     for frame, x, y in track.marks:
         if (picture := read(frame)) is not None and point_inside((x, y), picture.shape):
             found[frame], patches[frame] = (x, y, np.nan), patch_around(picture, (x, y), track.radius)
@@ -139,7 +139,7 @@ def follow_from(
 
 
 def _chase(
-    marked: Patch, start: Point, frames: Iterable[int], read: Callable[[int], Floats | None]
+    marked: Template, start: Point, frames: Iterable[int], read: Callable[[int], Floats | None]
 ) -> Iterator[tuple[int, tuple[float, float, float]]]:
     """The patch of the frame before finds the point. While it can, the marked one places it: no drift."""
     latest, point, velocity, reach = marked, np.array(start), np.zeros(2), _FIRST_REACH

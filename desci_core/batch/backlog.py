@@ -14,8 +14,8 @@ import numpy as np
 
 from desci_core.io.atomic import PathName
 from desci_core.optics import Optics
-from desci_core.pipeline import Shot
-from desci_core.pipeline.spool import Spool, Stack
+from desci_core.pipeline import SnapshotJob
+from desci_core.pipeline.spool import LazyArray, Spool
 
 
 def name_of(optics: Optics) -> str:
@@ -25,15 +25,15 @@ def name_of(optics: Optics) -> str:
 
 @dataclass(frozen=True)
 class Parked:
-    """A shot whose problem lacks its pixels."""
+    """A job whose problem lacks its pixels."""
 
-    shot: Shot
-    pixels: Stack
+    job: SnapshotJob
+    pixels: LazyArray
 
-    def restored(self) -> Shot:
-        problem, pixels = copy(self.shot.problem), np.asarray(self.pixels)
+    def restored(self) -> SnapshotJob:
+        problem, pixels = copy(self.job.problem), np.asarray(self.pixels)
         problem.valid, problem.snapshot = ~np.isnan(pixels), np.nan_to_num(pixels)
-        return replace(self.shot, problem=problem)
+        return replace(self.job, problem=problem)
 
 
 class Backlog:
@@ -46,23 +46,23 @@ class Backlog:
     def __len__(self) -> int:
         return len(self._queue)
 
-    def park(self, shot: Shot) -> Parked:
+    def park(self, job: SnapshotJob) -> Parked:
         spool = self._spool = self._spool or Spool(self._scratch)
-        problem = copy(shot.problem)
+        problem = copy(job.problem)
         pixels = spool.add(np.where(problem.valid, problem.snapshot, np.float32("nan")))
         del problem.valid, problem.snapshot
         problem.optics = self._cameras.setdefault(name_of(problem.optics), copy(problem.optics))
-        truth = None if shot.truth is None else spool.add(shot.truth)
-        shot = replace(shot, problem=problem, picture=spool.add(shot.picture), truth=truth)
-        return Parked(shot, pixels)
+        truth = None if job.truth is None else spool.add(job.truth)
+        job = replace(job, problem=problem, picture=spool.add(job.picture), truth=truth)
+        return Parked(job, pixels)
 
     def extend(self, parked: Iterable[Parked]) -> None:
         self._queue.extend(parked)
 
-    def newest(self) -> Shot:
+    def newest(self) -> SnapshotJob:
         return self._queue[-1].restored()
 
-    def pop(self) -> Shot:
+    def pop(self) -> SnapshotJob:
         """The oldest."""
         # A spool cannot shrink, but it goes with its last array: so later arrivals get a new one.
         if len(self._queue) == 1:

@@ -18,7 +18,7 @@ from desci_core.batch.backlog import name_of
 from desci_core.batch.report import Report
 from desci_core.errors import InputError
 from desci_core.optics import Optics
-from desci_core.pipeline import Shot, Solver
+from desci_core.pipeline import SnapshotJob, Solver
 from desci_core.solver.problem import Problem
 from desci_core.solver.records import Progress
 from desci_core.solver.settings import Settings
@@ -72,8 +72,8 @@ class Cluster(Solver):
         self._workers: dict[str, int] = {}
         self._ended = threading.Event()
         self._cameras: OrderedDict[str, Any] = OrderedDict()
-        self.flights: dict[Any, tuple[Shot, str]] = {}
-        """The future of each snapshot that is away, with its shot and the worker it was meant for."""
+        self.flights: dict[Any, tuple[SnapshotJob, str]] = {}
+        """The future of each snapshot that is away, with its job and the worker it was meant for."""
         self.check_scheduler()
         self.find_workers()
 
@@ -83,13 +83,13 @@ class Cluster(Solver):
             return Report("solving", f"solving on {count} worker{'s' * (count > 1)}")
         return Report("waiting", "waiting for a worker to join the scheduler")
 
-    def records(self, shots: Iterable[Shot]) -> Generator[tuple[Shot, Progress] | None]:
-        upcoming = next(shots := iter(shots), None)
+    def records(self, jobs: Iterable[SnapshotJob]) -> Generator[tuple[SnapshotJob, Progress] | None]:
+        upcoming = next(jobs := iter(jobs), None)
         while (upcoming is not None or self.flights) and not self.stopped:
             self.find_workers()
             while upcoming is not None and self.has_room():
                 self.send(upcoming)
-                upcoming = next(shots, None)
+                upcoming = next(jobs, None)
             yield from self.collect()
             yield None
 
@@ -123,17 +123,17 @@ class Cluster(Solver):
         # One more than it can work on keeps a worker busy while a result travels.
         return len(self.flights) < sum(self._workers.values()) + len(self._workers)
 
-    def send(self, shot: Shot) -> None:
+    def send(self, job: SnapshotJob) -> None:
         load = Counter(worker for _, worker in self.flights.values())
         worker = min(self._workers, key=lambda name: load[name] / self._workers[name])
-        problem = copy(shot.problem)
+        problem = copy(job.problem)
         del problem.optics
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             # Left to itself, Dask would queue everything on the first worker that has the masks.
             future = self._client.submit(
                 solve_snapshot,
-                self._camera(shot.problem.optics),
+                self._camera(job.problem.optics),
                 problem,
                 self.settings,
                 self.threads,
@@ -143,7 +143,7 @@ class Cluster(Solver):
                 allow_other_workers=True,
             )
         future.add_done_callback(lambda _: self._ended.set())
-        self.flights[future] = shot, worker
+        self.flights[future] = job, worker
 
     def _camera(self, optics: Optics) -> Any:
         """The masks as a task of their own: each worker fetches them once, and none takes them with it."""
@@ -155,25 +155,25 @@ class Cluster(Solver):
             self._cameras.popitem(last=False)
         return self._cameras[key]
 
-    def collect(self) -> Iterator[tuple[Shot, Progress]]:
+    def collect(self) -> Iterator[tuple[SnapshotJob, Progress]]:
         from distributed import KilledWorker
 
         assert self.skip is not None
         self._ended.wait(_LOOK_SECONDS)
         self._ended.clear()
         for future in [future for future in self.flights if future.done()]:
-            shot, _ = self.flights.pop(future)
+            job, _ = self.flights.pop(future)
             try:
                 result = future.result()
             except ClusterError:
                 raise
             except KilledWorker:
                 mend = "Give the workers more memory, or fewer threads."
-                self.skip(shot, InputError("Every worker that tried it has died.", mend))
+                self.skip(job, InputError("Every worker that tried it has died.", mend))
             except (InputError, MemoryError) as error:
-                self.skip(shot, error)
+                self.skip(job, error)
             else:
-                yield shot, result
+                yield job, result
 
 
 def _require_version(wanted: str, found: str | None, address: str, role: str = "worker") -> None:

@@ -11,16 +11,16 @@ from desci_core.batch.folder import ResultFolder
 from desci_core.batch.record import Entry
 from desci_core.batch.report import Report
 from desci_core.capture import Capture
-from desci_core.pipeline import Reconstruction, Shot, Update
+from desci_core.pipeline import Reconstruction, SnapshotJob, Update
 from desci_core.solver.settings import Settings
 
 
-def shot_for(entry: Entry, capture: Capture) -> Shot:
+def job_for(entry: Entry, capture: Capture) -> SnapshotJob:
     """It no longer needs the capture or its file."""
     blank = Reconstruction.of_capture(capture, Settings())
     blank = replace(blank, origin={**blank.origin, "snapshot_in_file": entry.snapshot})
-    shot = Shot.of(capture, entry.snapshot - 1, entry.number - 1)
-    return replace(shot, blank=lambda: blank)
+    job = SnapshotJob.of(capture, entry.snapshot - 1, entry.number - 1)
+    return replace(job, blank=lambda: blank)
 
 
 class Collector:
@@ -33,8 +33,8 @@ class Collector:
         """Any thread may call this. It takes effect with the next `take`."""
         self._failures.append((entry, error))
 
-    def skip(self, shot: Shot, error: Exception) -> None:
-        self.fail(self.entry_of(shot), error)
+    def skip(self, job: SnapshotJob, error: Exception) -> None:
+        self.fail(self.entry_of(job), error)
 
     def take(self, update: Update | None = None) -> Iterator[Report]:
         while self._failures:
@@ -43,7 +43,7 @@ class Collector:
             yield self.report(Report("failed", f"{entry.label}: {entry.error}", entry=entry))
         if update is None:
             return
-        entry, solved = self.entry_of(update.shot), update.reconstruction
+        entry, solved = self.entry_of(update.job), update.reconstruction
         self._each = update.seconds_each or self._each
         if solved is None:
             yield self.report(Report("solving", f"solving {entry.label}", entry=entry, update=update))
@@ -56,6 +56,6 @@ class Collector:
         news = replace(news, entries=self._folder.entries)
         return replace(news, seconds_left=self._each and self._each * max(news.backlog - news.share, 0))
 
-    def entry_of(self, shot: Shot) -> Entry:
+    def entry_of(self, job: SnapshotJob) -> Entry:
         entries = self._folder.entries
-        return entries[bisect_left(entries, shot.place + 1, key=lambda entry: entry.number)]
+        return entries[bisect_left(entries, job.place + 1, key=lambda entry: entry.number)]

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from desci_core.batch.record import RECORD_NAME, BatchConflict, Entry, Record, Terms, summary_rows
+from desci_core.batch.record import RECORD_NAME, BatchConfig, BatchConflict, Entry, Record, summary_rows
 from desci_core.batch.timeline import is_whole
 from desci_core.export import export_result
 from desci_core.export.tables import write_table
@@ -42,23 +42,23 @@ class ResultFolder:
     def entries(self) -> tuple[Entry, ...]:
         return self.record.entries
 
-    def resume(self, terms: Terms, restart: bool) -> tuple[Entry, ...]:
-        """The entries that bind a run under `terms`. Nothing is changed until `begin`."""
+    def resume(self, config: BatchConfig, restart: bool) -> tuple[Entry, ...]:
+        """The entries that bind a run under `config`. Nothing is changed until `begin`."""
         self._replaceable = restart
         entries = tuple(entry if self._is_done(entry) else _undone(entry) for entry in self.entries)
-        before = self.record.terms
+        before = self.record.config
         # An update of the program must not cost a night's results.
-        if terms.follows(before) and not restart:
+        if config.follows(before) and not restart:
             if any(entry.solved for entry in entries):
                 self.remark = f"The results so far are from version {before.software}; new ones may differ."
-            before = replace(before, software=terms.software)
-        differences = list(terms.differences(before))
+            before = replace(before, software=config.software)
+        differences = list(config.differences(before))
         if differences and not restart and self._results():
             cause = f"Its results were made another way: {'; '.join(differences)}."
             raise BatchConflict(cause, self.path)
         return () if differences else entries
 
-    def begin(self, terms: Terms, entries: Iterable[Entry]) -> None:
+    def begin(self, config: BatchConfig, entries: Iterable[Entry]) -> None:
         """Make the folder match `entries`: a result that they do not count as solved is removed."""
         entries = tuple(entries)
         self._claim(entries)
@@ -66,7 +66,7 @@ class ResultFolder:
         for path in self._results():
             if path.name not in kept:
                 _remove(path)
-        self._keep(replace(self.record, terms=terms, entries=entries))
+        self._keep(replace(self.record, config=config, entries=entries))
 
     def update(self, *changed: Entry) -> None:
         """Add these entries, or replace those of the same numbers."""
@@ -141,7 +141,7 @@ def was_joined(folder: PathName, path: PathName) -> bool:
 def note_joined(folder: PathName, paths: Iterable[PathName]) -> None:
     record = Record.read(Path(folder))
     assert record is not None
-    with hold_folder(folder, record.terms) as results:
+    with hold_folder(folder, record.config) as results:
         results.note_joined(paths)
 
 
@@ -168,7 +168,7 @@ def _lock(folder: Path) -> Lock:
 
 
 @contextmanager
-def hold_folder(folder: PathName, terms: Terms, *, overwrite: bool = False) -> Iterator[ResultFolder]:
+def hold_folder(folder: PathName, config: BatchConfig, *, overwrite: bool = False) -> Iterator[ResultFolder]:
     """Lock the folder, made if need be."""
     path = Path(folder)
     is_new = not path.exists()
@@ -178,7 +178,7 @@ def hold_folder(folder: PathName, terms: Terms, *, overwrite: bool = False) -> I
         record = Record.read(path)
         if record is None:
             check_output(path / SUMMARY_NAME, overwrite=overwrite)
-        record = record or Record(terms)
+        record = record or Record(config)
         names = (RECORD_NAME, SUMMARY_NAME, PICTURE_NAME, *(entry.file for entry in record.entries))
         remove_partials([*(path / name for name in names), *map(Path, record.joined)])
         yield ResultFolder(path, record)

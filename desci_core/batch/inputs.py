@@ -22,7 +22,7 @@ _CALIBRATION_NAME = re.compile("(mask|dark|flat)s?|truth", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Input:
+class BatchInput:
     """One file of a batch."""
 
     source: Source
@@ -76,19 +76,19 @@ def _separate_files(folder: Path, setup: Setup) -> list[Path]:
     return [] if setup.mask is None and bare and has_masks else snapshots
 
 
-def examine(source: Source, setup: Setup, counts: dict[tuple[str, str], int]) -> Input:
+def examine(source: Source, setup: Setup, counts: dict[tuple[str, str], int]) -> BatchInput:
     """Count the snapshots of a file, unless `counts` knows them by its name and hash."""
     try:
         sha256 = file_hash(Path(source.path)) if Path(source.path).exists() else ""
         count = counts.get((input_name(source), sha256))
-        return Input(source, sha256, count or open_as_saved(setup.changed(snapshot=source)).count)
+        return BatchInput(source, sha256, count or open_as_saved(setup.changed(snapshot=source)).count)
     # Whatever one file does to a reader, the others are still to be solved.
     except Exception as error:
-        return Input(source, error=error)
+        return BatchInput(source, error=error)
 
 
 def list_entries(
-    inputs: Sequence[Input], setup: Setup, snapshots: str | None, earlier: Sequence[Entry], folder: Path
+    inputs: Sequence[BatchInput], setup: Setup, snapshots: str | None, earlier: Sequence[Entry], folder: Path
 ) -> tuple[list[Entry], dict[int, Source]]:
     """The entries, and the source of each that is to be solved now, by its number."""
     if not any(entry.solved for entry in earlier):
@@ -132,7 +132,7 @@ def _carried_over(done: Entry, planned: Entry, folder: Path) -> Entry:
     return replace(done, number=planned.number, input=planned.input)
 
 
-def _ranks(inputs: Sequence[Input], earlier: Sequence[Entry], folder: Path) -> list[int]:
+def _ranks(inputs: Sequence[BatchInput], earlier: Sequence[Entry], folder: Path) -> list[int]:
     """Recorded files keep their ranks. New ones may follow them, or stand where a bad one stood."""
     readable = (entry for entry in earlier if entry.status != "failed")
     known = [next(group) for _, group in groupby(readable, lambda entry: entry.rank)][::-1]

@@ -19,11 +19,11 @@ import numpy as np
 
 from desci_core.batch.arrivals import Arrival, Arrivals
 from desci_core.batch.backlog import Backlog, Parked
-from desci_core.batch.collector import Collector, shot_for
+from desci_core.batch.collector import Collector, job_for
 from desci_core.batch.folder import ResultFolder, hold_folder
 from desci_core.batch.inputs import calibration_test, check_apart
 from desci_core.batch.opener import Opener
-from desci_core.batch.record import Entry, Terms, input_name, result_name
+from desci_core.batch.record import BatchConfig, Entry, input_name, result_name
 from desci_core.batch.report import Report
 from desci_core.cameras import camera_of
 from desci_core.capture import Setup, open_capture
@@ -32,7 +32,7 @@ from desci_core.export import export_result
 from desci_core.io.atomic import OutputError, PathName
 from desci_core.io.scratch import temporary_folder
 from desci_core.io.source import Source, SourceLike
-from desci_core.pipeline import Shot, Solver, reconstruct
+from desci_core.pipeline import SnapshotJob, Solver, reconstruct
 from desci_core.solver.settings import Settings
 
 PREVIEW = Settings(method="gap-tv", iterations=50)
@@ -67,20 +67,21 @@ def watch(
         mend = "Name the folder that the camera saves to."
         raise InputError("There is no such folder.", mend, file=source.path, field="snapshot")
     check_apart(Path(source.path), Path(folder))
-    terms = Terms.of("watch", setup, settings)
+    config = BatchConfig.of("watch", setup, settings)
     with (
-        hold_folder(folder, terms, overwrite=restart) as results,
+        hold_folder(folder, config, overwrite=restart) as results,
         Arrivals(Path(source.path), settle, calibration_test(setup)) as arrivals,
     ):
         # Each is waiting again as soon as its file is found.
         earlier = [
             replace(entry, status="failed", error=UNSOLVED) if entry.status == "waiting" else entry
-            for entry in results.resume(terms, restart)
+            for entry in results.resume(config, restart)
         ]
-        results.begin(terms, earlier)
+        results.begin(config, earlier)
         _warm_up()
         yield Report("planned", f"Watching {source.path}. {results.remark}".rstrip(), results.entries)
-        yield from _Watch(source, results, setup, settings, threads, stop or threading.Event()).run(arrivals)
+        watcher = _Watcher(source, results, setup, settings, threads, stop or threading.Event())
+        yield from watcher.run(arrivals)
 
 
 def _warm_up() -> None:
@@ -104,7 +105,7 @@ def _entry(source: Source, number: int, snapshot: int = 1, count: int = 1, sha25
     return Entry(number=number, input=str(source), snapshot=snapshot, count=count, sha256=sha256, file=name)
 
 
-class _Watch:
+class _Watcher:
     """Takes in what arrives and previews the newest, while a second thread solves the oldest."""
 
     def __init__(
@@ -138,10 +139,10 @@ class _Watch:
                 yield Report("waiting", said := message, self._results.entries)
             self._stop.wait(_IDLE_SECONDS)
 
-    def _refine(self, shot: Shot, arrivals: Arrivals) -> Iterator[Report]:
+    def _refine(self, job: SnapshotJob, arrivals: Arrivals) -> Iterator[Report]:
         """An iteration can take longer than a preview may wait."""
         abandon = threading.Event()
-        updates = Solver(self._settings, self._threads, abandon, skip=self._collector.skip).updates([shot])
+        updates = Solver(self._settings, self._threads, abandon, skip=self._collector.skip).updates([job])
         with closing(updates), ThreadPoolExecutor(1, "desci-refine") as thread:
             try:
                 step = thread.submit(next, updates)
@@ -167,10 +168,10 @@ class _Watch:
             self._read(arrival)
             yield from self._collector.take()
         if len(self._backlog) > waiting:
-            shot = self._backlog.newest()
-            yield from self._preview(self._collector.entry_of(shot), shot)
+            job = self._backlog.newest()
+            yield from self._preview(self._collector.entry_of(job), job)
 
-    def _newest_of_many(self, ready: list[Arrival]) -> tuple[Entry, Shot] | None:
+    def _newest_of_many(self, ready: list[Arrival]) -> tuple[Entry, SnapshotJob] | None:
         """Taking in many files is too slow for a preview to wait for."""
         if len(ready) < _MANY or ready[-1] is self._previewed:
             return None
@@ -182,16 +183,16 @@ class _Watch:
             capture = self._opener.open(source)
             # Its number is not known yet. The lowest that it can get holds back no later picture.
             entry = _entry(source, self._next_number(), capture.count, capture.count)
-            return entry, shot_for(entry, capture)
+            return entry, job_for(entry, capture)
         # Its fault is dealt with when its turn comes.
         except Exception:
             return None
 
-    def _preview(self, entry: Entry, shot: Shot) -> Iterator[Report]:
-        quick = PREVIEW if camera_of(shot.problem.optics.system).content == "grey" else _SHORT_PREVIEW
+    def _preview(self, entry: Entry, job: SnapshotJob) -> Iterator[Report]:
+        quick = PREVIEW if camera_of(job.problem.optics.system).content == "grey" else _SHORT_PREVIEW
         # A fault is dealt with when the snapshot's turn comes.
         solver = Solver(quick, self._threads, self._stop, skip=lambda *_: None)
-        for update in solver.updates([replace(shot, truth=None)]):
+        for update in solver.updates([replace(job, truth=None)]):
             if update and update.reconstruction and not solver.stopped:
                 yield self._collector.report(
                     Report("preview", f"preview of {entry.label}", entry=entry, update=update)
@@ -232,11 +233,11 @@ class _Watch:
             known = known or latest.get(index + 1)
             entry = _entry(source, known.number if known else next(numbers), index + 1, capture.count, pixels)
             try:
-                shot = shot_for(entry, capture)
+                job = job_for(entry, capture)
             except InputError as error:
                 yield entry, error
             else:
-                yield replace(entry, backwards=shot.axis.backwards(shot.place)), self._backlog.park(shot)
+                yield replace(entry, backwards=job.axis.backwards(job.place)), self._backlog.park(job)
 
     def _unreadable(self, arrival: Arrival, source: Source, error: Exception) -> None:
         """It may be unfinished, or locked by its writer: try again, ever more rarely."""

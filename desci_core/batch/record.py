@@ -23,7 +23,7 @@ FORMAT_VERSION = 2
 
 _RESULT_NAME = re.compile(r"\d{6,}_[^/\\:]*\.tif")
 _LONGEST_STEM = 50
-_STORED_TERMS = Keys("command software setup settings")
+_STORED_CONFIG = Keys("command software setup settings")
 _STORED_ENTRY = Keys(
     "number input snapshot count sha256 file backwards status error warnings seconds psnr ssim noise shape "
     "levels size"
@@ -109,7 +109,7 @@ def result_name(rank: int, path: PathName, snapshot: int = 1, count: int = 1) ->
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class BatchConfig:
     """What all results in one folder have in common."""
 
     command: Literal["batch", "watch"]
@@ -118,7 +118,7 @@ class Terms:
     settings: dict[str, Any]
 
     @classmethod
-    def of(cls, command: Literal["batch", "watch"], setup: Setup, settings: Settings) -> Terms:
+    def of(cls, command: Literal["batch", "watch"], setup: Setup, settings: Settings) -> BatchConfig:
         setup = setup.changed(snapshot=None)
         values = setup.to_dict()
         for name, source in setup.sources.items():
@@ -127,11 +127,11 @@ class Terms:
             values[name]["sha256"] = file_hash(Path(source.path))
         return cls(command=command, software=__version__, setup=values, settings=settings.to_dict())
 
-    def follows(self, earlier: Terms) -> bool:
+    def follows(self, earlier: BatchConfig) -> bool:
         """Whether this is a later release than that of `earlier`."""
         return _release(self.software) > _release(earlier.software)
 
-    def differences(self, earlier: Terms) -> Iterator[str]:
+    def differences(self, earlier: BatchConfig) -> Iterator[str]:
         if self.command != earlier.command:
             yield f"they come from a {earlier.command}"
         if self.software != earlier.software:
@@ -168,7 +168,7 @@ def _shown(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Record:
-    terms: Terms
+    config: BatchConfig
     entries: tuple[Entry, ...] = ()
     joined: tuple[str, ...] = ()
     """The exports of the whole that a later run may renew."""
@@ -177,7 +177,7 @@ class Record:
         head = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            **_STORED_TERMS.write(self.terms),
+            **_STORED_CONFIG.write(self.config),
             "joined": self.joined,
         }
         lines = [f"  {json.dumps(name)}: {json.dumps(value)},\n" for name, value in head.items()]
@@ -193,14 +193,14 @@ class Record:
             if values["format"] != FORMAT:
                 raise ValueError
             if values["format_version"] <= FORMAT_VERSION:
-                terms = Terms(
+                config = BatchConfig(
                     command=values["command"],
                     software=str(values["software"]),
                     setup=dict(values["setup"]),
                     settings=dict(values["settings"]),
                 )
                 entries = tuple(Entry(**_STORED_ENTRY.read(each)) for each in values["entries"])
-                return cls(terms, entries, tuple(values["joined"]))
+                return cls(config, entries, tuple(values["joined"]))
             cause = f"It has format version {values['format_version']}; this program reads {FORMAT_VERSION}."
             mend = "Update DeSCI Studio."
         except (FileNotFoundError, NotADirectoryError):

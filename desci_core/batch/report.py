@@ -43,7 +43,7 @@ class Report:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was inferred or corrected in opening its file."""
-        return self.update.shot.notes if self.update else ()
+        return self.update.job.notes if self.update else ()
 
     @property
     def total(self) -> int:

@@ -10,17 +10,17 @@ from itertools import groupby
 from pathlib import Path
 
 from desci_core.batch.cluster import Cluster, cluster_solver
-from desci_core.batch.collector import Collector, shot_for
+from desci_core.batch.collector import Collector, job_for
 from desci_core.batch.folder import hold_folder
 from desci_core.batch.inputs import examine, list_entries, list_sources
 from desci_core.batch.opener import Opener
-from desci_core.batch.record import BatchConflict, Entry, Terms
+from desci_core.batch.record import BatchConfig, BatchConflict, Entry
 from desci_core.batch.report import Report
 from desci_core.capture import Setup, file_hash
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source, SourceLike
-from desci_core.pipeline import Shot, Solver
+from desci_core.pipeline import SnapshotJob, Solver
 from desci_core.solver.settings import Settings
 
 
@@ -44,9 +44,9 @@ def run_batch(
     """
     setup, settings = setup or Setup(), settings or Settings()
     named = [inputs] if isinstance(inputs, str | os.PathLike | Source) else inputs
-    terms = Terms.of("batch", setup, settings)
-    with hold_folder(folder, terms, overwrite=restart) as results:
-        earlier = results.resume(terms, restart)
+    config = BatchConfig.of("batch", setup, settings)
+    with hold_folder(folder, config, overwrite=restart) as results:
+        earlier = results.resume(config, restart)
         counts = {(entry.name, entry.sha256): entry.count for entry in earlier if entry.sha256}
         found = []
         for source in list_sources(named, setup, results.path, results.entries):
@@ -64,13 +64,13 @@ def run_batch(
         here = Solver(settings, threads, stop, skip=collector.skip)
         # Nothing is deleted for a cluster that cannot be used.
         with cluster_solver(scheduler, here) if scheduler and sources else nullcontext(here) as solver:
-            results.begin(terms, entries)
+            results.begin(config, entries)
             yield Report("planned", f"{_plan_text(entries)} {results.remark}".rstrip(), results.entries)
             for entry in entries:
                 if entry.status == "failed":
                     yield Report("failed", f"{entry.label}: {entry.error}", results.entries, entry)
-            shots = _shots(entries, sources, Opener(setup, settings), results.path, collector)
-            with closing(solver.updates(shots, len(sources))) as updates:
+            jobs = _jobs(entries, sources, Opener(setup, settings), results.path, collector)
+            with closing(solver.updates(jobs, len(sources))) as updates:
                 for update in updates:
                     yield from collector.take(update)
                     if update is None and isinstance(solver, Cluster):
@@ -84,13 +84,13 @@ def _plan_text(entries: Sequence[Entry]) -> str:
     return f"{text}, {done} done before." if done else f"{text}."
 
 
-def _shots(
+def _jobs(
     entries: Sequence[Entry],
     sources: Mapping[int, Source],
     opener: Opener,
     folder: Path,
     collector: Collector,
-) -> Iterator[Shot]:
+) -> Iterator[SnapshotJob]:
     """Each snapshot is read only when its turn has come."""
     skipped: Entry | None = None
     for _, group in groupby(entries, lambda entry: entry.rank):
@@ -104,11 +104,11 @@ def _shots(
         for entry in waiting:
             try:
                 capture = capture or opener.open(source)
-                shot = shot_for(entry, capture)
+                job = job_for(entry, capture)
                 if file_hash(Path(source.path)) != entry.sha256:
                     raise InputError("It has changed since the batch began.", "Run the batch again.")
             # As in planning, no file may end the batch.
             except Exception as error:
                 collector.fail(entry, error)
             else:
-                yield shot
+                yield job

@@ -19,7 +19,7 @@ from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
 from desci_core.io.source import Source
 from desci_core.pipeline import Part, Reconstruction
-from desci_core.pipeline.shot import picture_of
+from desci_core.pipeline.job import picture_of
 from desci_core.pipeline.spool import Spool
 from desci_core.solver.settings import Settings
 
@@ -79,18 +79,18 @@ def open_batch(folder: PathName) -> Reconstruction:
             raise InputError(cause, "Give recordings of each size their own folder.", file=path / entry.file)
     first = provenance_of(path / entries[0].file)
     sources = [
-        value["path"] for value in record.terms.setup.values() if isinstance(value, dict) and "path" in value
+        value["path"] for value in record.config.setup.values() if isinstance(value, dict) and "path" in value
     ]
     inputs = {(entry.input, entry.sha256): None for entry in entries}
     return Reconstruction(
         parts=tuple(_part(path, entry) for entry in entries),
         system=first["system"],
-        settings=Settings.from_dict(record.terms.settings),
+        settings=Settings.from_dict(record.config.settings),
         wavelengths=first["wavelengths"] and tuple(first["wavelengths"]),
         exposure=first["exposure"],
         pixel_size=first.get("pixel_size"),
         origin={
-            "setup": record.terms.setup,
+            "setup": record.config.setup,
             "inputs": [{"path": name, "sha256": sha} for name, sha in inputs],
             "calibration": first.get("calibration", {}),
             "grey_masks": first.get("grey_masks", False),

@@ -25,7 +25,7 @@ _ROUNDS = 8
 _EXPECTED = (20.0, 5.0, 1.5, 0.5)
 
 
-class Search:
+class WarpSearch:
     def __init__(self, optics: MaskedOptics, snapshot: Floats, valid: Flags, blind_axis: int | None) -> None:
         self._mosaic, self._blind_axis = camera_of(optics.system).coloured, blind_axis
         self._across = None if optics.along is None else -1 - optics.along

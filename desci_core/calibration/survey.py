@@ -14,7 +14,7 @@ from desci_core.calibration.masks import Shift, grain, is_binary, shift_text
 from desci_core.calibration.refinement import Refinement
 from desci_core.calibration.regression import Regression
 from desci_core.calibration.resampling import Resampler
-from desci_core.calibration.search import Search
+from desci_core.calibration.search import WarpSearch
 from desci_core.calibration.strips import Strips
 from desci_core.calibration.warp import TERMS, Warp
 from desci_core.cameras import camera_of
@@ -39,8 +39,8 @@ class Findings:
     gains: dict[str, float] = field(default_factory=dict)
 
 
-class Bench:
-    """Calibrated masks, as they were saved. `shift` is how far the user has moved them."""
+class MaskModel:
+    """The masks as they were saved, and how they may drift. `shift` is how far the user has moved them."""
 
     def __init__(self, optics: MaskedOptics, unknown: Flags | None = None, shift: Shift = (0, 0)) -> None:
         self.optics, self._unknown = optics, unknown
@@ -120,7 +120,7 @@ class Bench:
         self, snapshot: Floats, valid: Flags, shifted: Warp | None, known: Drift | None
     ) -> Warp | None:
         """The warp to within a fraction of a pixel; None if the masks match nowhere."""
-        search, tile = Search(self.optics, snapshot, valid, self._blind_axis), 2 * self._side
+        search, tile = WarpSearch(self.optics, snapshot, valid, self._blind_axis), 2 * self._side
         tile //= 1 + (min(snapshot.shape[-2:]) < 2 * tile)
         first = Warp(self.size, known.warp) if known else shifted or Warp(self.size, self.at_rest.warp)
         warp, match = search.followed(first, tile)

@@ -17,7 +17,7 @@ from desci_core.axis import Axis
 from desci_core.calibration.fit import Fit
 from desci_core.calibration.masks import Shift, is_binary
 from desci_core.calibration.sensor import BadPixels, Sensor
-from desci_core.calibration.survey import Bench
+from desci_core.calibration.survey import MaskModel
 from desci_core.calibration.white import WhiteReference
 from desci_core.cameras import Camera
 from desci_core.capture.choices import Choice
@@ -56,7 +56,7 @@ class Capture:
     """How far the middle of the masks was moved to fit the snapshot."""
     _fit: Fit | None = None
     _refocused: bool = False
-    _bench: Bench | None = None
+    _mask_model: MaskModel | None = None
     _plain: Callable[[], Capture] | None = None
     """The same without self-calibration."""
     _inputs: dict[str, Picked]
@@ -197,7 +197,7 @@ class Capture:
     @cached_property
     def fit(self) -> Fit:
         """Whether the masks that it uses fit the snapshot."""
-        return self._fit or Bench(self.optics).survey(*self._usable(0)).fit
+        return self._fit or MaskModel(self.optics).survey(*self._usable(0)).fit
 
     def solved_by(self, settings: Settings) -> Capture:
         """Itself, or with self-calibration off, the same capture with its levels as they were given."""
@@ -250,7 +250,7 @@ class Capture:
 
     @cached_property
     def grey_masks(self) -> bool:
-        return not is_binary(self._bench.optics.masks if self._bench else self.masks)
+        return not is_binary(self._mask_model.optics.masks if self._mask_model else self.masks)
 
     def provenance(self) -> dict[str, Any]:
         """The inputs with their hashes, and the calibration, ready for JSON."""

@@ -14,7 +14,7 @@ from desci_core.calibration.fit import Fit
 from desci_core.calibration.mosaic import green_sites, patterns_like
 from desci_core.calibration.order import better_order
 from desci_core.calibration.strips import Strips
-from desci_core.calibration.survey import Bench, Findings
+from desci_core.calibration.survey import Findings, MaskModel
 from desci_core.calibration.wording import leaked_share, level_words, listed
 from desci_core.capture.capture import Capture
 from desci_core.capture.choices import Choice, choice
@@ -33,42 +33,42 @@ _MISSING_FRAME = 0.4
 _PLAIN_DEFOCUS = 0.35
 
 
-def fitted(as_saved: Capture, bench: Bench, findings: Findings) -> Capture:
+def fitted(as_saved: Capture, model: MaskModel, findings: Findings) -> Capture:
     """`as_saved` with its masks moved as the user asks, and with whatever drift its snapshot shows."""
-    plain = cache(partial(_corrected, as_saved, bench, findings, self_calibration=False))
-    return replace(_corrected(as_saved, bench, findings, self_calibration=True), _plain=plain)
+    plain = cache(partial(_corrected, as_saved, model, findings, self_calibration=False))
+    return replace(_corrected(as_saved, model, findings, self_calibration=True), _plain=plain)
 
 
-def surveyed(capture: Capture, bench: Bench) -> Findings:
+def surveyed(capture: Capture, model: MaskModel) -> Findings:
     """A recording may begin in the dark, so its middle and end get a say."""
     known = capture.setup.drift
-    findings = bench.survey(*capture._usable(0), known)
+    findings = model.survey(*capture._usable(0), known)
     for index in sorted({capture.count // 2, capture.count - 1} - {0}):
         if findings.drift is None:
             with suppress(InputError):
-                later = bench.survey(*capture._usable(index), known)
+                later = model.survey(*capture._usable(index), known)
                 findings = findings if later.fit.verdict == "unknown" else later
     # A snapshot that shows nothing of the masks says nothing against what is known of them.
     return replace(findings, drift=known) if findings.fit.verdict == "unknown" else findings
 
 
-def _corrected(as_saved: Capture, bench: Bench, findings: Findings, *, self_calibration: bool) -> Capture:
-    setup, fit, found = as_saved.setup, findings.fit, findings.drift or bench.at_rest
-    remarks, warp = as_saved._remarks.copy(), bench.moved_by(found)
+def _corrected(as_saved: Capture, model: MaskModel, findings: Findings, *, self_calibration: bool) -> Capture:
+    setup, fit, found = as_saved.setup, findings.fit, findings.drift or model.at_rest
+    remarks, warp = as_saved._remarks.copy(), model.moved_by(found)
     # A misfit that is too slight for a warning is undone along with the levels.
     moves = warp.largest > 0 and (
         setup.align or (self_calibration and not fit.alarming and bool(findings.gains))
     )
-    place = found if moves else bench.at_rest
+    place = found if moves else model.at_rest
     drift = replace(
         found if self_calibration else Drift(), warp=place.warp, interpolation=place.interpolation
     )
     if moves:
         remarks.notes.append(f"Aligned: the masks were {warp.text}.")
-        fit = fit if fit.verdict == "unknown" else Fit("fits", bench.fits, fit.correlation)
+        fit = fit if fit.verdict == "unknown" else Fit("fits", model.fits, fit.correlation)
     elif setup.align and findings.drift is None:
         remarks.warnings.append("The masks were not aligned: no position was found at which they match.")
-    mean_mask = float(bench.optics.masks.mean())
+    mean_mask = float(model.optics.masks.mean())
     if self_calibration and (words := level_words(found, mean_mask)):
         remarks.notes.append(f"Allowed for {listed(words)}.")
     left = [] if self_calibration else level_words(found, mean_mask)
@@ -78,14 +78,14 @@ def _corrected(as_saved: Capture, bench: Bench, findings: Findings, *, self_cali
     if left and not self_calibration and max(findings.gains.values(), default=0) > _HARMFUL_LEVELS:
         cause, mend = f"The snapshot shows {listed(left)}.", "Turn self-calibration on to allow for that."
         remarks.warnings.append(Remark(cause, "self_calibration", mend=mend))
-    corrected = _under(as_saved, bench, drift)
+    corrected = _under(as_saved, model, drift)
     capture = replace(
         corrected,
-        resolved=as_saved.resolved.changed(drift=None if found == bench.at_rest else found),
+        resolved=as_saved.resolved.changed(drift=None if found == model.at_rest else found),
         aligned_by=warp.shift if moves else None,
         _fit=fit,
         _refocused=drift.defocus > _PLAIN_DEFOCUS,
-        _bench=bench,
+        _mask_model=model,
         _remarks=remarks,
     )
     if findings.gains.get("clipping", 0) > (
@@ -104,9 +104,9 @@ def _corrected(as_saved: Capture, bench: Bench, findings: Findings, *, self_cali
     return capture
 
 
-def _under(capture: Capture, bench: Bench, drift: Drift) -> Capture:
+def _under(capture: Capture, model: MaskModel, drift: Drift) -> Capture:
     """Sensor pixels that look through unknown parts of the masks are left out."""
-    optics, outside = bench.under(drift)
+    optics, outside = model.under(drift)
     covered = capture._covered
     if outside is not None:
         if outside.all():
@@ -137,9 +137,9 @@ def _mosaic(capture: Capture) -> _Fault:
 
 
 def _missing_mask(capture: Capture) -> _Fault:
-    assert capture._bench is not None
+    assert capture._mask_model is not None
     setup, drift = capture.setup, capture.resolved.drift or Drift()
-    share = leaked_share(drift, float(capture._bench.optics.masks.mean()))
+    share = leaked_share(drift, float(capture._mask_model.optics.masks.mean()))
     if share < _MISSING_FRAME / (capture.frames + 1):
         return None
     warning = (

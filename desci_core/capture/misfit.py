@@ -22,7 +22,7 @@ _DARK_SHARE = 0.04
 _TINT = 0.6
 
 
-class Figure(NamedTuple):
+class Quantity(NamedTuple):
     name: str
     value: str
     answer: str
@@ -37,7 +37,7 @@ class Misfit:
     """The local correlation of the snapshot's fine pattern with that of the masks in use; NaN in the dark."""
     displacement: Floats | None
     """Rows down and columns right from the masks as saved to where they belong; None if that is not known."""
-    figures: tuple[Figure, ...]
+    figures: tuple[Quantity, ...]
 
     @property
     def distance(self) -> Floats | None:
@@ -57,22 +57,22 @@ def misfit_of(capture: Capture, index: int = 0, *, self_calibrated: bool = True)
     snapshot, valid = capture._usable(index)
     shots = (-1, *snapshot.shape[-2:])
     snapshot, valid = np.nan_to_num(snapshot.reshape(shots)[:1], posinf=0, neginf=0), valid.reshape(shots)[:1]
-    match, bench, fit = _match(capture, snapshot, valid), capture._bench, capture.fit
-    if bench is None or fit.verdict not in ("fits", "shifted", "warped"):
+    match, model, fit = _match(capture, snapshot, valid), capture._mask_model, capture.fit
+    if model is None or fit.verdict not in ("fits", "shifted", "warped"):
         return Misfit(snapshot[0], match, None, ())
-    drift = capture.resolved.drift or bench.at_rest
-    warp = bench.moved_by(drift)
+    drift = capture.resolved.drift or model.at_rest
+    warp = model.moved_by(drift)
     # Behind a prism the sensor is longer than the mask, whose middle band lies in its middle.
     places = (
         (np.arange(length) - (length - own) / 2).clip(0, own - 1)
-        for length, own in zip(match.shape, bench.size, strict=True)
+        for length, own in zip(match.shape, model.size, strict=True)
     )
     figures = [
-        Figure(name, value or "none", answer * bool(value))
+        Quantity(name, value or "none", answer * bool(value))
         for words, answer in (
             (_geometry(warp), "not undone" if capture.aligned_by is None else "undone"),
             (
-                _levels(drift, float(bench.optics.masks.mean())),
+                _levels(drift, float(model.optics.masks.mean())),
                 "allowed for" if self_calibrated else "ignored",
             ),
         )

@@ -16,7 +16,7 @@ from desci_core.calibration.mask_pixels import without_bad_pixels
 from desci_core.calibration.masks import swept, turned
 from desci_core.calibration.mosaic import green_sites, patterns_like
 from desci_core.calibration.sensor import Sensor
-from desci_core.calibration.survey import Bench, Findings
+from desci_core.calibration.survey import Findings, MaskModel
 from desci_core.capture.capture import Capture
 from desci_core.capture.companions import average, truth_options, truth_that_fits
 from desci_core.capture.fitting import fitted, surveyed
@@ -65,12 +65,12 @@ class Reopener:
         self._findings: dict[tuple[Setup, int], Findings] = {}
 
     def open(self, setup: Setup) -> Capture:
-        as_saved, bench = _opened(setup)
+        as_saved, model = _opened(setup)
         seen = as_saved.resolved.changed(**{name: getattr(Setup(), name) for name in _UNSEEN_BY_A_SURVEY})
         key = seen, hash(tuple(file_stamps(as_saved).items()))
         if key not in self._findings:
-            self._findings[key] = surveyed(as_saved, bench)
-        return _finished(as_saved, bench, self._findings[key])
+            self._findings[key] = surveyed(as_saved, model)
+        return _finished(as_saved, model, self._findings[key])
 
 
 def file_stamps(capture: Capture) -> dict[Path, tuple[int, int]]:
@@ -82,15 +82,15 @@ def file_stamps(capture: Capture) -> dict[Path, tuple[int, int]]:
     return stamps
 
 
-def _finished(as_saved: Capture, bench: Bench, findings: Findings | None = None) -> Capture:
-    capture = fitted(as_saved, bench, findings or surveyed(as_saved, bench))
+def _finished(as_saved: Capture, model: MaskModel, findings: Findings | None = None) -> Capture:
+    capture = fitted(as_saved, model, findings or surveyed(as_saved, model))
     if capture.count == 1:
         capture.problem(0)
     _ = capture.white_reference
     return capture
 
 
-def _opened(setup: Setup) -> tuple[Capture, Bench]:
+def _opened(setup: Setup) -> tuple[Capture, MaskModel]:
     setup = with_inner_folders(with_recorded_bench(setup))
     snapshots, masks, notes = pick_pair(setup)
     inputs = {"snapshot": snapshots, "mask": masks}
@@ -151,7 +151,7 @@ def _in_memory(role: str, given: ArrayLike) -> Picked:
 
 def _assemble(
     given: Setup, inputs: dict[str, Picked], truths: list[Picked], remarks: Remarks
-) -> tuple[Capture, Bench]:
+) -> tuple[Capture, MaskModel]:
     snapshots, mask_file = inputs["snapshot"], inputs["mask"].given.path
     size = snapshots.stack.size
     dark, flat = (average(role, inputs[role], size) if role in inputs else None for role in ("dark", "flat"))
@@ -217,7 +217,7 @@ def _assemble(
         # Under a shear each pixel sees many of the mask's, so the filled-in values must do.
         if not (setup.camera.shear or given.mask_step):
             unknown = bad
-    return as_saved, Bench(optics, unknown, given.mask_shift or (0, 0))
+    return as_saved, MaskModel(optics, unknown, given.mask_shift or (0, 0))
 
 
 def _colour_evidence(snapshots: Stack, truth: Stack | None) -> str:

@@ -109,9 +109,9 @@ def command(
 
     methods = _announce(capture, list(dict.fromkeys(named)), usual, indices, threads)
     with progress_bar() as bar:
-        for headway in compare(comparison, methods, threads=threads):
-            bar.show(headway.text, headway.fraction)
-    comparison = headway.comparison
+        for update in compare(comparison, methods, threads=threads):
+            bar.show(update.text, update.fraction)
+    comparison = update.comparison
     for warning in comparison.warnings[len(capture.warnings) :]:
         warn(warning)
     if not as_json:

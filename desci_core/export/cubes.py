@@ -8,13 +8,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from desci_core.export.job import Job
+from desci_core.export.job import ExportJob
 
 # ImageJ knows no BigTIFF. Past 4 GB it wants one directory, with all frames behind it.
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26
 
 
-def write_npy(job: Job) -> None:
+def write_npy(job: ExportJob) -> None:
     with job.staging.add(job.path).open("wb") as file:
         header = {"descr": "<f4", "fortran_order": False, "shape": job.result.shape}
         np.lib.format.write_array_header_1_0(file, header)
@@ -22,12 +22,12 @@ def write_npy(job: Job) -> None:
     job.write_sidecar()
 
 
-def _write_frames(job: Job, file: BinaryIO) -> None:
+def _write_frames(job: ExportJob, file: BinaryIO) -> None:
     for frame in job.frames():
         file.write(np.ascontiguousarray(frame, "<f4").data)
 
 
-def write_tiff(job: Job) -> None:
+def write_tiff(job: ExportJob) -> None:
     import tifffile
 
     result = job.result
@@ -69,7 +69,7 @@ def envi_data(header: Path) -> Path:
     return header.with_suffix(".img")
 
 
-def write_envi(job: Job) -> None:
+def write_envi(job: ExportJob) -> None:
     result = job.result
     bands, lines, samples = result.shape
     fields = {

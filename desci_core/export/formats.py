@@ -16,7 +16,7 @@ from desci_core.arrays import size_text
 from desci_core.cameras import Content, camera_of
 from desci_core.errors import InputError
 from desci_core.export import cubes, matlab, measured, pictures, tables, videos
-from desci_core.export.job import Job, is_sidecar, sidecar
+from desci_core.export.job import ExportJob, is_sidecar, sidecar
 from desci_core.export.painter import check_size
 from desci_core.export.presentation import Presentation
 from desci_core.io.atomic import (
@@ -40,7 +40,7 @@ class Format:
     label: str
     suffixes: tuple[str, ...]
     """The first is the usual one. There are none where the export is a folder."""
-    write: Callable[[Job], None]
+    write: Callable[[ExportJob], None]
     presents: bool = False
     """It is drawn by a `Presentation`, and does not hold the exact numbers."""
     moves: bool = False
@@ -255,7 +255,7 @@ def export_result(
         if new_folder:
             target.mkdir()
         with atomic_files(overwrite=overwrite, inputs=result.files) as staging:
-            job = Job(result, target, staging, presentation, survey, progress, stop)
+            job = ExportJob(result, target, staging, presentation, survey, progress, stop)
             kind.write(job)
             job.check_stop()
         if not kind.suffixes:

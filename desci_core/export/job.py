@@ -23,7 +23,7 @@ class Cancelled(Exception):
 
 
 @dataclass(frozen=True)
-class Job:
+class ExportJob:
     """One export under way."""
 
     result: Reconstruction

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from desci_core.export.job import Job
+from desci_core.export.job import ExportJob
 
 # MATLAB reads no variable of 2 GB or more from a version 5 file.
 V5_BYTES = 2**31 - 2**10
@@ -21,7 +21,7 @@ _V73_HEADER = b"MATLAB 7.3 MAT-file, Created by DeSCI Studio, HDF5 schema 1.00 .
 _V73_HEADER += bytes(8) + b"\x00\x02IM"
 
 
-def write_mat(job: Job) -> None:
+def write_mat(job: ExportJob) -> None:
     result = job.result
     shape = (*result.shape[1:], result.shape[0])
     others: dict[str, Any] = {"system": result.system, "provenance": job.provenance()}
@@ -39,7 +39,7 @@ def _element(kind: int, data: bytes) -> bytes:
     return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
 
 
-def _write_v5(job: Job, file: BinaryIO, shape: tuple[int, ...], others: dict[str, Any]) -> None:
+def _write_v5(job: ExportJob, file: BinaryIO, shape: tuple[int, ...], others: dict[str, Any]) -> None:
     from scipy.io import savemat
 
     savemat(file, others)
@@ -60,7 +60,7 @@ def _write_v5(job: Job, file: BinaryIO, shape: tuple[int, ...], others: dict[str
     file.write(_V5_TITLE)
 
 
-def _write_v73(job: Job, file: BinaryIO, shape: tuple[int, ...], others: dict[str, Any]) -> None:
+def _write_v73(job: ExportJob, file: BinaryIO, shape: tuple[int, ...], others: dict[str, Any]) -> None:
     import h5py
 
     with h5py.File(file, "w", userblock_size=512) as mat:

@@ -15,7 +15,7 @@ from desci_core.analysis.scale import length_unit, speed_unit
 from desci_core.analysis.spectra import angle_colours
 from desci_core.analysis.tracking import follow_from
 from desci_core.arrays import Floats
-from desci_core.export.job import Job
+from desci_core.export.job import ExportJob
 from desci_core.export.painter import Painter
 from desci_core.export.pictures import save_png
 from desci_core.export.tables import CHANNELS, axis_cells, write_table
@@ -26,7 +26,7 @@ Rows = Iterator[Sequence[object]]
 _MAP_FORMAT = "desci-measurement"
 
 
-def _write(job: Job, rows: Callable[[Job], Rows]) -> None:
+def _write(job: ExportJob, rows: Callable[[ExportJob], Rows]) -> None:
     write_table(job.staging.add(job.path), ([_cell(each) for each in row] for row in rows(job)))
     job.write_sidecar(**job.survey.to_dict())
 
@@ -42,13 +42,13 @@ def _headed(quantity: str, unit: str) -> str:
     return f"{quantity} ({unit.replace('µ', 'u')})"
 
 
-def _kymograph(job: Job, line: Line) -> Floats:
+def _kymograph(job: ExportJob, line: Line) -> Floats:
     top, left = job.survey.corner
     return kymograph(job.frames(), line.moved(-left, -top))
 
 
-def write_lines(job: Job) -> None:
-    def rows(job: Job) -> Rows:
+def write_lines(job: ExportJob) -> None:
+    def rows(job: ExportJob) -> Rows:
         unit = length_unit(job.result.pixel_size)
         yield "line", "x1", "y1", "x2", "y2", "width (px)", _headed("length", unit.name), "angle (degrees)"
         lines = sorted(job.survey.measurements.lines, key=lambda line: line.number)
@@ -58,8 +58,8 @@ def write_lines(job: Job) -> None:
     _write(job, rows)
 
 
-def write_profiles(job: Job) -> None:
-    def rows(job: Job) -> Rows:
+def write_profiles(job: ExportJob) -> None:
+    def rows(job: ExportJob) -> Rows:
         result, unit = job.result, length_unit(job.result.pixel_size)
         channels = CHANNELS if result.camera.coloured else ("",)
         repeats = result.axis.spectral and len(result.parts) > 1
@@ -77,8 +77,8 @@ def write_profiles(job: Job) -> None:
     _write(job, rows)
 
 
-def write_tracks(job: Job) -> None:
-    def rows(job: Job) -> Rows:
+def write_tracks(job: ExportJob) -> None:
+    def rows(job: ExportJob) -> Rows:
         result = job.result
         places = {result.number(index): index for index in range(result.shape[0])}
         length, speed = length_unit(result.pixel_size), speed_unit(result.pixel_size, result.frame_interval)
@@ -115,7 +115,7 @@ def write_tracks(job: Job) -> None:
     _write(job, rows)
 
 
-def write_kymograph(job: Job) -> None:
+def write_kymograph(job: ExportJob) -> None:
     """One row a frame. Snapshots that were not solved leave rows of NaN, so that slopes are speeds."""
     result, line = job.result, job.survey.measurements.lines[-1]
     solved = _kymograph(job, line)
@@ -130,7 +130,7 @@ def write_kymograph(job: Job) -> None:
     save_png(job, job.path, painter.enlarged(picture), _record(job))
 
 
-def write_angles(job: Job) -> None:
+def write_angles(job: ExportJob) -> None:
     result, survey = job.result, job.survey
     maps = np.stack(
         [survey.angles(result.cube_of(place), result.wavelengths) for place in job.steps(len(result.parts))]
@@ -153,11 +153,11 @@ def angles_picture(painter: Painter, angles: Floats, largest: float) -> Picture:
     return np.vstack([picture, keyed(angle_colours(ramp, largest), "0", f"{largest:g} degrees")])
 
 
-def _record(job: Job) -> str:
+def _record(job: ExportJob) -> str:
     return json.dumps(job.result.provenance | job.survey.to_dict() | {"format": _MAP_FORMAT})
 
 
-def _write_map(job: Job, values: Floats, axes: str, *, square: bool) -> None:
+def _write_map(job: ExportJob, values: Floats, axes: str, *, square: bool) -> None:
     """A kymograph has no length along its rows, so only a `square` map is given a scale."""
     import tifffile
 

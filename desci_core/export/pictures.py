@@ -11,7 +11,7 @@ import numpy as np
 
 from desci_core.analysis.display import Picture
 from desci_core.analysis.montage import Grid, stamp
-from desci_core.export.job import Job
+from desci_core.export.job import ExportJob
 from desci_core.export.painter import Painter
 
 _MONTAGE_PIXELS = 64_000_000
@@ -27,7 +27,7 @@ def earlier_frames(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("frame_*.png") if re.fullmatch(r"frame_\d{4,}", path.stem))
 
 
-def write_frames(job: Job) -> None:
+def write_frames(job: ExportJob) -> None:
     painter = job.painter()
     whole = job.provenance(painter)
     # The full record grows with the recording, so a long one would fill every frame with it.
@@ -37,7 +37,7 @@ def write_frames(job: Job) -> None:
         save_png(job, paths[index], painter.paint(index), brief if index else whole)
 
 
-def write_montage(job: Job) -> None:
+def write_montage(job: ExportJob) -> None:
     result = job.result
     painter = Painter(result, replace(job.presentation, stamps=False, alongside=None))
     count, tile = result.shape[0], painter.paint(0).shape[:2]
@@ -51,13 +51,13 @@ def write_montage(job: Job) -> None:
     save_png(job, job.path, sheet, job.provenance(painter))
 
 
-def write_colour(job: Job) -> None:
+def write_colour(job: ExportJob) -> None:
     painter = job.painter()
     for _ in job.steps(1):
         save_png(job, job.path, painter.paint_colour(), job.provenance(painter))
 
 
-def save_png(job: Job, path: Path, picture: Picture, provenance: str) -> None:
+def save_png(job: ExportJob, path: Path, picture: Picture, provenance: str) -> None:
     from PIL import Image, PngImagePlugin
 
     text = PngImagePlugin.PngInfo()

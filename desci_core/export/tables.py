@@ -12,7 +12,7 @@ import numpy as np
 from desci_core.analysis.probes import Probe, Values, curve
 from desci_core.analysis.spectra import normalising_gain
 from desci_core.arrays import Region
-from desci_core.export.job import Job
+from desci_core.export.job import ExportJob
 
 CHANNELS = (" red", " green", " blue")
 WHOLE_PICTURE = 0
@@ -32,12 +32,12 @@ def _as_text(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def write_curves(job: Job) -> None:
+def write_curves(job: ExportJob) -> None:
     write_table(job.staging.add(job.path), _curves(job))
     job.write_sidecar(**job.survey.to_dict())
 
 
-def _curves(job: Job) -> Iterator[Sequence[object]]:
+def _curves(job: ExportJob) -> Iterator[Sequence[object]]:
     result, survey = job.result, job.survey
     probes = survey.probes or [Probe(1, Region(*survey.corner, *result.shape[1:3]))]
     channels = CHANNELS if result.camera.coloured else ("",)
@@ -67,7 +67,7 @@ def _is_wide(probe: Probe) -> bool:
     return probe.region.height * probe.region.width > 1
 
 
-def axis_cells(job: Job, index: int) -> dict[str, float]:
+def axis_cells(job: ExportJob, index: int) -> dict[str, float]:
     result = job.result
     position, band = divmod(index, result.frames_per_snapshot)
     if not result.axis.spectral:
@@ -79,7 +79,7 @@ def axis_cells(job: Job, index: int) -> dict[str, float]:
     return axes | ({"snapshot": result.parts[position].index + 1} if len(result.parts) > 1 else {})
 
 
-def write_convergence(job: Job) -> None:
+def write_convergence(job: ExportJob) -> None:
     def rows() -> Iterator[Sequence[object]]:
         yield "snapshot", "iteration", "sigma (of 255)", "fit to snapshot", "PSNR (dB)", "seconds"
         for position in job.steps(len(job.result.parts)):

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from desci_core.export.job import Job
+from desci_core.export.job import ExportJob
 
 _BT709 = 1
 _LIMITED_RANGE = 1
@@ -14,7 +14,7 @@ _LIMITED_RANGE = 1
 _LEAST_GIF_DELAY = 2
 
 
-def write_mp4(job: Job) -> None:
+def write_mp4(job: ExportJob) -> None:
     import av
 
     painter = job.painter()
@@ -42,7 +42,7 @@ def write_mp4(job: Job) -> None:
         video.mux(stream.encode(None))
 
 
-def write_gif(job: Job) -> None:
+def write_gif(job: ExportJob) -> None:
     # Pillow's `save` would hold all frames in memory, and merge equal ones.
     from PIL import GifImagePlugin, Image
 

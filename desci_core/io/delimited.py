@@ -27,7 +27,7 @@ COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])|%|//")
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     names: list[str]
     """Empty where there is no header."""
     rows: list[list[float]]
@@ -140,7 +140,7 @@ def blocks_of(text: str, most_cells: int) -> list[str]:
     return ["\n".join(lines[start:stop]) for start, stop in pairwise([*cuts, len(lines)])]
 
 
-def parse_table(text: str) -> Table:
+def parse_table(text: str) -> TextTable:
     numbered = enumerate(unicodedata.normalize("NFKC", text).replace("\ufeff", "").split("\n"), 1)
     lines = {number: line.strip("[]{} \x1a") for number, line in numbered if re.search(r"\w", line)}
     cells = dict(zip(lines, _split(list(lines.values())), strict=True))
@@ -155,7 +155,7 @@ def parse_table(text: str) -> Table:
     width = max(len(values[number]) for number in data)
     headers = (cells[n] for n in reversed(lines) if n < data[0] and len(cells[n]) == width)
     rows = [[math.nan if v is None else v for v in (values[n] + [None] * width)[:width]] for n in data]
-    return Table([name.strip("#% ") for name in next(headers, [""] * width)], rows)
+    return TextTable([name.strip("#% ") for name in next(headers, [""] * width)], rows)
 
 
 def _rows_of_numbers(

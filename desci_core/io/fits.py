@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from desci_core.io.errors import needs_extra
-from desci_core.io.isolation import Description, Entry
+from desci_core.io.isolation import ArrayEntry, Description
 from desci_core.io.limits import check_frame, check_stored
 from desci_core.io.stored import timing
 
@@ -39,7 +39,7 @@ def describe(path: Path) -> Description:
             axes = "styx"[-len(shape) :] if 2 <= len(shape) <= 4 and not doubtful else None
             name = "" if len(pictures) == 1 and name == "PRIMARY" else name
             found["arrays"].append(
-                Entry(name=name, shape=list(shape), dtype=dtype.str, axes=axes, key=number)
+                ArrayEntry(name=name, shape=list(shape), dtype=dtype.str, axes=axes, key=number)
             )
         found["skipped"] += [f"{unit.name or 'an extension'}: a table" for unit in units if not unit.is_image]
         for header in (units[number].header for number in (0, *pictures[:1])):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from desci_core.io.errors import unsupported
-from desci_core.io.isolation import Description, Entry
+from desci_core.io.isolation import ArrayEntry, Description
 from desci_core.io.limits import DEEPEST, MOST_ARRAYS, check_stored
 from desci_core.io.stored import LONGEST_FACT, REAL_KINDS, cell_name
 
@@ -33,7 +33,7 @@ def _holds_references(item: Any) -> bool:
     return isinstance(item, h5py.Dataset) and h5py.check_ref_dtype(item.dtype) is not None
 
 
-class _Walker:
+class _Hdf5Walker:
     def __init__(self, matlab: bool) -> None:
         self.matlab, self.visits = matlab, 0
         self.found = Description(
@@ -98,7 +98,7 @@ class _Walker:
         shape = list(item.shape[::-1] if self.matlab else item.shape)
         if not (item.is_virtual or item.id.get_storage_size()):
             return self.skip(name, f"it claims {'×'.join(map(str, shape))} values, but none were written")
-        self.found["arrays"].append(Entry(name=name, shape=shape, dtype=item.dtype.str, key=route))
+        self.found["arrays"].append(ArrayEntry(name=name, shape=shape, dtype=item.dtype.str, key=route))
 
     def referred(self, name: str, item: Any) -> list[Any]:
         if item.size > MOST_ARRAYS:
@@ -131,7 +131,7 @@ class _Walker:
 
 
 def describe(path: Path) -> Description:
-    walker = _Walker(_is_matlab(path))
+    walker = _Hdf5Walker(_is_matlab(path))
     with h5py.File(path, "r", locking=False) as file:
         if walker.matlab:
             for name in file:

@@ -34,7 +34,7 @@ _MOST_IDLE = 2
 _STATEFUL = ("hdf5", "video")
 
 
-class Entry(TypedDict):
+class ArrayEntry(TypedDict):
     name: str
     shape: list[int]
     dtype: str
@@ -49,7 +49,7 @@ class Entry(TypedDict):
 
 class Description(TypedDict):
     format: str
-    arrays: list[Entry]
+    arrays: list[ArrayEntry]
     facts: NotRequired[dict[str, str | list[float]]]
     skipped: NotRequired[list[str]]
     objects: NotRequired[dict[str, str]]
@@ -70,7 +70,7 @@ def open_isolated(module: str, path: Path) -> Contents:
     for name, kind in found.get("objects", {}).items():
         contents.add_object(name, kind)
 
-    def stored(entry: Entry) -> StoredArray:
+    def stored(entry: ArrayEntry) -> StoredArray:
         name, shape, dtype = entry["name"], tuple(entry["shape"]), np.dtype(entry["dtype"])
         if "offset" in entry:
             return block_array(path, entry["offset"], shape, dtype, entry.get("axes"), name)

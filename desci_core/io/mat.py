@@ -40,14 +40,14 @@ def open_mat(path: Path) -> Contents:
     contents, size = Contents(path, "MAT v5"), path.stat().st_size
     with path.open("rb") as file:
         order = "<" if read_exactly(file, 126, 2) == b"IM" else ">"
-        plain = _Walker(contents, order, file, lambda: path.open("rb"))
+        plain = _MatWalker(contents, order, file, lambda: path.open("rb"))
         position = _HEADER_BYTES
         while position < size and contents.has_room():
             element = plain.element(position, size)
             if element.kind == _COMPRESSED:
                 stream = Inflater(path, element.start, element.length)
                 with stream.open(verify=False):
-                    walker = _Walker(contents, order, stream, stream.open)
+                    walker = _MatWalker(contents, order, stream, stream.open)
                     small = walker.matrix(walker.element(0, _BEST_DEFLATION * element.length))
                 _add(contents, small)
                 position = element.start + element.length
@@ -63,7 +63,7 @@ def _add(contents: Contents, arrays: list[StoredArray]) -> None:
 
 
 @dataclass
-class _Walker:
+class _MatWalker:
     contents: Contents
     order: str
     file: Bytes

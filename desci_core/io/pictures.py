@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from desci_core.io.errors import lossy
-from desci_core.io.isolation import Description, Entry
+from desci_core.io.isolation import ArrayEntry, Description
 from desci_core.io.limits import check_frame
 from desci_core.io.stored import sliced
 
@@ -39,7 +39,7 @@ def describe(path: Path) -> Description:
         axes = "t" * (frames > 1) + "yx" + "c" * (not grey)
         dtype = "u2" if _is_deep_colour(path) else _GREY_TYPES.get(image.mode, "u1")
         facts = {"provenance": text} if isinstance(text := image.info.get("desci"), str) else {}
-        entry = Entry(name="", shape=shape, dtype=dtype, axes=axes, key=grey)
+        entry = ArrayEntry(name="", shape=shape, dtype=dtype, axes=axes, key=grey)
         warnings = [lossy(path, "JPEG")] if image.format in ("JPEG", "MPO") else []
         return Description(format=str(image.format), arrays=[entry], facts={**facts}, warnings=warnings)
 

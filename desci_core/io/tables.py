@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from desci_core.errors import InputError
-from desci_core.io.delimited import WAVELENGTH_NAME, Table, blocks_of, number_in, parse_table
+from desci_core.io.delimited import WAVELENGTH_NAME, TextTable, blocks_of, number_in, parse_table
 from desci_core.io.errors import blaming, reading
 from desci_core.io.folder import open_contents
 from desci_core.io.formats import ARRAY_SUFFIXES
@@ -36,7 +36,7 @@ def _counts_rows(column: list[float]) -> bool:
     return any(column == list(range(first, first + len(column))) for first in (0, 1))
 
 
-def _wavelength_column(table: Table) -> int:
+def _wavelength_column(table: TextTable) -> int:
     """The one that is named so, else the first that runs one way and does not merely count the rows."""
     columns = table.columns
     used = [place for place, column in enumerate(columns) if not all(map(math.isnan, column))]
@@ -117,10 +117,10 @@ def read_spectra(path: str | os.PathLike[str]) -> list[Spectrum]:
     return spectra
 
 
-def _spectra_in(table: Table, stem: str) -> list[Spectrum]:
+def _spectra_in(table: TextTable, stem: str) -> list[Spectrum]:
     if len(table.rows) < len(table.names) > 8 and table.rows[0][1:] == sorted(table.rows[0][1:]):
         lying = [column for column in table.columns if not math.isnan(column[0])]
-        table = Table([""] * len(table.rows), lying)
+        table = TextTable([""] * len(table.rows), lying)
     axis, columns = _wavelength_column(table), table.columns
     wavelengths, spectra = nanometres(columns[axis]), []
     others = [place for place in range(len(columns)) if place != axis]

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from desci_core.io.blocks import block_array
 from desci_core.io.delimited import number_in
 from desci_core.io.errors import lossy, unsupported
-from desci_core.io.isolation import Description, Entry
+from desci_core.io.isolation import ArrayEntry, Description
 from desci_core.io.limits import check_at_once, check_stored
 from desci_core.io.stored import SECONDS, sliced, timing
 from desci_core.io.tiff_tones import as_shown, remark_on
@@ -129,7 +129,7 @@ def _pages_by_kind(tiff: Any) -> list[list[_Place]]:
     return list((groups or previews).values())
 
 
-def _entry(tiff: Any, pages: list[_Place], series: Any) -> Entry:
+def _entry(tiff: Any, pages: list[_Place], series: Any) -> ArrayEntry:
     page = _page(tiff, pages[0])
     shape = (len(pages), *page.shape) if len(pages) > 1 else page.shape
     letters = ("I" if len(pages) > 1 else "") + page.axes
@@ -142,7 +142,8 @@ def _entry(tiff: Any, pages: list[_Place], series: Any) -> Entry:
         raise EOFError("pages are missing")
     shown = as_shown(page, probe := np.zeros(1, page.dtype))
     axes = _axes(letters, shape, rgb=page.photometric in (2, 6, 34892), composite=_is_composite(tiff))
-    entry = Entry(name="", shape=list(shape), dtype=shown.dtype.newbyteorder(tiff.byteorder).str, axes=axes)
+    dtype = shown.dtype.newbyteorder(tiff.byteorder).str
+    entry = ArrayEntry(name="", shape=list(shape), dtype=dtype, axes=axes)
     if shown.ndim > 1:
         shape = (math.prod(shape) // page.size, *page.shape)
         entry["shape"], entry["axes"] = [*shape, 3], "tyxc"

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from desci_core.errors import InputError
 from desci_core.io.errors import lossy, unsupported
-from desci_core.io.isolation import Description, Entry
+from desci_core.io.isolation import ArrayEntry, Description
 from desci_core.io.limits import check_frame
 from desci_core.io.stored import sliced, timing
 
@@ -64,7 +64,7 @@ def describe(path: Path) -> Description:
     with _opened(path) as (container, stream):
         first = next(container.decode(stream))
         pixels, bits = _pixels(first), _bits(first)
-    entry = Entry(
+    entry = ArrayEntry(
         name="", shape=[len(times), *pixels.shape], dtype=pixels.dtype.str, axes="tyxc"[: pixels.ndim + 1]
     )
     # A palette comes with the first frame only.

@@ -12,9 +12,9 @@ import numpy as np
 from desci_core.arrays import Flags
 from desci_core.capture import Capture
 from desci_core.errors import InputError
+from desci_core.pipeline.job import SnapshotJob
 from desci_core.pipeline.part import Part
 from desci_core.pipeline.reconstruction import Reconstruction
-from desci_core.pipeline.shot import Shot
 from desci_core.pipeline.spool import Spool
 from desci_core.solver.problem import Problem
 from desci_core.solver.settings import Settings
@@ -29,7 +29,7 @@ Cell = str | float | None
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class MethodResult:
     """What one method made."""
 
     title: str
@@ -45,7 +45,7 @@ class Outcome:
 class Comparison:
     capture: Capture
     snapshots: tuple[int, ...]
-    outcomes: tuple[Outcome, ...] = ()
+    outcomes: tuple[MethodResult, ...] = ()
 
     @property
     def has_truth(self) -> bool:
@@ -109,7 +109,7 @@ class Comparison:
 
 
 @dataclass(frozen=True)
-class Headway:
+class ComparisonUpdate:
     comparison: Comparison
     """With the methods that have finished."""
     text: str
@@ -129,7 +129,7 @@ def compare(
     *,
     threads: int | None = None,
     stop: threading.Event | None = None,
-) -> Iterator[Headway]:
+) -> Iterator[ComparisonUpdate]:
     """Add `methods` one by one. Without a truth, the same few pixels are hidden from all of them.
 
     Setting `stop` drops the method that is running, as half a run compares with nothing.
@@ -140,13 +140,15 @@ def compare(
     costs = [estimate_seconds(capture, settings, snapshots[0], threads) for settings in methods]
     spool = Spool() if len(snapshots) > 1 else None
     for place, settings in enumerate(methods):
-        yield Headway(comparison, f"{settings.title}: getting ready", sum(costs[:place]) / sum(costs))
+        yield ComparisonUpdate(
+            comparison, f"{settings.title}: getting ready", sum(costs[:place]) / sum(costs)
+        )
         # Compiling happens once, and must not count in the seconds.
         compile_kernels(settings)
         parts: list[Part] = []
         missed = light = 0.0
-        for shot in (Shot.of(capture, index) for index in snapshots):
-            whole, hidden = shot.problem, _hidden(shot.problem) & (not comparison.has_truth)
+        for job in (SnapshotJob.of(capture, index) for index in snapshots):
+            whole, hidden = job.problem, _hidden(job.problem) & (not comparison.has_truth)
             if not comparison.has_truth and hidden.sum() < _FEWEST_HIDDEN:
                 raise InputError(
                     "There is no truth, and too few pixels to hide some and score the methods by them.",
@@ -157,18 +159,20 @@ def compare(
             for progress in solve(problem, settings, threads=threads, stop=stop):
                 share = (len(parts) + progress.iteration / progress.iterations) / len(snapshots)
                 fraction = (sum(costs[:place]) + share * costs[place]) / sum(costs)
-                yield Headway(comparison, f"{settings.title}, {place + 1} of {len(methods)}", fraction)
+                yield ComparisonUpdate(
+                    comparison, f"{settings.title}, {place + 1} of {len(methods)}", fraction
+                )
             result = progress.result
             if result is None or result.status == "stopped":
                 return
             missed += _total((whole.snapshot - whole.optics.forward(result.cube))[hidden])
             light += _total(whole.snapshot[hidden])
-            part = shot.part(replace(result, cube=np.ascontiguousarray(whole._wanted(result.cube))))
+            part = job.part(replace(result, cube=np.ascontiguousarray(whole._wanted(result.cube))))
             parts.append(part.spooled(spool) if spool else part)
         error = 100 * missed / light if light else None
-        outcome = Outcome(settings.title, Reconstruction.of_capture(capture, settings, parts), error)
+        outcome = MethodResult(settings.title, Reconstruction.of_capture(capture, settings, parts), error)
         comparison = replace(comparison, outcomes=(*comparison.outcomes, outcome))
-    yield Headway(comparison, "finished", 1.0)
+    yield ComparisonUpdate(comparison, "finished", 1.0)
 
 
 def _hidden(problem: Problem) -> Flags:

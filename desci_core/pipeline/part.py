@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from desci_core.analysis import metrics
 from desci_core.arrays import Floats
 from desci_core.keys import Keys
-from desci_core.pipeline.spool import Spool, Stack
+from desci_core.pipeline.spool import LazyArray, Spool
 from desci_core.solver.records import Status
 
 
@@ -56,11 +56,11 @@ class Part:
 
     index: int
     """The snapshot's place in its recording, counted from 0."""
-    cube: Stack
+    cube: LazyArray
     """In the order of the masks, which need not be that of time."""
     levels: tuple[float, float]
     """Black and white for showing this cube."""
-    snapshot: Stack | None = None
+    snapshot: LazyArray | None = None
     """Calibrated and cropped; the first shot, if there are several."""
     status: Status = "finished"
     chosen: dict[str, str | float] = field(default_factory=dict)
@@ -93,7 +93,7 @@ class Part:
         }
 
     @classmethod
-    def from_dict(cls, values: Mapping[str, Any], cube: Stack, snapshot: Stack | None = None) -> Part:
+    def from_dict(cls, values: Mapping[str, Any], cube: LazyArray, snapshot: LazyArray | None = None) -> Part:
         known = _STORED.read(values)
         known["history"] = tuple(Step(*step) for step in values.get("history", ()))
         if (scores := values.get("scores")) is not None:

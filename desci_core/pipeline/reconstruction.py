@@ -22,7 +22,7 @@ from desci_core.keys import Keys
 from desci_core.optics import System
 from desci_core.optics.bayer import mosaic_of
 from desci_core.pipeline.part import Part, Scores, score
-from desci_core.pipeline.spool import Spool, Stack
+from desci_core.pipeline.spool import LazyArray, Spool
 from desci_core.solver.records import Status
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
@@ -305,8 +305,8 @@ class Reconstruction:
     def from_dict(
         cls,
         values: Mapping[str, Any],
-        cubes: Sequence[Stack],
-        snapshots: Sequence[Stack | None] | None = None,
+        cubes: Sequence[LazyArray],
+        snapshots: Sequence[LazyArray | None] | None = None,
     ) -> Reconstruction:
         """The inverse of `to_dict`, given each part's `cube` and `snapshot`."""
         known = _STORED.read(values)

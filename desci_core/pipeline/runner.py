@@ -11,9 +11,9 @@ from dataclasses import replace
 from desci_core.capture import Capture
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
+from desci_core.pipeline.job import SnapshotJob
 from desci_core.pipeline.part import Part
 from desci_core.pipeline.reconstruction import Reconstruction
-from desci_core.pipeline.shot import Shot
 from desci_core.pipeline.solving import Solver, Update
 from desci_core.pipeline.spool import Spool
 from desci_core.solver.plan import Denoiser
@@ -55,8 +55,8 @@ def run(
     spool = Spool(scratch) if len(indices) > 1 else None
     solver, parts = Solver(settings or Settings(), threads, stop, denoiser), list[Part]()
     capture = capture.solved_by(solver.settings)
-    shots = (Shot.of(capture, index) for index in indices)
-    for update in filter(None, solver.updates(shots, len(indices), live_psnr=live_psnr)):
+    jobs = (SnapshotJob.of(capture, index) for index in indices)
+    for update in filter(None, solver.updates(jobs, len(indices), live_psnr=live_psnr)):
         if (solved := update.reconstruction) is not None:
             parts += [part.spooled(spool) if spool else part for part in solved.parts]
             update = replace(update, reconstruction=replace(solved, parts=tuple(parts)))

@@ -14,9 +14,9 @@ from desci_core.analysis.display import auto_levels
 from desci_core.analysis.metrics import psnr
 from desci_core.arrays import Floats
 from desci_core.errors import InputError
+from desci_core.pipeline.job import SnapshotJob
 from desci_core.pipeline.part import Part, Step
 from desci_core.pipeline.reconstruction import Reconstruction
-from desci_core.pipeline.shot import Shot
 from desci_core.solver.plan import Denoiser
 from desci_core.solver.records import Progress
 from desci_core.solver.settings import Settings
@@ -26,7 +26,7 @@ from desci_core.solver.settings import Settings
 class Update:
     """A run after one iteration of one snapshot."""
 
-    shot: Shot = field(repr=False)
+    job: SnapshotJob = field(repr=False)
     progress: Progress
     steps: tuple[Step, ...] = field(repr=False)
     """This snapshot's, so far."""
@@ -39,9 +39,14 @@ class Update:
     """When the snapshot has ended: its result. From `run`, all that are solved so far."""
 
     @property
+    def shot(self) -> SnapshotJob:
+        """The earlier name of `job`."""
+        return self.job
+
+    @property
     def index(self) -> int:
         """The snapshot's place in its recording, counted from 0."""
-        return self.shot.place
+        return self.job.place
 
     @property
     def step(self) -> Step:
@@ -66,14 +71,12 @@ class Update:
 
     def estimate(self) -> Floats:
         """This snapshot's current cube, in the order of time. It is copied only now, by any thread."""
-        return self.shot.in_time(self.progress.estimate())
+        return self.job.in_time(self.progress.estimate())
 
     def rough(self) -> Reconstruction:
         """The estimate, labelled as its result will be."""
-        cube = self.shot.relative(self.progress.estimate())
-        return replace(
-            self.shot.blank(), parts=(Part(index=self.index, cube=cube, levels=auto_levels(cube)),)
-        )
+        cube = self.job.relative(self.progress.estimate())
+        return replace(self.job.blank(), parts=(Part(index=self.index, cube=cube, levels=auto_levels(cube)),))
 
 
 @dataclass
@@ -84,57 +87,57 @@ class Solver:
     threads: int | None = None
     stop: threading.Event | None = None
     denoiser: Denoiser | None = None
-    skip: Callable[[Shot, Exception], object] | None = None
+    skip: Callable[[SnapshotJob, Exception], object] | None = None
     """Hears of a snapshot that cannot be solved. Without it, such a snapshot ends the run."""
 
     @property
     def stopped(self) -> bool:
         return self.stop is not None and self.stop.is_set()
 
-    def records(self, shots: Iterable[Shot]) -> Generator[tuple[Shot, Progress] | None]:
+    def records(self, jobs: Iterable[SnapshotJob]) -> Generator[tuple[SnapshotJob, Progress] | None]:
         from desci_core.solver.run import solve
 
-        for shot in shots:
+        for job in jobs:
             try:
                 for progress in solve(
-                    shot.problem, self.settings, threads=self.threads, stop=self.stop, denoiser=self.denoiser
+                    job.problem, self.settings, threads=self.threads, stop=self.stop, denoiser=self.denoiser
                 ):
-                    yield shot, progress
+                    yield job, progress
             except (InputError, MemoryError) as error:
                 if self.skip is None:
                     raise
-                self.skip(shot, error)
+                self.skip(job, error)
                 yield None
             if self.stopped:
                 return
 
     def updates(
-        self, shots: Iterable[Shot], total: int = 1, *, live_psnr: bool = False
+        self, jobs: Iterable[SnapshotJob], total: int = 1, *, live_psnr: bool = False
     ) -> Generator[Update | None]:
-        """A shot is taken from `shots` only when its turn has come. None is a pause with no news."""
+        """A job is taken from `jobs` only when its turn has come. None is a pause with no news."""
         start, ended, each = time.monotonic(), 0, None
-        current: Shot | None = None
-        with closing(self.records(shots)) as records:
+        current: SnapshotJob | None = None
+        with closing(self.records(jobs)) as records:
             for record in records:
                 if record is None:
                     yield None
                     continue
-                shot, progress = record
-                if shot is not current:
-                    current, steps = shot, list[Step]()
-                    truth = np.asarray(shot.truth) if live_psnr and shot.truth is not None else None
-                score = None if truth is None else psnr(shot.scorable(progress.estimate()), truth, shot.peak)
+                job, progress = record
+                if job is not current:
+                    current, steps = job, list[Step]()
+                    truth = np.asarray(job.truth) if live_psnr and job.truth is not None else None
+                score = None if truth is None else psnr(job.scorable(progress.estimate()), truth, job.peak)
                 steps.append(Step(progress.iteration, progress.sigma, progress.fit, score, progress.seconds))
                 solved = None
                 if progress.result is not None:
                     solved = replace(
-                        shot.blank(), settings=self.settings, parts=(shot.part(progress.result, steps),)
+                        job.blank(), settings=self.settings, parts=(job.part(progress.result, steps),)
                     )
                     each = (time.monotonic() - start) / (ended + 1)
                 elif not ended and progress.seconds_left is not None:
                     each = progress.seconds + progress.seconds_left
                 yield Update(
-                    shot=shot, progress=progress, steps=tuple(steps), position=ended, total=total,
+                    job=job, progress=progress, steps=tuple(steps), position=ended, total=total,
                     seconds_each=each, reconstruction=solved,
                 )  # fmt: skip
                 ended += solved is not None

@@ -14,7 +14,7 @@ from desci_core.arrays import Floats
 from desci_core.io.atomic import PathName, write_failure
 
 
-class Stack(Protocol):
+class LazyArray(Protocol):
     """A NumPy array, or something that reads one from disk: `stack[i]` in part, `np.asarray` in full."""
 
     @property
@@ -41,7 +41,7 @@ class Spool:
         self._size = 0
         weakref.finalize(self, self._file.close)
 
-    def add(self, stack: Stack) -> Stack:
+    def add(self, stack: LazyArray) -> LazyArray:
         """Store `stack` as float32. Only one thread may add; any may read meanwhile."""
         start = self._size
         for index in range(stack.shape[0]) if len(stack.shape) > 2 else (None,):

@@ -17,7 +17,7 @@ from desci_core.analysis.measurements import (
 from desci_core.analysis.probes import Probe, Reference
 from desci_core.capture.setup import Setup
 from desci_core.pipeline import Reconstruction
-from desci_core.pipeline.spool import Stack
+from desci_core.pipeline.spool import LazyArray
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
@@ -107,7 +107,7 @@ def to_record(project: Project) -> dict[str, Any]:
     }
 
 
-def from_record(record: Mapping[str, Any], read: Callable[[str], Stack | None]) -> Project:
+def from_record(record: Mapping[str, Any], read: Callable[[str], LazyArray | None]) -> Project:
     """The inverse of `to_record`. `read` gives an array by its name, or None if there is none."""
     record = _from_version_1(record) if record["format_version"] == 1 else record
     runs = tuple(_run(place, values, read) for place, values in enumerate(record["runs"]))
@@ -127,7 +127,7 @@ def _setup(values: Mapping[str, Any] | None) -> Setup | None:
     return None if values is None else Setup.from_dict(values)
 
 
-def _run(place: int, values: Mapping[str, Any], read: Callable[[str], Stack | None]) -> SavedRun:
+def _run(place: int, values: Mapping[str, Any], read: Callable[[str], LazyArray | None]) -> SavedRun:
     parts = range(len(values["result"]["parts"]))
     cubes = [cube for part in parts if (cube := read(array_name(place, part, "cube"))) is not None]
     if len(cubes) < len(parts) or len({cube.shape for cube in cubes}) != 1:

@@ -19,7 +19,7 @@ from desci_core.arrays import Floats
 from desci_core.errors import InputError
 from desci_core.io.atomic import OutputError, PathName, atomic_file, write_failure
 from desci_core.io.scratch import temporary_folder
-from desci_core.pipeline.spool import Spool, Stack
+from desci_core.pipeline.spool import LazyArray, Spool
 from desci_core.project.contents import FORMAT, FORMAT_VERSION, RECORD, Project, from_record
 from desci_core.project.inputs import Input
 from desci_core.solver.cost import require_memory
@@ -114,7 +114,7 @@ class _Stream:
         return self._take(self.shape)
 
 
-def _array(archive: ZipFile, name: str, spool: Spool) -> Stack:
+def _array(archive: ZipFile, name: str, spool: Spool) -> LazyArray:
     with archive.open(name) as member:
         np.lib.format.read_magic(member)
         shape, fortran, dtype = np.lib.format.read_array_header_1_0(member)

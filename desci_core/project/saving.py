@@ -18,7 +18,7 @@ import numpy as np
 from desci_core.errors import InputError
 from desci_core.export import Cancelled
 from desci_core.io.atomic import PathName, atomic_file
-from desci_core.pipeline.spool import Stack
+from desci_core.pipeline.spool import LazyArray
 from desci_core.project.contents import RECORD, Project, array_name, to_record
 from desci_core.project.inputs import Input, InputFile, digest
 
@@ -63,7 +63,7 @@ def save_project(
         archive.writestr(_entry(RECORD), json.dumps(record, indent=1, default=_plain), ZIP_DEFLATED)
 
 
-def _arrays(project: Project) -> Iterator[tuple[str, Stack]]:
+def _arrays(project: Project) -> Iterator[tuple[str, LazyArray]]:
     for place, run in enumerate(project.runs):
         for number, part in enumerate(run.result.parts):
             yield array_name(place, number, "cube"), part.cube
@@ -115,7 +115,7 @@ class _Writer:
         self._archive, self._total, self._progress, self._stop = archive, total, progress, stop
         self._written = 0
 
-    def add_array(self, name: str, stack: Stack) -> None:
+    def add_array(self, name: str, stack: LazyArray) -> None:
         with self._archive.open(_entry(name), "w", force_zip64=True) as member:
             header = {"descr": "<f4", "fortran_order": False, "shape": tuple(map(int, stack.shape))}
             np.lib.format.write_array_header_1_0(member, header)

@@ -15,8 +15,8 @@ from desci_core.acquisition import takes
 from desci_core.acquisition.drivers.folder import Folder
 from desci_core.acquisition.drivers.simulated import SimulatedBench
 from desci_core.acquisition.feed import Feed
-from desci_core.acquisition.gauges import Glance
-from desci_core.acquisition.guided import Calibration, Outline, Step
+from desci_core.acquisition.gauges import FrameStats
+from desci_core.acquisition.guided import Calibration, GuidedStep, Outline
 from desci_core.analysis.display import Look, Picture, render
 from desci_core.capture import profile_path
 from desci_core.errors import InputError
@@ -32,7 +32,7 @@ from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.tool_window import fill_screen
 
 _SIDE_WIDTH, _GAUGES_WIDTH = 280, 270
-Takes = dict[Step, takes.Take | None]
+Takes = dict[GuidedStep, takes.Take | None]
 
 
 class CalibrationDialog(QDialog):
@@ -48,7 +48,7 @@ class CalibrationDialog(QDialog):
         self._accepted: set[takes.Take] = set()
         """Takes that the user keeps in spite of what was found."""
         self._unsaved = False
-        self._arranged: Step | None = None
+        self._arranged: GuidedStep | None = None
         self.calibration = Calibration(Outline())
         self.form, self.problem = OutlineForm(link.device), Notice()
         self.steps = QListWidget()
@@ -69,7 +69,7 @@ class CalibrationDialog(QDialog):
         self._arrange()
         self.form.changed.connect(self._outline_changed)
         self.steps.currentRowChanged.connect(self._step_changed)
-        link.glanced.connect(self._show_live)
+        link.measured.connect(self._show_live)
         link.changed.connect(self._refresh)
         link.watch(self, True)
         self.finished.connect(self._abandon)
@@ -93,7 +93,7 @@ class CalibrationDialog(QDialog):
         return self._task is not None
 
     @property
-    def step(self) -> Step:
+    def step(self) -> GuidedStep:
         return self.calibration.outline.steps[max(self.steps.currentRow(), 0)]
 
     @property
@@ -117,7 +117,7 @@ class CalibrationDialog(QDialog):
     def use_files(self, paths: list[Path]) -> None:
         step, outline = self.step, self.calibration.outline
         steps = [step]
-        if step == Step("pattern"):
+        if step == GuidedStep("pattern"):
             each = f"All {outline.patterns} patterns"
             detail = "If they are of all, each pattern has equally many, one pattern after another."
             answer = questions.ask(self, "What do these pictures show?", detail, each, "Pattern 1 alone")
@@ -177,10 +177,10 @@ class CalibrationDialog(QDialog):
             self._link.set_busy("")
         self._refresh()
 
-    def _stands(self, step: Step) -> bool:
+    def _stands(self, step: GuidedStep) -> bool:
         return not self.calibration.failed(step) or self.calibration.takes[step] in self._accepted
 
-    def _go_on(self, done: list[Step]) -> None:
+    def _go_on(self, done: list[GuidedStep]) -> None:
         """To the first step with something to say, or else to the next one that is wanted."""
         calibration, steps = self.calibration, self.calibration.outline.steps
         flawed = [step for step in done if calibration.findings.get(step)]
@@ -202,7 +202,7 @@ class CalibrationDialog(QDialog):
         )
         self.name.setFocus()
 
-    def _keep_anyway(self, step: Step) -> None:
+    def _keep_anyway(self, step: GuidedStep) -> None:
         self._accepted.add(self.calibration.takes[step])
         self._list()
         self._go_on([step])
@@ -236,7 +236,7 @@ class CalibrationDialog(QDialog):
         self.steps.blockSignals(False)
         self._step_changed()
 
-    def _arranging(self, step: Step | None) -> Action:
+    def _arranging(self, step: GuidedStep | None) -> Action:
         """A simulated bench has nobody standing at it."""
         bench = self._link.device
         if not isinstance(bench, SimulatedBench):
@@ -264,7 +264,7 @@ class CalibrationDialog(QDialog):
         self._show_take(step if take else next(reversed(calibration.takes), None))
         self._refresh()
 
-    def _show_take(self, step: Step | None) -> None:
+    def _show_take(self, step: GuidedStep | None) -> None:
         """Until a step is taken, the one before stays in view."""
         self._painter.discard()
         if step is None:
@@ -279,9 +279,9 @@ class CalibrationDialog(QDialog):
 
         self._painter.submit(partial(render, take.mean, Look(levels=(0, take.full_scale))), show)
 
-    def _show_live(self, seen: Glance) -> None:
+    def _show_live(self, seen: FrameStats) -> None:
         self.live.set_picture(seen.picture)
-        self.gauges.show_glance(seen)
+        self.gauges.show_stats(seen)
 
     def _refresh(self) -> None:
         calibration, link, step = self.calibration, self._link, self.step

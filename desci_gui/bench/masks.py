@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QDialog, QWidget
 from desci_core.acquisition.patterns import (
     LIMITS,
     Design,
-    Preview,
+    MaskPreview,
     as_seen,
     earlier_patterns,
     preview,
@@ -21,11 +21,11 @@ from desci_core.analysis.display import Look, Picture, render
 from desci_core.errors import InputError
 from desci_gui.dialogs import questions
 from desci_gui.recording.choices import FolderField
-from desci_gui.recording.viewer import Exhibit, Viewer
+from desci_gui.recording.viewer import CaptionedResult, Viewer
 from desci_gui.state.wording import counted
 from desci_gui.tasks import Latest, Task, explain, give_way, start_task
 from desci_gui.widgets.controls import STRETCH, Form, Notice, boxed, button, column, label, row
-from desci_gui.widgets.fields import Choice, Number
+from desci_gui.widgets.fields import Dropdown, Number
 from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.tool_window import fill_screen, player_keys
 
@@ -34,7 +34,7 @@ _FORMATS = {"bmp": "BMP, for a DMD", "png": "PNG"}
 _SIDE_WIDTH = 330
 
 
-def _previewed(design: Design) -> Preview:
+def _previewed(design: Design) -> MaskPreview:
     give_way()
     return preview(design)
 
@@ -59,7 +59,7 @@ class MasksDialog(QDialog):
             "pitch": Number(0, LIMITS["pitch"][2], "µm", decimals=2, unset="Not stated"),
             "scale": Number(*LIMITS["scale"][1:], "px", decimals=2, step=0.25),
         }
-        self.kind, self.format = Choice(_KINDS), Choice(_FORMATS)
+        self.kind, self.format = Dropdown(_KINDS), Dropdown(_FORMATS)
         self.folder = FolderField("The folder for the patterns", folder)
         self.folder.set_path(folder / "masks")
         for field, value in zip((self.rows, self.columns), usual.size, strict=True):
@@ -128,8 +128,8 @@ class MasksDialog(QDialog):
         self.mask_view.set_picture(picture)
         self.mask_view.set_caption("Such a pattern, as the camera sees it")
 
-    def _show(self, shown: Preview) -> None:
-        self.viewer.display(Exhibit(f"The result: {shown.result.psnr:.1f} dB", shown.result))
+    def _show(self, shown: MaskPreview) -> None:
+        self.viewer.display(CaptionedResult(f"The result: {shown.result.psnr:.1f} dB", shown.result))
         self.verdict.setText(shown.summary)
 
     def _no_preview(self, error: Exception) -> None:

@@ -15,7 +15,7 @@ from desci_core.cameras import CAMERAS
 from desci_core.errors import InputError
 from desci_core.optics import BayerPattern
 from desci_gui.widgets.controls import Form, Segments, boxed, column, label, row
-from desci_gui.widgets.fields import Choice, Number, Text
+from desci_gui.widgets.fields import Dropdown, Number, Text
 
 
 class OutlineForm(QWidget):
@@ -26,10 +26,10 @@ class OutlineForm(QWidget):
         # A sweep is calibrated as a prism is, but against time, which no lamp gives.
         cameras = [camera for camera in CAMERAS.values() if camera.spectral or not camera.shear]
         self.system = Segments({camera.name: (camera.title, camera.story) for camera in cameras})
-        self.patterns, self.bayer = Number(2, 1024), Choice({name: name for name in get_args(BayerPattern)})
+        self.patterns, self.bayer = Number(2, 1024), Dropdown({name: name for name in get_args(BayerPattern)})
         self.lines, self.step = Text("450, 532, 635"), Number(1, 16, "px")
         self.first, self.last = Number(1, 1e5, decimals=1), Number(1, 1e5, "nm", decimals=1)
-        self.element = Choice({False: "A prism", True: "A grating"})
+        self.element = Dropdown({False: "A prism", True: "A grating"})
         self._span = boxed(row(self.first, label("to"), self.last))
         self._form = form = Form()
         form.add("Patterns", self.patterns, "How many masks one exposure runs through.")

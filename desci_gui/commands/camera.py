@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _LEAVING = ("New", "Open", "Export", "Result", "Compare", "Montage", "Snapshot", "Masks", "Measure", "How")
 
 
-class Camera(QObject):
+class CameraCommands(QObject):
     def __init__(self, window: Workspace, files: Files, tools: Tools) -> None:
         super().__init__(window)
         self._window, self._files, self._tools = window, files, tools
@@ -50,8 +50,8 @@ class Camera(QObject):
             self._view = LiveView(
                 self.link, window.session, window.preferences, self._tools.bench, **commands
             )
-            self._view.keeping.solve_wanted.connect(self._solve)
-            self._view.keeping.open_wanted.connect(self._open)
+            self._view.recorder.solve_wanted.connect(self._solve)
+            self._view.recorder.open_wanted.connect(self._open)
             self._pages.addWidget(self._view)
         return self._view
 
@@ -61,7 +61,7 @@ class Camera(QObject):
 
     @property
     def busy(self) -> bool:
-        return self._view is not None and self._view.keeping.busy
+        return self._view is not None and self._view.recorder.busy
 
     def show(self) -> None:
         self._window.stage.timeline.set_playing(False)
@@ -89,11 +89,11 @@ class Camera(QObject):
         """From either page, so that one key gives the next result."""
         if self.link.feed is None:
             self.show()
-        self.view.keeping.take()
+        self.view.recorder.take()
 
     def record(self) -> None:
         self.show()
-        self.view.keeping.toggle()
+        self.view.recorder.toggle()
 
     def calibrate(self) -> None:
         from desci_gui.bench.calibration import CalibrationDialog
@@ -117,7 +117,7 @@ class Camera(QObject):
         if command.partition(" ")[0] in _LEAVING:
             self.leave()
         action = (
-            self.view.keeping.stop if command == "Stop" and self.busy else self.view.commands().get(command)
+            self.view.recorder.stop if command == "Stop" and self.busy else self.view.commands().get(command)
         )
         if action is not None:
             action()
@@ -125,7 +125,7 @@ class Camera(QObject):
 
     def close(self) -> None:
         if self._view is not None:
-            self._view.keeping.stop()
+            self._view.recorder.stop()
         if "link" in vars(self):
             self.link.close()
 

@@ -124,7 +124,7 @@ class Files(QObject):
             self.view(path)
         elif kind == "input":
             self._open_inputs([path], run)
-        elif (reel := window.viewpoint.result()) and reel.wavelengths is not None:
+        elif (source := window.viewpoint.result()) and source.wavelengths is not None:
             window.probes.add_references(path)
         else:
             window.warn(

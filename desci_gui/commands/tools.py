@@ -8,7 +8,7 @@ from shiboken6 import isValid
 
 from desci_core.capture import Setup
 from desci_gui.commands.files import Files
-from desci_gui.dialogs.help import About, Guide
+from desci_gui.dialogs.help import About, GuideDialog
 from desci_gui.workspace import Workspace
 
 
@@ -27,8 +27,8 @@ class Tools(QObject):
         return [dialog for dialog in self.open if getattr(dialog, "busy", False)]
 
     def guide(self) -> None:
-        if not self.bring_up(Guide):
-            self.show(Guide(self._window))
+        if not self.bring_up(GuideDialog):
+            self.show(GuideDialog(self._window))
 
     def about(self) -> None:
         if not self.bring_up(About):

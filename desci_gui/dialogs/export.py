@@ -32,7 +32,7 @@ from desci_gui.state.session import Session
 from desci_gui.state.wording import counted, named_path
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import STRETCH, Form, IconButton, Notice, boxed, button, column, label, row
-from desci_gui.widgets.fields import Choice, Number
+from desci_gui.widgets.fields import Dropdown, Number
 from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.plot import Plot
 from desci_gui.widgets.plot_file import plot_file
@@ -96,7 +96,7 @@ class ExportDialog(QDialog):
         """All probes, lines and tracks, and those of them that lie in the run."""
         self._stem = self._suggested = ""
         self._painter = Latest(self)
-        self.format, self.plot, self.alongside = Choice(), Choice(), Choice()
+        self.format, self.plot, self.alongside = Dropdown(), Dropdown(), Dropdown()
         self.fps = Number(*FPS_RANGE, "fps", decimals=2)
         self.enlarge = Number(1, MOST_ENLARGEMENT, "×")
         self.stamps = QCheckBox()

@@ -17,7 +17,7 @@ CITATION = (
 )
 
 
-class Guide(QDialog):
+class GuideDialog(QDialog):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Guide and shortcuts")

@@ -13,7 +13,7 @@ from desci_core.io.raw import frame_count, what_would_fit
 from desci_core.io.source import RAW_TYPES, RawLayout
 from desci_gui.state.wording import counted
 from desci_gui.widgets.controls import STRETCH, Form, Notice, button, column, label, row
-from desci_gui.widgets.fields import Choice, Number
+from desci_gui.widgets.fields import Dropdown, Number
 
 
 class RawLayoutDialog(QDialog):
@@ -25,14 +25,14 @@ class RawLayoutDialog(QDialog):
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._size = path.stat().st_size if path.is_file() else None
         self.rows, self.columns = Number(1, 100_000, "px"), Number(1, 100_000, "px")
-        self.type = Choice({name: PACKINGS[name].title if name in PACKINGS else name for name in RAW_TYPES})
-        self.big_endian = Choice({False: "Little-endian (most cameras)", True: "Big-endian"})
+        self.type = Dropdown({name: PACKINGS[name].title if name in PACKINGS else name for name in RAW_TYPES})
+        self.big_endian = Dropdown({False: "Little-endian (most cameras)", True: "Big-endian"})
         self.header, self.padding, self.row_padding = (Number(0, 2**31 - 1, "bytes") for _ in range(3))
         self._verdict = Notice()
         self.open_button = button("Open", self._finish, "primary")
         self.open_button.setDefault(True)
         form = Form()
-        field: Number | Choice
+        field: Number | Dropdown
         for name, field, value, help in (
             ("Height", self.rows, start.rows, "Rows in each frame."),
             ("Width", self.columns, start.columns, "Pixels in each row."),

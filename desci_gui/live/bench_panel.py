@@ -15,7 +15,7 @@ from desci_gui.live.link import Link
 from desci_gui.recording.choices import benches, saved_profiles
 from desci_gui.state.preferences import Preferences
 from desci_gui.widgets.controls import Action, Form, button, column, label, row
-from desci_gui.widgets.fields import Choice
+from desci_gui.widgets.fields import Dropdown
 
 
 class BenchPanel(QWidget):
@@ -30,7 +30,7 @@ class BenchPanel(QWidget):
         super().__init__()
         self._link, self._preferences, self._known = link, preferences, known
         self._state: tuple[object, Setup | None] = (None, None)
-        self.choice = Choice()
+        self.choice = Dropdown()
         self.choice.setAccessibleName("Calibration")
         self.choice.edited.connect(self._chosen)
         self.calibrate = button("Calibrate…", calibrate, help="Step by step, ending in a bench profile.")
@@ -99,7 +99,7 @@ class Handles(QWidget):
     def __init__(self, link: Link) -> None:
         super().__init__()
         self._link = link
-        self.sight = Choice()
+        self.sight = Dropdown()
         self.sight.edited.connect(lambda sight: self._do(lambda bench: bench.show(*sight)))
         self.knock = button(
             "Knock the mask", partial(self._do, SimulatedBench.knock), help="Move it by two or three pixels."

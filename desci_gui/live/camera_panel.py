@@ -20,7 +20,7 @@ from desci_gui.recording.choices import FolderField, read_like
 from desci_gui.state.preferences import Preferences
 from desci_gui.tasks import explain
 from desci_gui.widgets.controls import Form, Notice, boxed, button, column, label, row, tip
-from desci_gui.widgets.fields import Choice, Number, Text
+from desci_gui.widgets.fields import Dropdown, Number, Text
 from desci_gui.widgets.unfinished import unfinished
 
 SOURCES = {
@@ -51,7 +51,7 @@ class CameraPanel(QWidget):
         """`known` gives the main window's setup, like which a folder's files are read."""
         super().__init__()
         self._link, self._preferences, self._known = link, preferences, known
-        self.source = Choice(SOURCES)
+        self.source = Dropdown(SOURCES)
         self.source.setAccessibleName("Camera")
         self.source.set_value(preferences.text("camera/source"))
         self.source.edited.connect(self._source_changed)
@@ -64,7 +64,7 @@ class CameraPanel(QWidget):
             field.text.setText(preferences.text(f"camera/{kind}"))
         self.notice = Notice()
         self.exposure, self.gain = Number(0, _LARGEST, "ms", decimals=3), Number(0, _LARGEST, decimals=1)
-        self.trigger, self.bits, self.region = Choice(), Choice(), Text("The whole sensor")
+        self.trigger, self.bits, self.region = Dropdown(), Dropdown(), Text("The whole sensor")
         self.exposure.edited.connect(lambda milliseconds: self._adjust(exposure=milliseconds / 1000))
         self.gain.edited.connect(lambda gain: self._adjust(gain=gain))
         self.trigger.edited.connect(lambda trigger: self._adjust(trigger=trigger))

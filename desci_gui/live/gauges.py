@@ -9,7 +9,7 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QProgressBar, QWidget
 
-from desci_core.acquisition.gauges import SATURATED, Glance
+from desci_core.acquisition.gauges import SATURATED, FrameStats
 from desci_gui.theme import theme
 from desci_gui.widgets.controls import ElidedLabel, Form, boxed, column, label, row, tip
 
@@ -59,7 +59,7 @@ class ExposureHistogram(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.glance: Glance | None = None
+        self.stats: FrameStats | None = None
         self.setFixedHeight(54)
         self.setToolTip(tip("The histogram up to the full scale. Let it end in the green band."))
 
@@ -70,15 +70,15 @@ class ExposureHistogram(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(colours.field))
             painter.fillRect(QRectF(low * width, 0, (high - low) * width, height), band)
-            if self.glance is None:
+            if self.stats is None:
                 return
-            counts = self.glance.counts.tolist()
+            counts = self.stats.counts.tolist()
             step, most, grey = width / len(counts), max(*counts, 1), QColor(colours.muted)
             for place, count in enumerate(counts):
                 painter.fillRect(
                     QRectF(place * step, height, step, (2 - height) * (count / most) ** 0.5), grey
                 )
-            if self.glance.saturated:
+            if self.stats.saturated:
                 painter.fillRect(QRectF(width - 3, 0, 3, height), QColor(*SATURATED))
 
 
@@ -95,15 +95,15 @@ class Gauges(QWidget):
         self.setLayout(column(self.histogram, boxed(self.form), None, spacing=5))
 
     def clear(self) -> None:
-        self.histogram.glance = None
+        self.histogram.stats = None
         self.histogram.update()
         self.level.setText("–")
         self.focus.show_figure(None)
 
-    def show_glance(self, seen: Glance) -> None:
+    def show_stats(self, seen: FrameStats) -> None:
         if time.monotonic() >= self._due or seen.frame.controls.trigger != "free" or seen.frame.source:
             self._due = time.monotonic() + _READING_SECONDS
-            self.histogram.glance = seen
+            self.histogram.stats = seen
             self.histogram.update()
             clipped = f"{max(seen.saturated, 0.001):.1%} clipped" if seen.saturated else "none clipped"
             level = f"{seen.level:.0%} of {seen.full_scale:,.0f}, {clipped}"

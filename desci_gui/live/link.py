@@ -11,8 +11,8 @@ from PySide6.QtCore import QObject, Signal
 
 from desci_core.acquisition.device import CameraError, Controls, Device, Frame
 from desci_core.acquisition.feed import Feed
-from desci_core.acquisition.gauges import glance
-from desci_core.acquisition.live import Lookout, newest_frames
+from desci_core.acquisition.gauges import frame_stats
+from desci_core.acquisition.live import LiveMonitor, newest_frames
 from desci_core.capture import Setup
 from desci_core.errors import InputError
 from desci_core.priors.workers import Workers, available_cores
@@ -31,8 +31,8 @@ class Link(QObject):
     """It was connected or lost, or its controls, its bench or its use changed."""
     bench_changed = Signal()
     failed = Signal(object)
-    glanced, looked, judged = Signal(object), Signal(object), Signal(object)
-    """A Glance; a QuickLook or an error; a Verdict."""
+    measured, looked, judged = Signal(object), Signal(object), Signal(object)
+    """FrameStats; a QuickLook or an error; a Verdict."""
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
@@ -42,7 +42,7 @@ class Link(QObject):
         self.bench: Setup | None = None
         self.busy = ""
         """What has the camera to itself, if anything does."""
-        self._lookout: Lookout | None = None
+        self._monitor: LiveMonitor | None = None
         self._opening: Task | None = None
         self._tasks: dict[str, Task] = {}
         self._watchers: dict[object, bool] = {}
@@ -146,8 +146,8 @@ class Link(QObject):
         return self.feed.newest if self.feed else None
 
     def set_bench(self, bench: Setup | None) -> None:
-        self._lookout = None if bench is None else Lookout(bench)
-        self.bench = self._lookout.bench if self._lookout else None
+        self._monitor = None if bench is None else LiveMonitor(bench)
+        self.bench = self._monitor.bench if self._monitor else None
         for name in ("raw", "look", "fit"):
             self._end(name)
         self._follow()
@@ -162,9 +162,9 @@ class Link(QObject):
         self._follow()
 
     def _follow(self) -> None:
-        solved = any(self._watchers.values()) and self._lookout is not None
+        solved = any(self._watchers.values()) and self._monitor is not None
         for name, work, signal, wanted in (
-            ("raw", self._glance, self.glanced, bool(self._watchers)),
+            ("raw", self._measure, self.measured, bool(self._watchers)),
             ("look", self._look, self.looked, solved),
             ("fit", self._judge, self.judged, solved),
         ):
@@ -187,32 +187,32 @@ class Link(QObject):
         if (task := self._tasks.pop(name, None)) is not None:
             task.abandon()
 
-    def _glance(self, feed: Feed, task: Task) -> None:
+    def _measure(self, feed: Feed, task: Task) -> None:
         seen, saturation = None, self.bench.saturation if self.bench else None
         for frame in newest_frames(feed, task.stop, _RAW_SECONDS):
-            task.report(seen := glance(frame, saturation, seen))
+            task.report(seen := frame_stats(frame, saturation, seen))
 
     def _look(self, feed: Feed, task: Task) -> None:
         give_way()
-        if (lookout := self._lookout) is None:
+        if (monitor := self._monitor) is None:
             return
         # One core is left to the camera, the disk and the window.
         with Workers(max(available_cores() - 1, 1), None) as workers:
             for frame in newest_frames(feed, task.stop, _LOOK_SECONDS):
                 try:
-                    task.report(lookout.look(frame, workers))
+                    task.report(monitor.look(frame, workers))
                 except (InputError, MemoryError) as error:
                     task.report(error)
                     task.stop.wait(_RETRY_SECONDS)
 
     def _judge(self, feed: Feed, task: Task) -> None:
         give_way()
-        if (lookout := self._lookout) is None:
+        if (monitor := self._monitor) is None:
             return
         for frame in newest_frames(feed, task.stop, _FIT_SECONDS):
             # The quick look says what is wrong.
             with suppress(InputError, MemoryError):
-                began, verdicts = time.thread_time(), lookout.judge(frame)
+                began, verdicts = time.thread_time(), monitor.judge(frame)
                 task.report(next(verdicts))
                 quick = time.thread_time() - began
                 for verdict in verdicts:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QWidget
 
-from desci_core.acquisition.gauges import Glance
+from desci_core.acquisition.gauges import FrameStats
 from desci_core.acquisition.live import QuickLook
 from desci_core.analysis.probes import Probe, curve, moved_inside
 from desci_core.arrays import Region
@@ -15,21 +15,21 @@ from desci_core.pipeline import Reconstruction
 from desci_gui.live.gauges import FocusBar, Gauges, Rate
 from desci_gui.live.link import Link
 from desci_gui.recording.following import Status
-from desci_gui.recording.viewer import Exhibit, Viewer
+from desci_gui.recording.viewer import CaptionedResult, Viewer
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import boxed, column, row, rule
 from desci_gui.widgets.image_view import ImageView
-from desci_gui.widgets.plot import Line, Plot
+from desci_gui.widgets.plot import Plot, PlotLine
 from desci_gui.widgets.probe_markers import ProbeLayer
 
 _STRIP_HEIGHT, _GAUGES_WIDTH = 138, 290
 
 
-def _lines(result: Reconstruction, probes: list[Probe]) -> list[Line]:
+def _lines(result: Reconstruction, probes: list[Probe]) -> list[PlotLine]:
     cube, axis = result.cube, result.axis
     places = [axis.position(number) for number in range(len(cube))]
     means = ((probe, curve(cube, probe.region).mean.reshape(len(cube), -1)) for probe in probes)
-    return [Line(places, mean.mean(axis=1), probe.number - 1) for probe, mean in means]
+    return [PlotLine(places, mean.mean(axis=1), probe.number - 1) for probe, mean in means]
 
 
 class Pictures(QWidget):
@@ -60,7 +60,7 @@ class Pictures(QWidget):
         box = column(self.viewer, rule(), strip, spacing=0)
         box.setStretch(0, 1)
         self.setLayout(box)
-        link.glanced.connect(self._show_raw)
+        link.measured.connect(self._show_raw)
         link.looked.connect(self._show_look)
         link.bench_changed.connect(lambda: self.scene_focus.show_figure(None))
         link.changed.connect(self._follow)
@@ -76,12 +76,12 @@ class Pictures(QWidget):
 
     def show_solved(self, status: Status) -> None:
         """A full solution of the newest file takes the place of its quick look."""
-        exhibit = status.exhibit
-        if exhibit is None or exhibit is self.viewer.exhibit or self.held:
+        captioned = status.captioned
+        if captioned is None or captioned is self.viewer.captioned or self.held:
             return
         # A busy window misses reports, so the one in hand need not be about that file.
-        if exhibit.caption.startswith(f"{self._file} ") and exhibit.caption.endswith("  ·  done"):
-            self._display(exhibit)
+        if captioned.caption.startswith(f"{self._file} ") and captioned.caption.endswith("  ·  done"):
+            self._display(captioned)
 
     def _follow(self) -> None:
         link = self._link
@@ -105,10 +105,10 @@ class Pictures(QWidget):
         self.scene_focus.show_figure(None)
         self._trace()
 
-    def _show_raw(self, seen: Glance) -> None:
+    def _show_raw(self, seen: FrameStats) -> None:
         frame, device = seen.frame, self._link.device
         self.raw.set_picture(seen.picture)
-        self.gauges.show_glance(seen)
+        self.gauges.show_stats(seen)
         if frame.source is not None:
             self._file = Path(frame.source.path).name
             self.raw.set_caption(self._file)
@@ -119,12 +119,12 @@ class Pictures(QWidget):
     def _show_look(self, look: QuickLook | Exception) -> None:
         if isinstance(look, Exception):
             self._withdraw(f"There is no quick look. {explain(look).removeprefix('camera.npy: ')}")
-        elif not self.held or self.viewer.exhibit is None:
-            self._display(Exhibit(f"Quick look{self._look_rate.mark()}", look.result))
+        elif not self.held or self.viewer.captioned is None:
+            self._display(CaptionedResult(f"Quick look{self._look_rate.mark()}", look.result))
             self.scene_focus.show_figure(None if self.misfit else look.focus)
 
-    def _display(self, exhibit: Exhibit) -> None:
-        self.viewer.display(exhibit)
+    def _display(self, captioned: CaptionedResult) -> None:
+        self.viewer.display(captioned)
         self._trace()
 
     def _add_probe(self, top: int, left: int) -> None:
@@ -139,15 +139,15 @@ class Pictures(QWidget):
         self._trace()
 
     def _trace(self) -> None:
-        exhibit = self.viewer.exhibit
-        if exhibit is None or not self.probes:
+        captioned = self.viewer.captioned
+        if captioned is None or not self.probes:
             self._tracer.discard()
             self.markers.show([], self.markers.shape)
             if self.plot.lines:
                 self.plot.set_lines([])
                 self.plot.title.clear()
             return
-        result = exhibit.result
+        result = captioned.result
         rows, columns = result.shape[1:3]
         self.probes = [Probe(each.number, moved_inside(each.region, rows, columns)) for each in self.probes]
         self.markers.show(self.probes, (rows, columns))

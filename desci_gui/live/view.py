@@ -13,9 +13,9 @@ from desci_core.acquisition.recording import exposure_warnings
 from desci_core.capture import Setup
 from desci_gui.live.bench_panel import BenchPanel, Handles
 from desci_gui.live.camera_panel import CameraPanel
-from desci_gui.live.keeping import Keeping
 from desci_gui.live.link import Link
 from desci_gui.live.pictures import Pictures
+from desci_gui.live.record_panel import RecordPanel
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.session import Session
 from desci_gui.tasks import explain
@@ -46,11 +46,11 @@ class LiveView(QWidget):
         self.camera = CameraPanel(link, preferences, known)
         self.handles = Handles(link)
         self.bench = BenchPanel(link, preferences, known, calibrate, make_masks)
-        self.keeping, self.pictures = Keeping(link, session, preferences), Pictures(link)
-        self.keeping.solved.connect(self.pictures.show_solved)
+        self.recorder, self.pictures = RecordPanel(link, session, preferences), Pictures(link)
+        self.recorder.solved.connect(self.pictures.show_solved)
         side = Sidebar(
-            [self.camera, boxed(column(self.handles, self.bench, spacing=12)), self.keeping],
-            self.keeping.footer,
+            [self.camera, boxed(column(self.handles, self.bench, spacing=12)), self.recorder],
+            self.recorder.footer,
         )
         self.fit = Notice(across=True)
         self.hold = button("Hold", self._hold, help="Keep this quick look, to step through it and probe it.")
@@ -84,7 +84,7 @@ class LiveView(QWidget):
             "Previous frame": lambda: player.step(-1),
             "Fit to the view": pictures.fit,
             "Remove the last probe, line or track": pictures.remove_last_probe,
-            "Reconstruct": self.keeping.take,
+            "Reconstruct": self.recorder.take,
         }
 
     def _hold(self) -> None:

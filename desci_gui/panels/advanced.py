@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QWidget
 from desci_core.solver.settings import CONTROLS, Control, Settings
 from desci_gui.state.wording import BASIC_SETTINGS, CHOICE_NAMES, shown_value
 from desci_gui.widgets.controls import Form
-from desci_gui.widgets.fields import Choice, Text
+from desci_gui.widgets.fields import Dropdown, Text
 
 
 def _parsed(text: str, control: Control) -> object:
@@ -48,16 +48,16 @@ class AdvancedForm(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.fields: dict[str, Choice | Text] = {}
+        self.fields: dict[str, Dropdown | Text] = {}
         self._form = Form()
         self.setLayout(self._form)
         for name, control in CONTROLS.items():
             if name in BASIC_SETTINGS:
                 continue
-            field: Choice | Text
+            field: Dropdown | Text
             if control.kind == "choice":
                 names = {choice: _choice_name(choice) for choice in control.choices}
-                field, help = Choice({None: "auto", **names}), control.help
+                field, help = Dropdown({None: "auto", **names}), control.help
             else:
                 span = f"From {control.least:g} to {control.most:g}" if control.most < 1e9 else "In"
                 field = Text()
@@ -71,7 +71,7 @@ class AdvancedForm(QWidget):
         for name, field in self.fields.items():
             control, value = CONTROLS[name], values.get(name)
             self._form.setRowVisible(field, Settings(method=method).reads(name))
-            if isinstance(field, Choice):
+            if isinstance(field, Dropdown):
                 field.setItemText(0, _automatic(chosen.get(name)))
                 field.set_value(value)
                 continue

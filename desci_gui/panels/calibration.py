@@ -14,7 +14,7 @@ from desci_gui.state.loader import GEOMETRY, Loader
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.widgets.controls import STRETCH, Fold, Form, Notice, boxed, button, column, label, row, tip
-from desci_gui.widgets.fields import Choice, Number, Text
+from desci_gui.widgets.fields import Dropdown, Number, Text
 
 _ELSEWHERE = GEOMETRY | {
     "snapshot",
@@ -49,7 +49,7 @@ class CalibrationPanel(QWidget):
     def __init__(self, session: Session, loader: Loader, viewpoint: Viewpoint) -> None:
         super().__init__()
         self._session, self._loader, self._viewpoint = session, loader, viewpoint
-        self.fields: dict[str, Number | Choice | Text | QCheckBox] = {}
+        self.fields: dict[str, Number | Dropdown | Text | QCheckBox] = {}
         self._form = Form()
         self._add("offset", "Dark level", Number(0, 1e9, "counts", decimals=4, unset="none"),
                   "A constant taken off every pixel, besides any dark frame.")  # fmt: skip
@@ -76,7 +76,7 @@ class CalibrationPanel(QWidget):
             "mask_shift", "Shift, px", Text("down right"), "Move the masks by this much; fractions are fine."
         )
         flips = {None: "No", "rows": "Upside down", "columns": "Left to right", "both": "Both ways"}
-        self._add("flip_masks", "Flip", Choice(flips), "For masks that were saved mirrored.")
+        self._add("flip_masks", "Flip", Dropdown(flips), "For masks that were saved mirrored.")
         self._add(
             "transpose_masks", "", QCheckBox("Swap rows and columns"), "For masks that were saved transposed."
         )
@@ -95,7 +95,7 @@ class CalibrationPanel(QWidget):
         loader.changed.connect(self._refresh)
         self._refresh()
 
-    def _add(self, name: str, title: str, field: Number | Choice | Text | QCheckBox, help: str) -> None:
+    def _add(self, name: str, title: str, field: Number | Dropdown | Text | QCheckBox, help: str) -> None:
         self.fields[name] = field
         if isinstance(field, QCheckBox):
             field.setToolTip(tip(help))

@@ -11,13 +11,13 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox, QWidget
 
 from desci_core.analysis.display import COLOUR_MAPS, Look, auto_white_balance, histogram
-from desci_gui.state.reels import Key, Kind, Reel
+from desci_gui.state.frame_sources import FrameSource, Key, Kind
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest
 from desci_gui.views.pictures import Drawing
 from desci_gui.widgets.controls import STRETCH, Form, IconButton, boxed, button, column, label, row, tip
-from desci_gui.widgets.fields import Choice, Number, Text
+from desci_gui.widgets.fields import Dropdown, Number, Text
 from desci_gui.widgets.histogram import Histogram
 
 
@@ -25,8 +25,8 @@ def _summary(drawing: Drawing | None) -> object:
     """All that the controls take from a drawing."""
     if drawing is None:
         return None
-    reel = drawing.request.main
-    return drawing.levels, drawing.main.in_colour, reel.kind, reel.spectral, reel.even, reel.axis
+    source = drawing.request.main
+    return drawing.levels, drawing.main.in_colour, source.kind, source.spectral, source.even, source.axis
 
 
 class DisplayPanel(QWidget):
@@ -49,7 +49,7 @@ class DisplayPanel(QWidget):
         self.auto.setCheckable(True)
         self.gamma = Number(0.1, 5, decimals=2, step=0.1)
         self.gamma.edited.connect(lambda gamma: session.change_look(gamma=gamma))
-        self.colour_map = Choice({name: name.capitalize() for name in COLOUR_MAPS})
+        self.colour_map = Dropdown({name: name.capitalize() for name in COLOUR_MAPS})
         self.colour_map.setToolTip(tip("The colour map for grey pictures."))
         self.colour_map.edited.connect(lambda name: session.change_look(colour_map=name))
         self.rotation = Number(-360, 360, "°", decimals=1, step=45)
@@ -86,7 +86,7 @@ class DisplayPanel(QWidget):
         self.composite.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.composite.setToolTip(tip("In place of the true colours."))
         self.composite.clicked.connect(self._set_composite)
-        self.bands = [Choice() for _ in range(3)]
+        self.bands = [Dropdown() for _ in range(3)]
         for band, name in zip(self.bands, ("red", "green", "blue"), strict=True):
             band.setToolTip(tip(f"The band shown as {name}, by its wavelength in nm or its number."))
             band.edited.connect(lambda: self._set_composite(True))
@@ -138,8 +138,8 @@ class DisplayPanel(QWidget):
         if on:
             self._viewpoint.change(spectral="colour")
 
-    def _show_composite(self, reel: Reel | None) -> None:
-        axis, composite = reel.axis if reel and reel.spectral else None, self._session.look.composite
+    def _show_composite(self, source: FrameSource | None) -> None:
+        axis, composite = source.axis if source and source.spectral else None, self._session.look.composite
         chosen = axis is not None and composite is not None and max(composite) < axis.count
         self._form.setRowVisible(self.composite, axis is not None)
         self._form.setRowVisible(self._bands_row, chosen)
@@ -200,7 +200,7 @@ class DisplayPanel(QWidget):
         in_colour = drawing is not None and drawing.main.in_colour
         self._form.setRowVisible(self._balance_row, in_colour)
         self.colour_map.setVisible(not in_colour)
-        reel = drawing.request.main if drawing else None
-        self._form.setRowVisible(self.even, reel is not None and reel.kind == "scene" and not reel.spectral)
-        self.even.setChecked(reel is not None and reel.even)
-        self._show_composite(reel)
+        source = drawing.request.main if drawing else None
+        self._form.setRowVisible(self.even, bool(source and source.kind == "scene" and not source.spectral))
+        self.even.setChecked(source is not None and source.even)
+        self._show_composite(source)

@@ -15,9 +15,9 @@ from desci_core.analysis.scale import length_text, length_unit, parse_length, sp
 from desci_core.analysis.tracking import Track
 from desci_core.errors import InputError
 from desci_gui.panels.failures import FailureNotice
+from desci_gui.state.frame_sources import FrameSource
 from desci_gui.state.loader import Loader
 from desci_gui.state.measurer import Measurer
-from desci_gui.state.reels import Reel
 from desci_gui.state.runs import Run
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
@@ -35,7 +35,7 @@ from desci_gui.widgets.controls import (
     row,
     tip,
 )
-from desci_gui.widgets.fields import Choice, Number, Text
+from desci_gui.widgets.fields import Dropdown, Number, Text
 from desci_gui.widgets.probe_markers import badge_icon
 from desci_gui.widgets.table import Table
 from desci_gui.widgets.unfinished import unfinished
@@ -75,7 +75,7 @@ class MeasurePanel(QWidget):
             Text("frames a second"),
         )
         self.unmark = button("Undo this frame's mark", self._unmark, "link", "Find the point here again.")
-        self.target, self.largest_angle = Choice(), Number(0.5, 180, "°", decimals=1, step=5)
+        self.target, self.largest_angle = Dropdown(), Number(0.5, 180, "°", decimals=1, step=5)
         self.pixel_size, self.scale_bar = Text("12.5 µm, say"), QCheckBox("Bar")
         self.scale_bar.setToolTip(tip("Draw a scale bar, here and in exported videos and pictures."))
         self._form, self._rows = Form(), dict[QWidget, str]()
@@ -148,9 +148,9 @@ class MeasurePanel(QWidget):
             rate = float(text.replace(" ", ""))
         except ValueError:
             rate = math.nan
-        if not 1e-6 < rate < 1e18 or self._measurer.reel is None:
+        if not 1e-6 < rate < 1e18 or self._measurer.source is None:
             raise InputError(f"{text!r} is no frame rate.", "Give a number above 0, such as 2500 or 1e6.")
-        return self._measurer.reel.depth / rate
+        return self._measurer.source.depth / rate
 
     def _label(self, name: str, text: str, parse: Callable[[str], float]) -> None:
         """The capture keeps it for all its runs. A cube without one keeps it itself."""
@@ -170,8 +170,8 @@ class MeasurePanel(QWidget):
             self._session.change_run(run, setup=setup, result=replace(run.result, **{name: value}))  # type: ignore[arg-type]
 
     def _frame(self) -> int:
-        reel = self._measurer.reel
-        return self._viewpoint.index * (reel.depth if reel else 0) + self._viewpoint.frame
+        source = self._measurer.source
+        return self._viewpoint.index * (source.depth if source else 0) + self._viewpoint.frame
 
     def _unmark(self) -> None:
         if isinstance(track := self._in_hand(), Track):
@@ -187,31 +187,32 @@ class MeasurePanel(QWidget):
         change = self._session.remove_figure if cell.column() == _REMOVE else self._session.put_figure
         change(self._listed[cell.row()])
 
-    def _cells(self, figure: Line | Track, reel: Reel) -> list[str]:
+    def _cells(self, figure: Line | Track, source: FrameSource) -> list[str]:
         if isinstance(figure, Line):
-            return [length_unit(reel.pixel_size).text(figure.length), f"{figure.angle:.1f}°", "✕"]
+            return [length_unit(source.pixel_size).text(figure.length), f"{figure.angle:.1f}°", "✕"]
         if figure not in self._measurer.trajectories:
             return ["following…", "", "✕"]
         if (found := self._measurer.trajectories[figure]) is None:
             return ["outside this run", "", "✕"]
         if found.mean_speed is None:
             return ["lost at once", "", "✕"]
-        speed, solved = speed_unit(reel.pixel_size, reel.axis.interval), len(reel.indices) * reel.depth
+        speed = speed_unit(source.pixel_size, source.axis.interval)
+        solved = len(source.indices) * source.depth
         part = f"{found.count}/{solved} frames" * (found.count < solved)
         return ["mean " * (not part) + speed.text(found.mean_speed), part, "✕"]
 
     def _refresh(self) -> None:
-        session, tool, reel = self._session, self._viewpoint.tool, self._measurer.reel
-        if tool is None or reel is None:
+        session, tool, source = self._session, self._viewpoint.tool, self._measurer.source
+        if tool is None or source is None:
             return
         measurements, in_hand = session.measurements, self._in_hand()
-        self.tools.buttons["track"].setVisible(not reel.spectral)
-        self.tools.buttons["angle"].setVisible(reel.spectral)
+        self.tools.buttons["track"].setVisible(not source.spectral)
+        self.tools.buttons["angle"].setVisible(source.spectral)
         self.tools.set_value(tool)
         self.hint.setText(_TOOLS[tool][1])
         listed: tuple[Line | Track, ...] = measurements.lines if tool == "line" else measurements.tracks
         self._listed = sorted(listed if in_hand else (), key=lambda each: each.number)
-        items = self.table.set_rows([(self._cells(each, reel), "") for each in self._listed])
+        items = self.table.set_rows([(self._cells(each, source), "") for each in self._listed])
         for item, figure in zip(items, self._listed, strict=True):
             item.setIcon(0, badge_icon(figure.number))
             if figure is in_hand:
@@ -222,13 +223,13 @@ class MeasurePanel(QWidget):
         for field, owner in self._rows.items():
             needs_figure = field in (self.line_width, self.known_length, self.radius)
             self._form.setRowVisible(field, owner == tool and (in_hand is not None or not needs_figure))
-        size = reel.pixel_size
+        size = source.pixel_size
         if isinstance(in_hand, Line):
             self.line_width.set_value(in_hand.width)
             self.known_length.set_value(length_text(size * in_hand.length) if size else "")
         elif isinstance(in_hand, Track):
             self.radius.set_value(in_hand.radius)
-        self.frame_rate.set_value(f"{1 / reel.axis.interval:.7g}" if reel.axis.interval else "")
+        self.frame_rate.set_value(f"{1 / source.axis.interval:.7g}" if source.axis.interval else "")
         self.pixel_size.set_value(length_text(size) if size else "")
         self.scale_bar.setEnabled(size is not None)
         self.scale_bar.setChecked(size is not None and session.look.scale_bar)

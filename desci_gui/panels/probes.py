@@ -31,8 +31,8 @@ from desci_gui.widgets.controls import (
     row,
     tip,
 )
-from desci_gui.widgets.fields import Choice
-from desci_gui.widgets.plot import Line, Plot
+from desci_gui.widgets.fields import Dropdown
+from desci_gui.widgets.plot import Plot, PlotLine
 from desci_gui.widgets.probe_markers import badge_icon
 from desci_gui.widgets.table import Table
 from desci_gui.widgets.tool_window import fill_screen
@@ -47,16 +47,18 @@ def _place(probe: Probe) -> str:
     return f"x {region.left}  y {region.top}{size}"
 
 
-def _lines(traces: Traces, trace: Trace, how: Normalisation) -> list[Line]:
+def _lines(traces: Traces, trace: Trace, how: Normalisation) -> list[PlotLine]:
     number, curve, gain = trace.probe.number, trace.curve, normalising_gain(trace.curve.mean, how)
     spread = gain * curve.spread if curve.spread.any() else None
     lines = [
-        Line(traces.x, gain * curve.mean, number - 1, spread=spread, name=f"{number}: {_place(trace.probe)}")
+        PlotLine(
+            traces.x, gain * curve.mean, number - 1, spread=spread, name=f"{number}: {_place(trace.probe)}"
+        )
     ]
     if trace.reference is not None:
         name = trace.reference_name + ("" if trace.correlation is None else f", r = {trace.correlation:.4f}")
         reference = trace.reference * normalising_gain(trace.reference, how)
-        lines.append(Line(traces.x, reference, number - 1, dashed=True, name=f"{number}: {name}"))
+        lines.append(PlotLine(traces.x, reference, number - 1, dashed=True, name=f"{number}: {name}"))
     return lines
 
 
@@ -78,7 +80,7 @@ class ProbesPanel(QWidget):
         self.plot, self.large = Plot(), Plot()
         """The second is laid under the picture while measuring."""
         self.detached: Plot | None = None
-        self._normalisers: list[Choice] = []
+        self._normalisers: list[Dropdown] = []
         self.normalisation = self._normaliser()
         self.detach = IconButton("open-in-new", "The plot in a window of its own", self._detach)
         self._options = boxed(row(self.normalisation, self.detach, spacing=4))
@@ -103,8 +105,8 @@ class ProbesPanel(QWidget):
             signal.connect(self._follow_frame)
         self._measure()
 
-    def _normaliser(self) -> Choice:
-        choice = Choice(_NORMALISATIONS)
+    def _normaliser(self) -> Dropdown:
+        choice = Dropdown(_NORMALISATIONS)
         choice.setToolTip(tip("Scale each curve, to compare shapes whatever the brightness."))
         choice.edited.connect(lambda how: self._session.change_measurements(normalisation=how))
         self._normalisers.append(choice)
@@ -145,7 +147,7 @@ class ProbesPanel(QWidget):
             if traces is None:
                 plot.title.clear()
             else:
-                plot.set_labels(traces.reel.quantity + f" over its {how}" * (how != "none"), traces.x_label)
+                plot.set_labels(traces.source.quantity + f" over its {how}" * (how != "none"), traces.x_label)
             plot.hint.setText(self.plot.hint.text())
             plot.set_lines(lines)
             if plot is not self.plot and lines:
@@ -180,19 +182,21 @@ class ProbesPanel(QWidget):
 
     def _measure(self) -> None:
         session, viewpoint = self._session, self._viewpoint
-        truth = viewpoint.reel_of("truth")
-        reel = viewpoint.result() or (truth if viewpoint.tab == "compare" else None)
-        kind = "spectrum" if reel and reel.spectral else "time trace"
+        truth = viewpoint.source_of("truth")
+        source = viewpoint.result() or (truth if viewpoint.tab == "compare" else None)
+        kind = "spectrum" if source and source.spectral else "time trace"
         self.plot.hint.setText(
-            f"Click the picture for its {kind} there." if reel else "Reconstruct, then click the picture."
+            f"Click the picture for its {kind} there." if source else "Reconstruct, then click the picture."
         )
-        self.reference.setVisible(reel is not None and reel.wavelengths is not None)
+        self.reference.setVisible(source is not None and source.wavelengths is not None)
         self.clear.setVisible(bool(session.probes or session.references))
-        if reel is None or not session.probes:
+        if source is None or not session.probes:
             self._jobs.discard()
             self._show(None)
             return
-        trace = partial(self._tracer.trace, reel, truth, viewpoint.index, session.probes, session.references)
+        trace = partial(
+            self._tracer.trace, source, truth, viewpoint.index, session.probes, session.references
+        )
         self._jobs.submit(trace, self._show, lambda error: self.notice.say(explain(error)))
 
     def _show(self, traces: Traces | None) -> None:
@@ -219,14 +223,14 @@ class ProbesPanel(QWidget):
     def _follow_frame(self) -> None:
         traces, index = self.traces, self._viewpoint.index
         if self._session.probes and (
-            traces is None or (index not in traces.indices and index in traces.reel.indices)
+            traces is None or (index not in traces.indices and index in traces.source.indices)
         ):
             self._measure()
         self._place_cursor()
 
     def _place_cursor(self) -> None:
         traces, viewpoint = self.traces, self._viewpoint
-        in_colour = traces is not None and traces.reel.spectral and viewpoint.spectral == "colour"
+        in_colour = traces is not None and traces.source.spectral and viewpoint.spectral == "colour"
         for plot in self._plots():
             plot.set_cursor(
                 None if traces is None or in_colour else traces.x_at(viewpoint.index, viewpoint.frame)

@@ -33,7 +33,7 @@ from desci_gui.widgets.controls import (
     row,
     tip,
 )
-from desci_gui.widgets.fields import Choice
+from desci_gui.widgets.fields import Dropdown
 from desci_gui.widgets.unfinished import unfinished
 
 
@@ -43,7 +43,7 @@ class SettingsPanel(QWidget):
     def __init__(self, session: Session, viewpoint: Viewpoint) -> None:
         super().__init__()
         self._session, self._viewpoint, self._index = session, viewpoint, 0
-        self.method = Choice()
+        self.method = Dropdown()
         self.method.setToolTip(tip(CONTROLS["method"].help))
         self.method.edited.connect(lambda method: self._edit("method", method))
         self.preset = Segments(

@@ -21,7 +21,7 @@ from desci_gui.state.preferences import Preferences
 from desci_gui.state.session import Session
 from desci_gui.tasks import Latest
 from desci_gui.widgets.controls import Form, IconButton, Notice, Segments, boxed, column, label, row
-from desci_gui.widgets.fields import Choice, Number, Text
+from desci_gui.widgets.fields import Dropdown, Number, Text
 
 
 def _listed(numbers: Sequence[float] | None) -> str:
@@ -41,11 +41,11 @@ class SystemPanel(QWidget):
         self._reader = Latest(self)
         self.system = Segments({name: (camera.title, camera.story) for name, camera in CAMERAS.items()})
         self.system.chosen.connect(self._choose_system)
-        self.bayer = Choice({pattern: pattern for pattern in get_args(BayerPattern)})
+        self.bayer = Dropdown({pattern: pattern for pattern in get_args(BayerPattern)})
         self.bands = Number(0, 4096, unset="auto")
         self.step = Text("px")
-        self.direction = Choice({"right": "→ right", "left": "← left", "down": "↓ down", "up": "↑ up"})
-        self.stack = Choice(
+        self.direction = Dropdown({"right": "→ right", "left": "← left", "down": "↓ down", "up": "↑ up"})
+        self.stack = Dropdown(
             {
                 None: "auto",
                 "scene": "As on the scene",
@@ -56,10 +56,10 @@ class SystemPanel(QWidget):
         self.shots = Number(1, 4096)
         self.wavelengths = Text("450:650, or a list")
         self.exposure = Number(0, 1e7, decimals=6, unset="not known")
-        self.time_unit = Choice({name: name for name in TIME_UNITS})
+        self.time_unit = Dropdown({name: name for name in TIME_UNITS})
         self.time_unit.set_value("ms")
         self.time_unit.setFixedWidth(self.fontMetrics().horizontalAdvance("ms") + 34)
-        self.order = Choice(
+        self.order = Dropdown(
             {
                 "forward": "Forward", "reversed": "Reversed", "alternating": "Alternating",
                 "alternating-reversed": "Alternating, first reversed",

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from desci_core.batch import Entry, Report
 from desci_core.pipeline import Reconstruction, open_result
-from desci_gui.recording.viewer import Exhibit
+from desci_gui.recording.viewer import CaptionedResult
 from desci_gui.tasks import Task
 
 _SECONDS_BETWEEN_ESTIMATES = 0.4
@@ -23,7 +23,7 @@ class Status:
     """Complete in itself, because a busy window is given only the latest."""
 
     report: Report
-    exhibit: Exhibit | None = None
+    captioned: CaptionedResult | None = None
     """The newest snapshot that has a picture."""
     inferred: tuple[str, ...] = ()
     """What was last inferred about the inputs."""
@@ -40,7 +40,7 @@ def follow(reports: Generator[Report], task: Task) -> Status | None:
 
     A finished picture stays until the next is finished or previewed, and does not give way to a rough one.
     """
-    status, exhibit, newest, due = None, None, 0, 0.0
+    status, captioned, newest, due = None, None, 0, 0.0
     inferred: tuple[str, ...] = ()
     with closing(reports):
         for report in reports:
@@ -48,22 +48,23 @@ def follow(reports: Generator[Report], task: Task) -> Status | None:
             if entry is not None and entry.number >= newest:
                 if report.reconstruction is not None:
                     stage = "quick preview" if report.kind == "preview" else "done"
-                    exhibit, newest = _exhibit(entry, stage, report.reconstruction), entry.number
+                    captioned, newest = _captioned(entry, stage, report.reconstruction), entry.number
                 elif (
                     report.update and report.share and newest in (0, entry.number) and time.monotonic() >= due
                 ):
                     rough = report.update.rough()
-                    exhibit, newest = _exhibit(entry, f"refining, {report.share:.0%}", rough), entry.number
+                    captioned = _captioned(entry, f"refining, {report.share:.0%}", rough)
+                    newest = entry.number
                     due = time.monotonic() + max(
                         _SECONDS_BETWEEN_ESTIMATES, rough.cube.nbytes * _SECONDS_PER_BYTE
                     )
-            task.report(status := Status(replace(report, update=None), exhibit, inferred))
+            task.report(status := Status(replace(report, update=None), captioned, inferred))
     return status
 
 
-def saved_exhibit(folder: Path, entry: Entry) -> Exhibit:
-    return _exhibit(entry, "done", open_result(folder / entry.file))
+def saved_result(folder: Path, entry: Entry) -> CaptionedResult:
+    return _captioned(entry, "done", open_result(folder / entry.file))
 
 
-def _exhibit(entry: Entry, stage: str, result: Reconstruction) -> Exhibit:
-    return Exhibit(f"{entry.label}  ·  {stage}", result, entry.warnings or result.warnings)
+def _captioned(entry: Entry, stage: str, result: Reconstruction) -> CaptionedResult:
+    return CaptionedResult(f"{entry.label}  ·  {stage}", result, entry.warnings or result.warnings)

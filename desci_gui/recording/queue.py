@@ -17,11 +17,11 @@ from desci_gui.dialogs import questions
 from desci_gui.panels.data import dropped_paths
 from desci_gui.recording.choices import FolderField, benches, methods, saved_profiles
 from desci_gui.recording.entries import EntryList, remarks
-from desci_gui.recording.following import Status, saved_exhibit
-from desci_gui.recording.viewer import Exhibit, Viewer
+from desci_gui.recording.following import Status, saved_result
+from desci_gui.recording.viewer import CaptionedResult, Viewer
 from desci_gui.tasks import Latest, Task, explain, start_task
 from desci_gui.widgets.controls import Form, Notice, Tone, boxed, button, column, label, restyle, row, tip
-from desci_gui.widgets.fields import Choice
+from desci_gui.widgets.fields import Dropdown
 from desci_gui.widgets.tool_window import fill_screen, player_keys
 
 Work = Callable[[Task], Status | None]
@@ -52,15 +52,15 @@ class QueueDialog(QDialog):
         self.setAcceptDrops(True)
         self._task: Task | None = None
         self._reader = Latest(self)
-        self._newest: Exhibit | None = None
+        self._newest: CaptionedResult | None = None
         self.results = folder
         """Where the listed snapshots were written."""
         self.output = FolderField("The folder for the results", folder)
         self.output.changed.connect(self.refresh)
         profiles = saved_profiles()
         own_settings = {profile.setup: profile.settings for profile in profiles}
-        self.bench = Choice(benches(bench, profiles, own_masks_first=own_masks_first))
-        self.method = Choice(methods(settings, *own_settings.values()))
+        self.bench = Dropdown(benches(bench, profiles, own_masks_first=own_masks_first))
+        self.method = Dropdown(methods(settings, *own_settings.values()))
         self.bench.edited.connect(lambda setup: self.method.set_value(own_settings.get(setup)))
         self.entries, self.viewer = EntryList(), Viewer(hint)
         self.entries.picked.connect(self._pick)
@@ -163,10 +163,10 @@ class QueueDialog(QDialog):
         self.bar.setValue(round(_BAR_STEPS * status.report.fraction))
         self.progress.setText(self.describe(status))
         self._tell(status)
-        if status.exhibit is not self._newest and status.exhibit is not None:
-            self._newest = status.exhibit
+        if status.captioned is not self._newest and status.captioned is not None:
+            self._newest = status.captioned
             if not self.entries.selectionModel().hasSelection():
-                self._display(status.exhibit)
+                self._display(status.captioned)
         self.refresh()
 
     def _tell(self, status: Status) -> None:
@@ -207,9 +207,9 @@ class QueueDialog(QDialog):
         if questions.ask(self, question, detail, "Delete and start") != questions.CANCEL:
             self.start(restart=True)
 
-    def _display(self, exhibit: Exhibit) -> None:
-        self.viewer.display(exhibit)
-        self._remark("\n".join(exhibit.warnings))
+    def _display(self, captioned: CaptionedResult) -> None:
+        self.viewer.display(captioned)
+        self._remark("\n".join(captioned.warnings))
 
     def _remark(self, text: str) -> None:
         picked = self.entries.selectionModel().hasSelection() and self._newest is not None
@@ -222,7 +222,7 @@ class QueueDialog(QDialog):
     def _pick(self, entry: Entry) -> None:
         self._reader.discard()
         if entry.solved:
-            read = partial(saved_exhibit, self.results, entry)
+            read = partial(saved_result, self.results, entry)
             self._reader.submit(read, self._display, lambda error: self._remark(explain(error)))
         else:
             self._remark(f"{entry.label}: {remarks(entry) or 'Not solved yet.'}")

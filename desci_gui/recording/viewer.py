@@ -20,7 +20,7 @@ from desci_gui.widgets.player import Player
 
 
 @dataclass(frozen=True, eq=False)
-class Exhibit:
+class CaptionedResult:
     caption: str
     result: Reconstruction
     """One snapshot, in memory."""
@@ -38,7 +38,7 @@ class Viewer(QWidget):
     def __init__(self, hint: str, beside: QWidget | None = None) -> None:
         """`beside` stands to the left of the cube, and is as large."""
         super().__init__()
-        self.exhibit: Exhibit | None = None
+        self.captioned: CaptionedResult | None = None
         self._painter = Latest(self)
         self.view, self.player = ImageView(), Player()
         self.hint = label(hint, "muted", wrap=True)
@@ -61,9 +61,9 @@ class Viewer(QWidget):
         layout.setStretch(0, 1)
         self.setLayout(layout)
 
-    def display(self, exhibit: Exhibit) -> None:
+    def display(self, captioned: CaptionedResult) -> None:
         """A video plays from the first one on, until the user pauses it."""
-        before, self.exhibit, result = self.exhibit, exhibit, exhibit.result
+        before, self.captioned, result = self.captioned, captioned, captioned.result
         self.hint.hide()
         self.bands.setVisible(result.camera.spectral)
         self.player.set_frames(result.shape[0], result.label if result.wavelengths else lambda _: "")
@@ -75,7 +75,7 @@ class Viewer(QWidget):
 
     def withdraw(self, hint: str) -> None:
         """Show `hint` in place of the cube."""
-        self.exhibit = None
+        self.captioned = None
         self._painter.discard()
         self.view.set_picture(None)
         self.view.set_caption("")
@@ -89,9 +89,9 @@ class Viewer(QWidget):
         self._draw()
 
     def _draw(self) -> None:
-        if self.exhibit is None:
+        if self.captioned is None:
             return
-        result, caption = self.exhibit.result, self.exhibit.caption
+        result, caption = self.captioned.result, self.captioned.caption
         frame: int | None = self.player.index
         if result.camera.spectral and self.bands.value() == "all":
             self.player.set_playing(False)

@@ -12,7 +12,7 @@ from PySide6.QtCore import QObject, Signal
 from desci_core.analysis.lines import Line, kymograph
 from desci_core.analysis.tracking import Track, Trajectory, follow_from
 from desci_core.arrays import Floats
-from desci_gui.state.reels import Key, Reel
+from desci_gui.state.frame_sources import FrameSource, Key
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest, explain
@@ -20,7 +20,7 @@ from desci_gui.tasks import Latest, explain
 
 @dataclass(frozen=True, eq=False)
 class Kymograph:
-    reel: Reel
+    source: FrameSource
     line: Line
     indices: Sequence[int]
     """The snapshots that it spans, without a gap."""
@@ -28,21 +28,21 @@ class Kymograph:
     """(frames, samples), and 3 for colour."""
 
 
-def _kymograph(reel: Reel, line: Line, index: int) -> Kymograph | None:
-    local, indices = line.moved(-reel.origin[1], -reel.origin[0]), reel.around(index)
-    if not local.lies_inside(reel.stack(indices[0]).shape[1:]):
+def _kymograph(source: FrameSource, line: Line, index: int) -> Kymograph | None:
+    local, indices = line.moved(-source.origin[1], -source.origin[0]), source.around(index)
+    if not local.lies_inside(source.stack(indices[0]).shape[1:]):
         return None
     return Kymograph(
-        reel, line, indices, np.concatenate([kymograph(reel.stack(each), local) for each in indices])
+        source, line, indices, np.concatenate([kymograph(source.stack(each), local) for each in indices])
     )
 
 
-def _trajectory(reel: Reel, track: Track, stop: threading.Event) -> Trajectory | None:
+def _trajectory(source: FrameSource, track: Track, stop: threading.Event) -> Trajectory | None:
     def read(number: int) -> Floats | None:
-        index, frame = divmod(number, reel.depth)
-        return reel.stack(index)[frame] if index in reel.indices and not stop.is_set() else None
+        index, frame = divmod(number, source.depth)
+        return source.stack(index)[frame] if index in source.indices and not stop.is_set() else None
 
-    return follow_from(reel.origin, track, read)
+    return follow_from(source.origin, track, read)
 
 
 class Measurer(QObject):
@@ -54,11 +54,11 @@ class Measurer(QObject):
         self._session, self._viewpoint = session, viewpoint
         self._liner, self._tracker = Latest(self), Latest(self)
         self._stop = threading.Event()
-        self._source: list[Key] = []
+        self._keys: list[Key] = []
         self._asked: tuple[Track, ...] = ()
         self._shown: object = None
         self._lined: object = None
-        self.reel: Reel | None = None
+        self.source: FrameSource | None = None
         self.kymograph: Kymograph | None = None
         self.trajectories: dict[Track, Trajectory | None] = {}
         """In the scene's coordinates. None for a track that lies outside the run."""
@@ -78,16 +78,16 @@ class Measurer(QObject):
         self._tracker.discard()
 
     def _measure(self) -> None:
-        before, self.reel = self.reel, self._viewpoint.result() if self._viewpoint.tool else None
-        if (reel := self.reel) is None and before is None:
+        before, self.source = self.source, self._viewpoint.result() if self._viewpoint.tool else None
+        if (source := self.source) is None and before is None:
             return
         if self._session.shown is not self._shown:
             self._shown, self.kymograph, self.paths = self._session.shown, None, {}
-        tracks = self._session.measurements.tracks if reel and not reel.spectral else ()
-        source = [reel.key(index) for index in reel.indices] if reel and tracks else []
-        if (source, tracks) != (self._source, self._asked):
-            self.trajectories = self.trajectories if source == self._source else {}
-            self._source, self._asked = source, tracks
+        tracks = self._session.measurements.tracks if source and not source.spectral else ()
+        keys = [source.key(index) for index in source.indices] if source and tracks else []
+        if (keys, tracks) != (self._keys, self._asked):
+            self.trajectories = self.trajectories if keys == self._keys else {}
+            self._keys, self._asked = keys, tracks
             self._follow_tracks(tracks)
         self._follow_line()
         self.changed.emit()
@@ -95,25 +95,25 @@ class Measurer(QObject):
     def _follow_tracks(self, tracks: Sequence[Track]) -> None:
         self.stop()
         self._stop = stop = threading.Event()
-        reel, known = self.reel, self.trajectories
+        source, known = self.source, self.trajectories
         self.paths = {each.number: self.paths[each.number] for each in tracks if each.number in self.paths}
 
         def keep(found: dict[Track, Trajectory | None]) -> None:
             self.trajectories, self.paths = found, {track.number: path for track, path in found.items()}
             self.changed.emit()
 
-        if reel is not None and tracks:
+        if source is not None and tracks:
             self._tracker.submit(
                 lambda: {
-                    each: known[each] if each in known else _trajectory(reel, each, stop) for each in tracks
+                    each: known[each] if each in known else _trajectory(source, each, stop) for each in tracks
                 },
                 keep,
                 self._fail,
             )
 
     def _follow_line(self) -> None:
-        reel, lines, index = self.reel, self._session.measurements.lines, self._viewpoint.index
-        if reel is None or not lines or self._viewpoint.tool != "line":
+        source, lines, index = self.source, self._session.measurements.lines, self._viewpoint.index
+        if source is None or not lines or self._viewpoint.tool != "line":
             self._liner.discard()
             self._lined = self.kymograph = None
             return
@@ -122,10 +122,10 @@ class Measurer(QObject):
             self.kymograph = found
             self.changed.emit()
 
-        moved_on = self.kymograph and index in reel.indices and index not in self.kymograph.indices
-        if (reel, lines[-1]) != self._lined or moved_on:
-            self._lined = (reel, lines[-1])
-            self._liner.submit(lambda: _kymograph(reel, lines[-1], index), keep, self._fail)
+        moved_on = self.kymograph and index in source.indices and index not in self.kymograph.indices
+        if (source, lines[-1]) != self._lined or moved_on:
+            self._lined = (source, lines[-1])
+            self._liner.submit(lambda: _kymograph(source, lines[-1], index), keep, self._fail)
 
     def _fail(self, error: Exception) -> None:
         self.failed.emit(explain(error))

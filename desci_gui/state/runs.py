@@ -62,7 +62,7 @@ class Run:
     @property
     def axis(self) -> Axis | None:
         """None until it has a picture."""
-        return self.result.axis if self.result else self.preview.update.shot.axis if self.preview else None
+        return self.result.axis if self.result else self.preview.update.job.axis if self.preview else None
 
     def evens(self, look: Look) -> bool:
         """Whether `look` evens out its flicker."""

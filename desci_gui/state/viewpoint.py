@@ -9,8 +9,8 @@ from typing import Any, Literal, get_args
 from PySide6.QtCore import QObject, Signal
 
 from desci_core.analysis.measurements import Survey
-from desci_gui.state import reels
-from desci_gui.state.reels import Kind, Levels, Reel
+from desci_gui.state import frame_sources
+from desci_gui.state.frame_sources import FrameSource, Kind, Levels
 from desci_gui.state.runs import Run
 from desci_gui.state.session import Session
 
@@ -56,7 +56,7 @@ class Viewpoint(QObject):
         """None: the measuring tools are put away."""
         self.only_this_snapshot = False
         """Whether Reconstruct leaves out the rest of a recording."""
-        self.waiting: Reel | None = None
+        self.waiting: FrameSource | None = None
         """A snapshot that cannot be solved yet, as it lacks masks or a geometry."""
         self._levels: dict[Kind, Levels | None] = {}
         session.subject_changed.connect(self._follow_subject)
@@ -107,29 +107,29 @@ class Viewpoint(QObject):
         capture, run = self._session.capture, self._session.shown
         return capture is not None and (run is None or run.shows(capture.resolved))
 
-    def result(self) -> Reel | None:
-        return self.reel_of(self._session.shown)
+    def result(self) -> FrameSource | None:
+        return self.source_of(self._session.shown)
 
-    def survey(self, reel: Reel) -> Survey:
-        return Survey(tuple(self._session.probes), self._session.measurements, reel.origin)
+    def survey(self, source: FrameSource) -> Survey:
+        return Survey(tuple(self._session.probes), self._session.measurements, source.origin)
 
-    def reel_of(self, side: Side | None) -> Reel | None:
+    def source_of(self, side: Side | None) -> FrameSource | None:
         capture, run = self._session.capture, self._session.shown
         if isinstance(side, Run):
-            reel = reels.run_reel(side)
-            return replace(reel, even=side.evens(self._session.look)) if reel else None
+            source = frame_sources.run_source(side)
+            return replace(source, even=side.evens(self._session.look)) if source else None
         if side == "truth" and capture and self.on_capture:
-            return reels.truth_reel(capture)
+            return frame_sources.truth_source(capture)
         if side == "snapshot" and capture and self.on_capture:
-            return reels.snapshot_reel(capture)
+            return frame_sources.snapshot_source(capture)
         if side == "snapshot":
-            return reels.solved_snapshot_reel(run) if run else self.waiting
+            return frame_sources.solved_snapshot_source(run) if run else self.waiting
         return None
 
     def sides(self) -> list[Side]:
         """What can be compared."""
         fixed: list[Side] = ["truth", "snapshot"]
-        return [*self._session.runs, *(side for side in fixed if self.reel_of(side))]
+        return [*self._session.runs, *(side for side in fixed if self.source_of(side))]
 
     def compared(self) -> tuple[Side | None, Side | None]:
         sides, shown = self.sides(), self._session.shown

@@ -26,7 +26,7 @@ from desci_core.capture import Capture
 from desci_core.errors import InputError
 from desci_core.export.comparison import export_comparison
 from desci_core.export.side_by_side import SideBySide
-from desci_core.pipeline.comparison import Comparison, Headway, compare, estimate_seconds
+from desci_core.pipeline.comparison import Comparison, ComparisonUpdate, compare, estimate_seconds
 from desci_core.solver.method_table import METHODS
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
@@ -36,7 +36,7 @@ from desci_gui.theme import theme
 from desci_gui.widgets.controls import ElidedLabel, Notice, Segments, boxed, button, column, label, row, tip
 from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.player import Player
-from desci_gui.widgets.plot import Line, Plot
+from desci_gui.widgets.plot import Plot, PlotLine
 from desci_gui.widgets.table import Table
 from desci_gui.widgets.tool_window import fill_screen, player_keys
 
@@ -179,8 +179,8 @@ class CompareMethods(QDialog):
 
         def work(task: Task) -> None:
             give_way()
-            for headway in compare(before, methods, stop=task.stop):
-                task.report(headway)
+            for update in compare(before, methods, stop=task.stop):
+                task.report(update)
 
         self.notice.clear()
         self.bar.setValue(0)
@@ -188,11 +188,11 @@ class CompareMethods(QDialog):
         self._task = start_task(self, work, self._ended, self._failed, self._advance)
         self._refresh()
 
-    def _advance(self, headway: Headway) -> None:
-        self.state.setText(headway.text)
-        self.bar.setValue(round(_STEPS * headway.fraction))
-        if headway.comparison is not self.comparison:
-            self.comparison = headway.comparison
+    def _advance(self, update: ComparisonUpdate) -> None:
+        self.state.setText(update.text)
+        self.bar.setValue(round(_STEPS * update.fraction))
+        if update.comparison is not self.comparison:
+            self.comparison = update.comparison
             self.notice.say("\n".join(self.comparison.warnings), "warning")
             self._refresh()
 
@@ -263,7 +263,9 @@ class CompareMethods(QDialog):
         if shown.has_truth and shown.outcomes:
             places, scores = shown.by_frame()
             colours = len(theme.colours.series)
-            lines = [Line(places, each, n, n >= colours, dots=True) for n, each in enumerate(scores.values())]
+            lines = [
+                PlotLine(places, each, n, n >= colours, dots=True) for n, each in enumerate(scores.values())
+            ]
             self.plot.set_lines(lines)
             names = (name + " (dashed)" * line.dashed for name, line in zip(scores, lines, strict=True))
             self.plot.set_key([name.replace(" ", "\N{NO-BREAK SPACE}") for name in names])

@@ -19,7 +19,7 @@ from desci_core.arrays import Floats, Region
 from desci_core.solver.explain import PatchGroup
 from desci_gui.widgets.controls import column, label, row
 from desci_gui.widgets.image_view import ImageView
-from desci_gui.widgets.plot import Line, Plot
+from desci_gui.widgets.plot import Plot, PlotLine
 
 # These lie on the picture, so they do not follow the theme.
 _KEY_COLOUR, _MATCH_COLOUR = "#ffd54a", "#35d0ffb0"
@@ -120,7 +120,7 @@ class GroupPanel(QWidget):
         floor = max(float(group.before[0]) / _PLOTTED_RANGE, 1e-3)
         numbers = np.arange(1, count + 1)
         before, after = (np.log10(np.maximum(values, floor)) for values in (group.before, group.after))
-        self.values.set_lines([Line(numbers, before, 1), Line(numbers, after, 0)])
+        self.values.set_lines([PlotLine(numbers, before, 1), PlotLine(numbers, after, 0)])
         self.values.set_key(["before", "after"])
         powers = range(math.ceil(math.log10(floor)), math.floor(before[0]) + 1)
         self.values.axes.getAxis("left").setTicks([[(power, f"{10.0**power:g}") for power in powers]])

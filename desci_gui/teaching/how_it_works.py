@@ -20,7 +20,7 @@ from desci_gui.theme import theme
 from desci_gui.widgets.controls import STRETCH, ElidedLabel, Notice, Segments, boxed, column, label, row
 from desci_gui.widgets.image_view import ImageView
 from desci_gui.widgets.player import Player, Scrubber
-from desci_gui.widgets.plot import Line, Plot
+from desci_gui.widgets.plot import Plot, PlotLine
 from desci_gui.widgets.tool_window import fill_screen, player_keys
 
 Voxel = tuple[int, int, int]
@@ -225,7 +225,7 @@ class HowItWorks(QDialog):
                 if (value := getattr(step, name)) is not None
             ]
             value = getattr(now, name)
-            lines = [Line([x for x, _ in points], [y for _, y in points], 2 * series)] if points else []
+            lines = [PlotLine([x for x, _ in points], [y for _, y in points], 2 * series)] if points else []
             plot.set_lines(lines, "" if value is None else form.format(scale * value))
             plot.set_cursor(now.iteration)
         self.sigma.setVisible(self.replay.settings.method == "desci")

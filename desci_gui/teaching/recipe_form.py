@@ -27,7 +27,7 @@ from desci_gui.widgets.controls import (
     row,
     tip,
 )
-from desci_gui.widgets.fields import Choice, Number
+from desci_gui.widgets.fields import Dropdown, Number
 
 _DIRECTIONS = {each: each.capitalize() for each in get_args(Direction)}
 _MASKS = {"random": "Random", "shifted": "Shifted", "grey": "Grey", "lens": "Lens", "swept": "Swept"}
@@ -108,13 +108,13 @@ class RecipeForm(QWidget):
         add(form, "Step", "How far each band or frame is moved beyond the one before.",
             step=(Number(0, 16, "px", decimals=2, step=0.5), 2))  # fmt: skip
         add(form, "Direction", "Where later bands or frames are moved.",
-            direction=(Choice(_DIRECTIONS), "right"))  # fmt: skip
+            direction=(Dropdown(_DIRECTIONS), "right"))  # fmt: skip
         add(form, "Pattern", "The colours of the sensor's top left 2×2 pixels.",
-            bayer=(Choice({each: each for each in get_args(BayerPattern)}), "RGGB"))  # fmt: skip
+            bayer=(Dropdown({each: each for each in get_args(BayerPattern)}), "RGGB"))  # fmt: skip
         add(form, "Mask", "Random: a new pattern each frame, as on a DMD. Shifted: one pattern that moves a "
             "pixel each frame. Grey: blurred and leaking. Lens and Swept: as Random and Shifted, with the "
             "wide, soft-edged elements of a real bench.",
-            mask_kind=(Choice(_MASKS), "random"))  # fmt: skip
+            mask_kind=(Dropdown(_MASKS), "random"))  # fmt: skip
         add(form, "Element", "The width of one element of the mask on the sensor. Wider ones are harder.",
             element=(Number(*ELEMENTS, "px", decimals=2, step=0.5), ELEMENT))  # fmt: skip
         add(form, "Open", "The share of the mask that lets light through.",
@@ -124,9 +124,9 @@ class RecipeForm(QWidget):
 
     def _faults_form(self) -> Form:
         form = Form()
-        self._add(form, "Noise", "White noise on the sensor. Lower is worse.", snr=(Choice(_NOISE), None))
+        self._add(form, "Noise", "White noise on the sensor. Lower is worse.", snr=(Dropdown(_NOISE), None))
         self._add(
-            form, "Light", "Shot noise: the count at the brightest pixel.", photons=(Choice(_LIGHT), None)
+            form, "Light", "Shot noise: the count at the brightest pixel.", photons=(Dropdown(_LIGHT), None)
         )
         self._add(
             form, "Mask moved", "Pixels down, then right, that the mask has moved since its calibration.",

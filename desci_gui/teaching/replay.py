@@ -11,7 +11,7 @@ from desci_core import pipeline
 from desci_core.analysis.display import auto_levels
 from desci_core.arrays import Floats, Region
 from desci_core.capture import Capture, open_capture
-from desci_core.pipeline.spool import Spool, Stack
+from desci_core.pipeline.spool import LazyArray, Spool
 from desci_core.solver.settings import Settings
 
 # Of a larger scene only the middle is replayed.
@@ -22,8 +22,8 @@ _MOST_BYTES = 2**30
 @dataclass(frozen=True, eq=False)
 class Iteration:
     step: pipeline.Step
-    estimate: Stack
-    fitted: Stack | None
+    estimate: LazyArray
+    fitted: LazyArray | None
     """What went into the denoiser, if the method tells."""
 
 
@@ -75,7 +75,7 @@ def record(capture: Capture, index: int, settings: Settings, stop: threading.Eve
             size = 2 * 4 * math.prod(replay.kept[0].estimate.shape)
             if (step.iteration - 1) % math.ceil(size * replay.planned / _MOST_BYTES) == 0 or progress.result:
                 estimate, fitted = update.estimate(), progress.fitted()
-                on_disk = None if fitted is None else spool.add(update.shot.in_time(fitted))
+                on_disk = None if fitted is None else spool.add(update.job.in_time(fitted))
                 kept = (*replay.kept[: step.iteration - 1], Iteration(step, spool.add(estimate), on_disk))
                 replay = replace(replay, kept=kept, levels=(0.0, auto_levels(estimate)[1]))
         yield replay

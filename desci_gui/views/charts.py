@@ -15,7 +15,7 @@ from desci_gui.state.runs import Run
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.widgets.controls import row, tip
-from desci_gui.widgets.plot import Line, Plot
+from desci_gui.widgets.plot import Plot, PlotLine
 
 _DELAYS = (30, 70)
 
@@ -51,19 +51,21 @@ def _steps(run: Run, index: int) -> Sequence[Step]:
     return part.history if part else ()
 
 
-def _curve(run: Run, steps: Sequence[Step], value: Callable[[Step], float | None], series: int) -> list[Line]:
+def _curve(
+    run: Run, steps: Sequence[Step], value: Callable[[Step], float | None], series: int
+) -> list[PlotLine]:
     points = [(step.iteration, y) for step in steps if step.iteration > 0 and (y := value(step)) is not None]
-    return [Line([x for x, _ in points], [y for _, y in points], series, name=run.name)] if points else []
+    return [PlotLine([x for x, _ in points], [y for _, y in points], series, name=run.name)] if points else []
 
 
-def _by_frame(result: Reconstruction, score: str, series: int, name: str) -> Line:
+def _by_frame(result: Reconstruction, score: str, series: int, name: str) -> PlotLine:
     depth = result.frames_per_snapshot
     scored = [part for part in result.parts if part.scores is not None]
     x = np.concatenate([part.index * depth + np.arange(1.0, depth + 1) for part in scored])
     if result.wavelengths is not None and len(scored) == 1:
         x = np.array(result.wavelengths)
     y = np.concatenate([getattr(part.scores, score) for part in scored])
-    return Line(x, y, series=series, name=name, dots=True)
+    return PlotLine(x, y, series=series, name=name, dots=True)
 
 
 class Charts(QWidget):

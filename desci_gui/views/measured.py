@@ -10,21 +10,21 @@ from PySide6.QtWidgets import QWidget
 
 from desci_core.analysis.display import render
 from desci_core.analysis.scale import length_unit, speed_unit
+from desci_gui.state.frame_sources import FrameSource
 from desci_gui.state.measurer import Kymograph, Measurer
-from desci_gui.state.reels import Reel
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest
 from desci_gui.widgets.controls import row, tip
-from desci_gui.widgets.plot import Line, Plot, Sheet
+from desci_gui.widgets.plot import Plot, PlotLine, Sheet
 
 # Each a little later, so that no turn of the event loop draws the picture and both plots.
 _DELAYS = (15, 40)
 _RGB_SERIES = (7, 2, 0)
 
 
-def _positions(reel: Reel, numbers: range) -> np.ndarray:
-    return np.array([reel.axis.position(number) for number in numbers], float)
+def _positions(source: FrameSource, numbers: range) -> np.ndarray:
+    return np.array([source.axis.position(number) for number in numbers], float)
 
 
 class _Pair(QWidget):
@@ -56,9 +56,9 @@ class _Pair(QWidget):
     def _fill_second(self) -> None:
         raise NotImplementedError
 
-    def _go_to(self, reel: Reel, number: int) -> None:
-        index, frame = divmod(number, reel.depth)
-        self._viewpoint.change(index=index, frame=frame, **{"spectral": "band"} if reel.spectral else {})
+    def _go_to(self, source: FrameSource, number: int) -> None:
+        index, frame = divmod(number, source.depth)
+        self._viewpoint.change(index=index, frame=frame, **{"spectral": "band"} if source.spectral else {})
 
 
 class LinePlots(_Pair):
@@ -72,7 +72,7 @@ class LinePlots(_Pair):
             signal.connect(lambda: self.refresh(1) if measurer.kymograph else None)
 
     def _row(self, found: Kymograph) -> int | None:
-        viewpoint, depth = self._viewpoint, found.reel.depth
+        viewpoint, depth = self._viewpoint, found.source.depth
         if viewpoint.index not in found.indices:
             return None
         return (viewpoint.index - found.indices[0]) * depth + min(viewpoint.frame, depth - 1)
@@ -87,19 +87,19 @@ class LinePlots(_Pair):
             plot.title.clear()
             plot.set_lines([])
             return
-        reel, unit, values = found.reel, length_unit(found.reel.pixel_size), found.values[place]
+        source, unit, values = found.source, length_unit(found.source.pixel_size), found.values[place]
         x, name = found.line.distances * unit.per_pixel, f"line {found.line.number}"
-        label = reel.axis.label(found.indices[0] * reel.depth + place)
-        if reel.spectral and self._viewpoint.spectral == "colour":
-            first = place - place % reel.depth
-            values, label = found.values[first : first + reel.depth].mean(axis=0), "mean of all bands"
-        plot.set_labels(reel.quantity, f"distance ({unit.name})")
+        label = source.axis.label(found.indices[0] * source.depth + place)
+        if source.spectral and self._viewpoint.spectral == "colour":
+            first = place - place % source.depth
+            values, label = found.values[first : first + source.depth].mean(axis=0), "mean of all bands"
+        plot.set_labels(source.quantity, f"distance ({unit.name})")
         if values.ndim == 1:
-            plot.set_lines([Line(x, values, found.line.number - 1, name=f"{name}, {label}")], label)
+            plot.set_lines([PlotLine(x, values, found.line.number - 1, name=f"{name}, {label}")], label)
         else:
             channels = zip(values.T, _RGB_SERIES, ("red", "green", "blue"), strict=True)
             plot.set_lines(
-                [Line(x, y, series, name=f"{name}, {each}") for y, series, each in channels], label
+                [PlotLine(x, y, series, name=f"{name}, {each}") for y, series, each in channels], label
             )
 
     def _fill_second(self) -> None:
@@ -110,23 +110,23 @@ class LinePlots(_Pair):
             plot.title.clear()
             plot.set_sheet(None)
             return
-        reel, unit, look = found.reel, length_unit(found.reel.pixel_size), self._session.look.upright()
-        numbers = range(found.indices[0] * reel.depth, (found.indices[-1] + 1) * reel.depth)
+        source, unit, look = found.source, length_unit(found.source.pixel_size), self._session.look.upright()
+        numbers = range(found.indices[0] * source.depth, (found.indices[-1] + 1) * source.depth)
 
         def paint() -> Sheet:
             picture = render(
-                found.values, replace(look, levels=look.levels or replace(reel, even=False).levels())
+                found.values, replace(look, levels=look.levels or replace(source, even=False).levels())
             )
-            return Sheet(picture, found.line.distances * unit.per_pixel, _positions(reel, numbers))
+            return Sheet(picture, found.line.distances * unit.per_pixel, _positions(source, numbers))
 
-        plot.set_labels(reel.axis.title, f"distance ({unit.name})")
-        plot.title.setText(f"Kymograph ({reel.axis.unit or reel.axis.noun} by {unit.name})")
+        plot.set_labels(source.axis.title, f"distance ({unit.name})")
+        plot.title.setText(f"Kymograph ({source.axis.unit or source.axis.noun} by {unit.name})")
         self._painter.submit(paint, plot.set_sheet)
 
     def _pressed(self, _: float, y: float) -> None:
         if (found := self._measurer.kymograph) is not None:
             place = min(max(round(y), 0), len(found.values) - 1)
-            self._go_to(found.reel, found.indices[0] * found.reel.depth + place)
+            self._go_to(found.source, found.indices[0] * found.source.depth + place)
 
 
 class TrackPlots(_Pair):
@@ -140,24 +140,24 @@ class TrackPlots(_Pair):
         viewpoint.moved.connect(self._place_cursors)
 
     def _fill_first(self) -> None:
-        lines, reel = [], self._measurer.reel
-        unit = length_unit(reel.pixel_size if reel else None)
+        lines, source = [], self._measurer.source
+        unit = length_unit(source.pixel_size if source else None)
         for number, found in sorted(self._measurer.paths.items()):
-            if reel is not None and found is not None:
-                times = _positions(reel, range(found.frames[0], found.frames[-1] + 1))
+            if source is not None and found is not None:
+                times = _positions(source, range(found.frames[0], found.frames[-1] + 1))
                 x, y = ((found.points - found.points[0]) * unit.per_pixel).T
-                lines.append(Line(times, x, number - 1, name=f"track {number}, x", dots=True))
-                lines.append(Line(times, y, number - 1, dashed=True, name=f"track {number}, y"))
+                lines.append(PlotLine(times, x, number - 1, name=f"track {number}, x", dots=True))
+                lines.append(PlotLine(times, y, number - 1, dashed=True, name=f"track {number}, y"))
         self._show(self.first, f"Travel ({unit.name})", lines, "x —   y - -")
 
     def _fill_second(self) -> None:
-        lines, reel = [], self._measurer.reel
-        unit = speed_unit(reel.pixel_size, reel.axis.interval) if reel else speed_unit(None, None)
+        lines, source = [], self._measurer.source
+        unit = speed_unit(source.pixel_size, source.axis.interval) if source else speed_unit(None, None)
         for number, found in sorted(self._measurer.paths.items()):
-            if reel is not None and found is not None and found.mean_speed is not None:
-                times = _positions(reel, range(found.frames[0], found.frames[-1] + 1))
+            if source is not None and found is not None and found.mean_speed is not None:
+                times = _positions(source, range(found.frames[0], found.frames[-1] + 1))
                 lines.append(
-                    Line(
+                    PlotLine(
                         times,
                         found.speeds * unit.per_pixel,
                         number - 1,
@@ -168,22 +168,22 @@ class TrackPlots(_Pair):
                 )
         self._show(self.second, f"Speed ({unit.name})", lines, "")
 
-    def _show(self, plot: Plot, title: str, lines: list[Line], key: str) -> None:
-        if lines and self._measurer.reel is not None:
-            plot.set_labels(title, self._measurer.reel.axis.title)
+    def _show(self, plot: Plot, title: str, lines: list[PlotLine], key: str) -> None:
+        if lines and self._measurer.source is not None:
+            plot.set_labels(title, self._measurer.source.axis.title)
         else:
             plot.title.clear()
         plot.set_lines(lines, key if lines else "")
         self._place_cursors()
 
     def _place_cursors(self) -> None:
-        reel, viewpoint = self._measurer.reel, self._viewpoint
-        if reel is not None and self.first.lines:
+        source, viewpoint = self._measurer.source, self._viewpoint
+        if source is not None and self.first.lines:
             for plot in (self.first, self.second):
-                plot.set_cursor(reel.axis.position(viewpoint.index * reel.depth + viewpoint.frame))
+                plot.set_cursor(source.axis.position(viewpoint.index * source.depth + viewpoint.frame))
 
     def _pressed(self, x: float, _: float) -> None:
-        if (reel := self._measurer.reel) is not None:
-            first, second = reel.axis.position(0), reel.axis.position(1)
-            last = (reel.indices[-1] + 1) * reel.depth - 1
-            self._go_to(reel, min(max(round((x - first) / (second - first)), 0), last))
+        if (source := self._measurer.source) is not None:
+            first, second = source.axis.position(0), source.axis.position(1)
+            last = (source.indices[-1] + 1) * source.depth - 1
+            self._go_to(source, min(max(round((x - first) / (second - first)), 0), last))

@@ -17,7 +17,7 @@ from desci_core.arrays import Floats, Region
 from desci_core.capture import Capture
 from desci_core.errors import InputError
 from desci_core.optics.bayer import mosaic_of, shifted_pattern
-from desci_gui.state.reels import Kind, Levels, Reel
+from desci_gui.state.frame_sources import FrameSource, Kind, Levels
 from desci_gui.state.viewpoint import Spectral
 
 Layout = Literal["single", "beside", "pair", "wipe", "difference", "montage"]
@@ -33,8 +33,8 @@ _MOST_HALOS = 200
 @dataclass(frozen=True, kw_only=True)
 class Request:
     layout: Layout
-    main: Reel
-    other: Reel | None = None
+    main: FrameSource
+    other: FrameSource | None = None
     """Shown to the left of `main`, or subtracted from it."""
     index: int
     frame: int
@@ -52,7 +52,7 @@ class Request:
 class Pane:
     picture: Picture
     caption: str
-    reel: Reel
+    source: FrameSource
     values: Floats | None = None
     """The numbers under the picture, for the read-out."""
     marks: Picture | None = None
@@ -96,8 +96,8 @@ def draw(request: Request) -> Drawing:
     return Drawing(request, *panes, levels)
 
 
-def _levels(request: Request, reel: Reel) -> Levels:
-    return request.levels.get(reel.kind) or reel.levels()
+def _levels(request: Request, source: FrameSource) -> Levels:
+    return request.levels.get(source.kind) or source.levels()
 
 
 def _upright(look: Look, levels: Levels) -> Look:
@@ -105,39 +105,39 @@ def _upright(look: Look, levels: Levels) -> Look:
     return replace(look.upright(), levels=levels)
 
 
-def _cut(reel: Reel, stack: Floats, region: Region | None) -> tuple[Floats, Reel]:
+def _cut(source: FrameSource, stack: Floats, region: Region | None) -> tuple[Floats, FrameSource]:
     if region is None:
-        return stack, reel
-    local = reel.local(region)
-    return stack[:, local.rows, local.columns], replace(reel, origin=(region.top, region.left))
+        return stack, source
+    local = source.local(region)
+    return stack[:, local.rows, local.columns], replace(source, origin=(region.top, region.left))
 
 
-def _overlap(first: Reel, second: Reel, index: int) -> Region | None:
-    areas = [reel.in_scene(Region(0, 0, *reel.stack(index).shape[1:3])) for reel in (first, second)]
+def _overlap(first: FrameSource, second: FrameSource, index: int) -> Region | None:
+    areas = [source.in_scene(Region(0, 0, *source.stack(index).shape[1:3])) for source in (first, second)]
     top, left = max(area.top for area in areas), max(area.left for area in areas)
     bottom, right = min(area.rows.stop for area in areas), min(area.columns.stop for area in areas)
     return Region(top, left, bottom - top, right - left) if bottom > top and right > left else None
 
 
-def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = None) -> Pane:
-    shown, _ = _cut(reel, reel.shown(request.index), region)
-    stack, reel = _cut(reel, reel.stack(request.index), region)
-    frame = min(request.frame, len(stack) - 1) if reel.kind == request.main.kind else 0
+def _pane(request: Request, source: FrameSource, levels: Levels, region: Region | None = None) -> Pane:
+    shown, _ = _cut(source, source.shown(request.index), region)
+    stack, source = _cut(source, source.stack(request.index), region)
+    frame = min(request.frame, len(stack) - 1) if source.kind == request.main.kind else 0
     look = _upright(request.look, levels)
-    details = [reel.name, request.note if reel.read is request.main.read else ""]
-    if mixed := reel.spectral and request.spectral == "colour":
-        picture = render_spectral(stack, reel.wavelengths, look)
-        details.append(colour_mix(len(stack), reel.wavelengths, look.composite).label)
+    details = [source.name, request.note if source.read is request.main.read else ""]
+    if mixed := source.spectral and request.spectral == "colour":
+        picture = render_spectral(stack, source.wavelengths, look)
+        details.append(colour_mix(len(stack), source.wavelengths, look.composite).label)
     else:
         picture = render(shown[frame], look)
-        details.append("" if reel.without_flicker(request.index) is None else "flicker evened out")
-        details.append(band_in_view(request, reel))
-    marked = request.marks_from if reel.kind == "snapshot" else None
+        details.append("" if source.without_flicker(request.index) is None else "flicker evened out")
+        details.append(band_in_view(request, source))
+    marked = request.marks_from if source.kind == "snapshot" else None
     marks = _bad_pixel_marks(marked, request.index, frame) if marked else None
     return Pane(
         picture,
         "  ·  ".join(filter(None, details)),
-        reel,
+        source,
         stack[frame],
         marks,
         in_colour=mixed or stack.ndim == 4,
@@ -145,33 +145,33 @@ def _pane(request: Request, reel: Reel, levels: Levels, region: Region | None = 
 
 
 def _angles(request: Request, survey: Survey, levels: Levels) -> Drawing:
-    reel, stack = request.main, request.main.stack(request.index)
+    source, stack = request.main, request.main.stack(request.index)
     survey, largest = survey.inside(stack.shape[1:], ()), survey.measurements.largest_angle
     try:
         if survey.target is None:
             raise InputError("There is no probe here to compare with.", "Click the picture.")
-        angles = survey.angles(stack, reel.wavelengths)
+        angles = survey.angles(stack, source.wavelengths)
     except InputError as error:
-        return Drawing(request, _pane(replace(request, note=str(error)), reel, levels), None, levels)
+        return Drawing(request, _pane(replace(request, note=str(error)), source, levels), None, levels)
     key = (
         angle_colours(np.linspace(0, largest, 64, dtype=np.float32)[None], largest)[0],
         "0°",
         f"{largest:g}°",
     )
     caption = f"Spectral angle to {survey.target_name}  ·  black is too dark"
-    pane = Pane(angle_colours(angles, largest), caption, reel, angles, in_colour=True, key=key)
-    return Drawing(request, pane, _pane(request, reel, levels), levels)
+    pane = Pane(angle_colours(angles, largest), caption, source, angles, in_colour=True, key=key)
+    return Drawing(request, pane, _pane(request, source, levels), levels)
 
 
-def _difference(request: Request, other: Reel, region: Region, gain: float) -> Pane:
+def _difference(request: Request, other: FrameSource, region: Region, gain: float) -> Pane:
     """`gain` brings a snapshot, which sums many frames, to the brightness of one."""
-    first, reel = _cut(request.main, request.main.stack(request.index), region)
+    first, source = _cut(request.main, request.main.stack(request.index), region)
     second, _ = _cut(other, other.stack(request.index), region)
-    if pattern := reel.mosaic or other.mosaic:
+    if pattern := source.mosaic or other.mosaic:
         pattern = shifted_pattern(pattern, region.top, region.left)
         first, second = (mosaic_of(each, pattern) if each.ndim == 4 else each for each in (first, second))
 
-    all_bands = reel.spectral and request.spectral == "colour"
+    all_bands = source.spectral and request.spectral == "colour"
 
     def layers(stack: Floats) -> Floats:
         """The bands or the colours that are compared."""
@@ -188,39 +188,40 @@ def _difference(request: Request, other: Reel, region: Region, gain: float) -> P
     which = (
         "worst band"
         if all_bands
-        else band_in_view(request, reel) or ("worst colour" if len(differences) > 1 else "")
+        else band_in_view(request, source) or ("worst colour" if len(differences) > 1 else "")
     )
     # A fixed share of white, so that frames and runs can be judged against each other.
-    reach = abs(_levels(request, reel)[1]) / (5 if other.kind == reel.kind else 1) or 1.0
+    reach = abs(_levels(request, source)[1]) / (5 if other.kind == source.kind else 1) or 1.0
     picture = render(values, Look(levels=(-reach, reach), colour_map="coolwarm"))
-    details = f"{reel.name}  minus  {other.name}", which, f"blue −{reach:.3g}, red +{reach:.3g}"
-    return Pane(picture, "  ·  ".join(filter(None, details)), replace(reel, mixable=False), values)
+    details = f"{source.name}  minus  {other.name}", which, f"blue −{reach:.3g}, red +{reach:.3g}"
+    return Pane(picture, "  ·  ".join(filter(None, details)), replace(source, mixable=False), values)
 
 
-def band_in_view(request: Request, reel: Reel) -> str:
+def band_in_view(request: Request, source: FrameSource) -> str:
     """Which band is in view; empty for video."""
-    band = min(request.frame, reel.depth - 1)
+    band = min(request.frame, source.depth - 1)
     return (
-        (reel.stamp(request.index, band) or f"band {band + 1}") if reel.spectral or reel.wavelengths else ""
+        (source.stamp(request.index, band) or f"band {band + 1}")
+        if source.spectral or source.wavelengths
+        else ""
     )
 
 
 def _montage(request: Request, levels: Levels) -> Drawing:
-    reel, index = request.main, request.index
+    source, index = request.main, request.index
     sheet, grid = montage(
-        reel.shown(index),
+        source.shown(index),
         replace(request.look, levels=levels),
-        wavelengths=reel.wavelengths,
+        wavelengths=source.wavelengths,
         aspect=request.aspect,
         longest_tile=_LONGEST_TILE,
     )
     tags = [
-        (Region(*grid.corner(frame), *grid.tile), reel.stamp(index, frame) or str(frame + 1))
-        for frame in range(reel.depth)
+        (Region(*grid.corner(frame), *grid.tile), source.stamp(index, frame) or str(frame + 1))
+        for frame in range(source.depth)
     ]
-    return Drawing(
-        request, Pane(sheet, "", reel, tags=tags, in_colour=reel.stack(index).ndim == 4), None, levels, grid
-    )
+    pane = Pane(sheet, "", source, tags=tags, in_colour=source.stack(index).ndim == 4)
+    return Drawing(request, pane, None, levels, grid)
 
 
 def _bad_pixel_marks(capture: Capture, index: int, shot: int) -> Picture | None:

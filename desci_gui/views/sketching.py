@@ -10,8 +10,8 @@ from PySide6.QtCore import QObject
 from desci_core.analysis.lines import Line, Point
 from desci_core.analysis.scale import length_unit, speed_unit
 from desci_core.analysis.tracking import Mark, Track
+from desci_gui.state.frame_sources import FrameSource
 from desci_gui.state.measurer import Measurer
-from desci_gui.state.reels import Reel
 from desci_gui.state.session import Session, free_number
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.views.pictures import Pane
@@ -58,7 +58,7 @@ class Sketching(QObject):
 
     def _in_scene(self, point: Point) -> Point:
         assert self._pane is not None
-        (rows, columns), (top, left) = self._pane.picture.shape[:2], self._pane.reel.origin
+        (rows, columns), (top, left) = self._pane.picture.shape[:2], self._pane.source.origin
         return min(max(point[0], 0), columns - 1) + left, min(max(point[1], 0), rows - 1) + top
 
     def _source(self, figure: Figure) -> Line | Track:
@@ -89,7 +89,7 @@ class Sketching(QObject):
             return self._in_scene((round(point[0]), round(point[1])))
 
         assert self._pane is not None
-        lines, (top, left) = self._session.measurements.lines, self._pane.reel.origin
+        lines, (top, left) = self._session.measurements.lines, self._pane.source.origin
         if drag.figure is None:
             self._drawn = free_number(lines) if drag.first or self._drawn is None else self._drawn
             number, width, ends, moving = self._drawn, 1, [pixel(drag.start), pixel(drag.end)], 1
@@ -115,23 +115,23 @@ class Sketching(QObject):
         if pane is None or tool is None:
             self.sketch.show([])
             return
-        lines = [self._line(line, pane.reel) for line in measurements.lines]
+        lines = [self._line(line, pane.source) for line in measurements.lines]
         # A path belongs to the run that it was found in, and Compare may show another.
-        in_run = self._viewpoint.tab == "result" and not pane.reel.axis.spectral
-        tracks = [self._track(track, pane.reel) for track in measurements.tracks if in_run]
+        in_run = self._viewpoint.tab == "result" and not pane.source.axis.spectral
+        tracks = [self._track(track, pane.source) for track in measurements.tracks if in_run]
         self.sketch.show([*lines, *tracks])
 
-    def _line(self, line: Line, reel: Reel) -> Figure:
-        local = line.moved(-reel.origin[1], -reel.origin[0])
-        text = f"{line.number}: {length_unit(reel.pixel_size).text(line.length)}  {line.angle:.1f}°"
+    def _line(self, line: Line, source: FrameSource) -> Figure:
+        local = line.moved(-source.origin[1], -source.origin[0])
+        text = f"{line.number}: {length_unit(source.pixel_size).text(line.length)}  {line.angle:.1f}°"
         handles = (local.start, local.point_at(local.length / 2), local.end)
         return Figure(
             "line", line.number, (local.start, local.end), handles, text, (local.start,), line.width
         )
 
-    def _track(self, track: Track, reel: Reel) -> Figure:
+    def _track(self, track: Track, source: FrameSource) -> Figure:
         def local(point: Point | None) -> Point | None:
-            return point and (point[0] - reel.origin[1], point[1] - reel.origin[0])
+            return point and (point[0] - source.origin[1], point[1] - source.origin[0])
 
         found, frame = self._measurer.paths.get(track.number), self._frame
         marks = {mark.frame: (mark.x, mark.y) for mark in track.marks}
@@ -144,7 +144,7 @@ class Sketching(QObject):
         elif found is not None and frame not in known:
             text += ": lost here"
         elif found is not None and (speed := found.speed_in(frame)) is not None:
-            text += f": {speed_unit(reel.pixel_size, reel.axis.interval).text(speed)}"
+            text += f": {speed_unit(source.pixel_size, source.axis.interval).text(speed)}"
         figure = Figure("track", track.number, [*map(local, path.values())], [local(place) or place], text)
         dots = [local(point) or point for point in marks.values()]
         return replace(figure, dots=dots, radius=found.radius if found else 0, doubtful=frame not in known)

@@ -14,9 +14,9 @@ from desci_core.analysis.display import Orientation
 from desci_core.analysis.montage import with_scale_bar
 from desci_core.analysis.probes import Probe, lies_inside
 from desci_core.arrays import Region
-from desci_gui.state import reels
+from desci_gui.state import frame_sources
+from desci_gui.state.frame_sources import FrameSource
 from desci_gui.state.measurer import Measurer
-from desci_gui.state.reels import Reel
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest, explain
@@ -42,7 +42,7 @@ class Stage(QWidget):
         self._session, self._viewpoint = session, viewpoint
         self._painter = Latest(self)
         self._request: Request | None = None
-        self._sensor: Reel | None = None
+        self._sensor: FrameSource | None = None
         self._panes: dict[ImageView, Pane] = {}
         self._pointer: tuple[ImageView, tuple[int, int]] | None = None
         self.drawing: Drawing | None = None
@@ -106,7 +106,7 @@ class Stage(QWidget):
 
     def refresh(self) -> None:
         viewpoint, capture = self._viewpoint, self._session.capture
-        self._sensor = viewpoint.reel_of("snapshot")
+        self._sensor = viewpoint.source_of("snapshot")
         layout, main, other = self._subject()
         if main is None:
             if self._session.shown is None:
@@ -133,18 +133,18 @@ class Stage(QWidget):
         )
         self._redraw()
 
-    def _subject(self) -> tuple[Layout, Reel | None, Reel | None]:
+    def _subject(self) -> tuple[Layout, FrameSource | None, FrameSource | None]:
         viewpoint, capture = self._viewpoint, self._session.capture
         if viewpoint.tab == "masks" and capture:
-            return "single", reels.mask_reel(capture), None
+            return "single", frame_sources.mask_source(capture), None
         if viewpoint.tab == "snapshot" and capture:
             if viewpoint.sensor in ("dark", "flat"):
                 name = "Dark frame" if viewpoint.sensor == "dark" else "Flat field"
-                reel = reels.picture_reel(name, getattr(capture.sensor, viewpoint.sensor))
-                return "single", reels.on_sensor(reel, capture), None
-            return "single", reels.snapshot_reel(capture, raw=viewpoint.sensor == "raw"), None
+                source = frame_sources.picture_source(name, getattr(capture.sensor, viewpoint.sensor))
+                return "single", frame_sources.on_sensor(source, capture), None
+            return "single", frame_sources.snapshot_source(capture, raw=viewpoint.sensor == "raw"), None
         if viewpoint.tab == "compare":
-            left, right = map(viewpoint.reel_of, viewpoint.compared())
+            left, right = map(viewpoint.source_of, viewpoint.compared())
             if left and right and right.kind == "snapshot":
                 left, right = right, left
             return viewpoint.comparison, right, left
@@ -211,29 +211,29 @@ class Stage(QWidget):
             view.set_orientation(*turned)
             view.set_picture(pane.picture)
             view.set_marks(pane.marks)
-            spread = "  ·  dashed: where the region's light falls" if crop and any(pane.reel.spread) else ""
+            spread = "  ·  dashed: where the region's light falls" if crop and any(pane.source.spread) else ""
             view.set_caption(pane.caption + spread)
             view.set_pixel_size(self._bar_scale(pane))
             view.set_key(pane.key)
             view.set_tags(pane.tags)
             view.set_overview(layout == "montage")
             if not view.selecting:
-                outline = crop and pane.reel.lit_by(crop)
+                outline = crop and pane.source.lit_by(crop)
                 view.set_outline(None if outline == Region(0, 0, *pane.picture.shape[:2]) else outline)
         self.wipe.show(main.picture if wiped else None)
         self._place_probes()
-        frame = min(drawing.request.frame, main.reel.depth - 1)
-        self.sketching.lay_over(self._probed(self.main), drawing.request.index * main.reel.depth + frame)
+        frame = min(drawing.request.frame, main.source.depth - 1)
+        self.sketching.lay_over(self._probed(self.main), drawing.request.index * main.source.depth + frame)
         if self._pointer is not None:
             self._hovered(*self._pointer)
         self.drawn.emit(drawing)
 
     def _bar_scale(self, pane: Pane) -> float | None:
-        return pane.reel.pixel_size if self._session.look.scale_bar and pane.values is not None else None
+        return pane.source.pixel_size if self._session.look.scale_bar and pane.values is not None else None
 
     def _probed(self, view: ImageView) -> Pane | None:
         pane = self._panes.get(view)
-        return pane if pane and pane.reel.kind == "scene" and pane.values is not None else None
+        return pane if pane and pane.source.kind == "scene" and pane.values is not None else None
 
     def _place_probes(self) -> None:
         for view, layer in self.layers.items():
@@ -242,7 +242,7 @@ class Stage(QWidget):
                 layer.show([], (1, 1))
                 continue
             rows, columns = pane.picture.shape[:2]
-            local = (Probe(probe.number, pane.reel.local(probe.region)) for probe in self._session.probes)
+            local = (Probe(probe.number, pane.source.local(probe.region)) for probe in self._session.probes)
             layer.show(
                 [probe for probe in local if lies_inside(probe.region, (rows, columns))], (rows, columns)
             )
@@ -257,18 +257,18 @@ class Stage(QWidget):
             self.timeline.set_playing(False)
             self.sketching.start_track(row, column)
         else:
-            self._session.add_probe(pane.reel.in_scene(Region(row, column, 1, 1)))
+            self._session.add_probe(pane.source.in_scene(Region(row, column, 1, 1)))
             if self._viewpoint.tool == "angle":
                 self._session.change_measurements(angle_to=self._session.probes[-1].number)
 
     def _probe_moved(self, view: ImageView, probe: Probe) -> None:
         if pane := self._probed(view):
-            self._session.move_probe(Probe(probe.number, pane.reel.in_scene(probe.region)))
+            self._session.move_probe(Probe(probe.number, pane.source.in_scene(probe.region)))
 
     def _selected(self, view: ImageView, region: Region) -> None:
         capture = self._session.capture
         if capture is not None:
-            wanted = self._panes[view].reel.lighting(region)
+            wanted = self._panes[view].source.lighting(region)
             rows, columns = capture.optics.cube_shape[1:3]
             top, left = min(max(0, wanted.top), rows - 1), min(max(0, wanted.left), columns - 1)
             bottom, right = min(rows, wanted.rows.stop), min(columns, wanted.columns.stop)
@@ -290,11 +290,11 @@ class Stage(QWidget):
         values, drawing = pane.values, self.drawing
         if drawing and drawing.request.layout == "wipe" and drawing.main.values is not None:
             values = drawing.main.values if self.wipe.covers(*pixel) else values
-        top, left = pane.reel.origin if pane.reel.kind == "scene" else (0, 0)
+        top, left = pane.source.origin if pane.source.kind == "scene" else (0, 0)
         numbers = "  ".join(f"{number:.5g}" for number in np.atleast_1d(values[pixel]))
         name = "RGB" if values.ndim == 3 else "value"
         if pane.key is not None:
             name, numbers = "angle", "unknown" if np.isnan(values[pixel]) else f"{values[pixel]:.2f}°"
-        elif drawing and pane.reel.spectral:
-            numbers += f" at {band_in_view(drawing.request, pane.reel)}"
+        elif drawing and pane.source.spectral:
+            numbers += f" at {band_in_view(drawing.request, pane.source)}"
         self.pointed.emit(f"x {pixel[1] + left}    y {pixel[0] + top}    {name} {numbers}")

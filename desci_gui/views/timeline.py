@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from PySide6.QtCore import QSignalBlocker
 
-from desci_gui.state.reels import Reel
+from desci_gui.state.frame_sources import FrameSource
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.widgets.player import Player
 
@@ -19,20 +19,20 @@ class Timeline(Player):
         self._snapshots, self._depth = 1, 1
         self.moved.connect(self._follow_slider)
 
-    def lay_out(self, reel: Reel, snapshots: int, *, whole_stacks: bool) -> None:
+    def lay_out(self, source: FrameSource, snapshots: int, *, whole_stacks: bool) -> None:
         """With `whole_stacks` the view shows all of a snapshot's frames at once, so each is one step."""
         viewpoint = self._viewpoint
-        in_colour = reel.spectral and viewpoint.spectral == "colour"
-        depth = 1 if whole_stacks or (in_colour and snapshots > 1) else reel.depth
+        in_colour = source.spectral and viewpoint.spectral == "colour"
+        depth = 1 if whole_stacks or (in_colour and snapshots > 1) else source.depth
         self._snapshots, self._depth, self._steps_bands = snapshots, depth, in_colour and depth > 1
 
         def stamp(step: int) -> str:
             index, frame = divmod(step, depth)
             place = f"snapshot {index + 1}" if snapshots > 1 and depth > 1 else ""
-            return "    ".join(filter(None, (place, reel.stamp(index, frame) if depth > 1 else "")))
+            return "    ".join(filter(None, (place, source.stamp(index, frame) if depth > 1 else "")))
 
         self.set_frames(
-            snapshots * depth, stamp, range(reel.indices[0] * depth, (reel.indices[-1] + 1) * depth)
+            snapshots * depth, stamp, range(source.indices[0] * depth, (source.indices[-1] + 1) * depth)
         )
         with QSignalBlocker(self):
             self.set_index(min(viewpoint.index, snapshots - 1) * depth + min(viewpoint.frame, depth - 1))

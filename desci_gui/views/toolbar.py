@@ -23,7 +23,7 @@ from desci_gui.widgets.controls import (
     row,
     tip,
 )
-from desci_gui.widgets.fields import Choice
+from desci_gui.widgets.fields import Dropdown
 from desci_gui.widgets.wrapping import WrappingRow
 
 TABS: tuple[Tab, ...] = get_args(Tab)
@@ -74,7 +74,7 @@ class Toolbar(QWidget):
         viewpoint.changed.connect(self.refresh)
 
     def _build_compare_bar(self) -> QWidget:
-        self.left, self.right = Choice(), Choice()
+        self.left, self.right = Dropdown(), Dropdown()
         for choice in (self.left, self.right):
             choice.setMinimumContentsLength(15)
         self.left.edited.connect(lambda side: self._viewpoint.change(left=side))

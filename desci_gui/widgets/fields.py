@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QComboBox, QDoubleSpinBox, QLineEdit, QSizePolicy
 from desci_gui.widgets.unfinished import unfinished
 
 
-class Choice(QComboBox):
+class Dropdown(QComboBox):
     """One of `choices`, which maps each value to its text."""
 
     edited = Signal(object)

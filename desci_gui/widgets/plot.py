@@ -25,7 +25,7 @@ _MOST_WIDE_POINTS = 250
 
 
 @dataclass(frozen=True, eq=False)
-class Line:
+class PlotLine:
     x: ArrayLike
     y: ArrayLike
     series: int = 0
@@ -99,7 +99,11 @@ class Axes(pg.PlotWidget):
         self.cursor_line.setPen(pg.mkPen(colours.faint))
 
     def draw(
-        self, lines: Sequence[Line], colours: Colours, x_end: float | None = None, scale: float | None = None
+        self,
+        lines: Sequence[PlotLine],
+        colours: Colours,
+        x_end: float | None = None,
+        scale: float | None = None,
     ) -> None:
         """The x axis reaches at least to `x_end`. `scale` is the device's pixels to a point."""
         scale = scale or self.devicePixelRatioF()
@@ -166,7 +170,7 @@ class Axes(pg.PlotWidget):
     def leaveEvent(self, event: QEvent) -> None:
         self.pointed.emit(None)
 
-    def add_labels(self, x_label: str, y_label: str, lines: Sequence[Line], colours: Colours) -> None:
+    def add_labels(self, x_label: str, y_label: str, lines: Sequence[PlotLine], colours: Colours) -> None:
         self.plotItem.setLabel("bottom", html.escape(x_label), color=colours.text)
         self.plotItem.setLabel("left", html.escape(y_label), color=colours.text)
         named = [(curve, line.name) for curve, line in zip(self._curves, lines, strict=True) if line.name]
@@ -187,7 +191,7 @@ class Plot(QWidget):
         super().__init__()
         self.x_label = x_label
         self.y_label = title
-        self.lines: Sequence[Line] = ()
+        self.lines: Sequence[PlotLine] = ()
         self.sheet: Sheet | None = None
         self.title = ElidedLabel(title, "muted")
         self.value = label()
@@ -210,7 +214,7 @@ class Plot(QWidget):
         self.y_label, self.x_label = y_label, x_label
         self.title.setText(f"{y_label} by {x_label}")
 
-    def set_lines(self, lines: Sequence[Line], value: str = "", x_end: float | None = None) -> None:
+    def set_lines(self, lines: Sequence[PlotLine], value: str = "", x_end: float | None = None) -> None:
         self.lines = lines
         self.value.setTextFormat(Qt.TextFormat.PlainText)
         self.value.setText(value)

@@ -9,10 +9,15 @@ from desci_core.acquisition import takes
 from desci_core.acquisition.device import Controls
 from desci_core.acquisition.drivers.simulated import LINES, SimulatedBench
 from desci_core.acquisition.feed import Feed
-from desci_core.acquisition.guided import Calibration, Outline, Step
+from desci_core.acquisition.guided import Calibration, GuidedStep, Outline
 from desci_core.errors import InputError
 
-DARK, EVEN, FIRST, SECOND = Step("dark"), Step("even"), Step("pattern", 0), Step("pattern", 1)
+DARK, EVEN, FIRST, SECOND = (
+    GuidedStep("dark"),
+    GuidedStep("even"),
+    GuidedStep("pattern", 0),
+    GuidedStep("pattern", 1),
+)
 
 
 def frames_of(bench, sight, which=0, count=16, lamp=1.0):
@@ -142,7 +147,7 @@ def test_two_lines_tell_any_direction(direction, turn):
 )
 def test_the_wrong_light_for_a_line_is_noticed(shone, words):
     bench = SimulatedBench("spectral", (48, 64))
-    calibration, last = calibrated(bench), Step("line", 635)
+    calibration, last = calibrated(bench), GuidedStep("line", 635)
     calibration.put({last: take(bench, "line", shone)})
     assert calibration.failed(last) and words in calibration.findings[last][0].text
 

@@ -12,8 +12,8 @@ from desci_core.acquisition.device import Controls
 from desci_core.acquisition.drivers.folder import Folder
 from desci_core.acquisition.drivers.simulated import SimulatedBench
 from desci_core.acquisition.feed import Feed
-from desci_core.acquisition.gauges import SATURATED, glance, sharpness
-from desci_core.acquisition.live import Lookout, newest_frames
+from desci_core.acquisition.gauges import SATURATED, frame_stats, sharpness
+from desci_core.acquisition.live import LiveMonitor, newest_frames
 from desci_core.capture import Source
 from desci_core.priors.workers import Workers
 from tests.calibration.drifted import drifted
@@ -26,31 +26,31 @@ def next_frame(device):
     return frame
 
 
-def looked(lookout, frame):
+def looked(monitor, frame):
     with Workers(1, None) as workers:
-        return lookout.look(frame, workers).result.cube
+        return monitor.look(frame, workers).result.cube
 
 
-def judged(lookout, frame):
-    return list(lookout.judge(frame))[-1]
+def judged(monitor, frame):
+    return list(monitor.judge(frame))[-1]
 
 
 def score(cube, truth):
     return psnr(cube * (truth.sum() / cube.sum()), truth)
 
 
-def test_a_glance_marks_exactly_the_clipped_pixels(small):
+def test_frame_stats_mark_exactly_the_clipped_pixels(small):
     bench = small()
     bench.adjust(gain=26)
-    seen = glance(frame := next_frame(bench))
+    seen = frame_stats(frame := next_frame(bench))
     clipped = frame.counts == 4095
     assert 0.01 < seen.saturated == clipped.mean() < 0.5 and seen.level == 1
     assert np.array_equal((seen.picture == SATURATED).all(axis=2), clipped)
     assert seen.counts.sum() == clipped.size and seen.counts[-1] >= clipped.sum()
-    floats = glance(replace(frame, counts=frame.counts / np.float32(700), controls=Controls()))
+    floats = frame_stats(replace(frame, counts=frame.counts / np.float32(700), controls=Controls()))
     assert not floats.scaled and floats.full_scale == pytest.approx(4095 / 700) and not floats.saturated
     bench.show("cap")
-    assert np.median(glance(next_frame(bench), before=seen).picture) < 50
+    assert np.median(frame_stats(next_frame(bench), before=seen).picture) < 50
 
 
 def test_focus_falls_with_blur_and_not_with_light(small):
@@ -63,19 +63,19 @@ def test_focus_falls_with_blur_and_not_with_light(small):
 def test_the_quick_look_shows_the_motion_fails_after_a_knock_and_is_mended():
     bench = SimulatedBench()
     bench.adjust(exposure=0.003, gain=20)
-    lookout, frame = Lookout(bench.bench()), next_frame(bench)
-    truth, cube = bench.truth(frame.number), looked(lookout, frame)
+    monitor, frame = LiveMonitor(bench.bench()), next_frame(bench)
+    truth, cube = bench.truth(frame.number), looked(monitor, frame)
     motion, seen = (gaussian_filter(each[-1] - each[0], 2).ravel() for each in (truth, cube))
-    assert np.corrcoef(motion, seen)[0, 1] > 0.35 and judged(lookout, frame).fit.verdict == "fits"
+    assert np.corrcoef(motion, seen)[0, 1] > 0.35 and judged(monitor, frame).fit.verdict == "fits"
     good = score(cube, truth)
     for _ in range(2):
         bench.knock()
         frame = next_frame(bench)
-        verdict, truth = next(lookout.judge(frame)), bench.truth(frame.number)
-        assert verdict.fit.alarming and verdict.mend and score(looked(lookout, frame), truth) < good - 2
-        lookout = Lookout(verdict.mend.setup)
+        verdict, truth = next(monitor.judge(frame)), bench.truth(frame.number)
+        assert verdict.fit.alarming and verdict.mend and score(looked(monitor, frame), truth) < good - 2
+        monitor = LiveMonitor(verdict.mend.setup)
         assert (
-            score(looked(lookout, frame), truth) > good - 1.5 and not next(lookout.judge(frame)).fit.alarming
+            score(looked(monitor, frame), truth) > good - 1.5 and not next(monitor.judge(frame)).fit.alarming
         )
 
 
@@ -83,20 +83,20 @@ def test_a_survey_is_made_only_when_the_match_changes_and_finds_a_slight_turn(tm
     monkeypatch.setattr("desci_core.acquisition.live._REST", 0)
     sound, turned = drifted(), drifted(degrees=0.6)
     np.save(tmp_path / "mask.npy", sound.calibrated)
-    lookout, frame = Lookout(Setup(mask=tmp_path / "mask.npy")), next_frame(SimulatedBench(size=(16, 16)))
+    monitor, frame = LiveMonitor(Setup(mask=tmp_path / "mask.npy")), next_frame(SimulatedBench(size=(16, 16)))
     steady, knocked = (replace(frame, counts=each.snapshot) for each in (sound, turned))
-    assert [each.fit.verdict for each in lookout.judge(steady)] == ["fits"]
-    verdict = judged(lookout, knocked)
+    assert [each.fit.verdict for each in monitor.judge(steady)] == ["fits"]
+    verdict = judged(monitor, knocked)
     assert verdict.fit.verdict == "warped" and verdict.mend.label == "Align the masks"
 
 
 def test_a_frame_of_another_size_is_refused_until_the_size_is_right(small):
     bench = small()
-    lookout, frame = Lookout(bench.bench()), next_frame(bench)
-    assert looked(lookout, frame).shape == (4, 48, 64)
+    monitor, frame = LiveMonitor(bench.bench()), next_frame(bench)
+    assert looked(monitor, frame).shape == (4, 48, 64)
     with pytest.raises(InputError, match="32×32"):
-        looked(lookout, replace(frame, counts=frame.counts[:32, :32]))
-    assert looked(lookout, frame).shape == (4, 48, 64)
+        looked(monitor, replace(frame, counts=frame.counts[:32, :32]))
+    assert looked(monitor, frame).shape == (4, 48, 64)
 
 
 def test_slow_work_gets_the_newest_frame_and_costs_the_camera_none(small):
@@ -128,4 +128,4 @@ def test_a_file_with_its_own_masks_needs_no_bench(small, tmp_path):
     truth, masks = bench.truth(1), bench._calibrated
     savemat(tmp_path / "shot.mat", {"meas": (truth * masks).sum(axis=0), "mask": masks.transpose(1, 2, 0)})
     with Folder(Source(str(tmp_path))) as folder:
-        assert psnr(looked(Lookout(Setup()), next_frame(folder)), truth) > 19
+        assert psnr(looked(LiveMonitor(Setup()), next_frame(folder)), truth) > 19

@@ -14,7 +14,7 @@ import tifffile
 
 from desci_core import InputError, Settings, open_batch, open_capture, reconstruct
 from desci_core.acquisition.feed import Feed
-from desci_core.acquisition.recording import RecordingCut, Writer, record
+from desci_core.acquisition.recording import RecordingCut, RecordingWriter, record
 from desci_core.acquisition.takes import stack_of
 from desci_core.arrays import Region
 from desci_core.capture import Setup, assign_files
@@ -96,7 +96,7 @@ def test_lost_frames_are_counted_listed_and_told_on_opening(small, tmp_path):
 
 def test_a_slow_disk_loses_counted_frames_and_takes_no_more_memory(small, tmp_path, monkeypatch):
     monkeypatch.setattr("desci_core.acquisition.feed._WAITING_BYTES", 1)
-    write = Writer.write
+    write = RecordingWriter.write
 
     def slowly(writer, frame, first):
         while feed._tap.open and feed._tap.dropped < 5:
@@ -104,7 +104,7 @@ def test_a_slow_disk_loses_counted_frames_and_takes_no_more_memory(small, tmp_pa
         assert feed._tap.waiting <= 3
         write(writer, frame, first)
 
-    monkeypatch.setattr(Writer, "write", slowly)
+    monkeypatch.setattr(RecordingWriter, "write", slowly)
     with Feed(small()) as feed:
         *_, tally = record(feed, tmp_path / "film", 8, None)
     assert tally.written == 8 and tally.lost == tally.dropped >= 5

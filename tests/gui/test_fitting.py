@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import QPoint
 
 from desci_core import Settings, open_capture, reconstruct
-from desci_core.calibration.survey import Bench
+from desci_core.calibration.survey import MaskModel
 from desci_gui.dialogs import questions
 from tests.calibration.drifted import drifted, scenery
 
@@ -85,8 +85,8 @@ def test_one_click_mends_the_masks_and_a_project_keeps_it(
 
 
 def test_a_bench_is_surveyed_again_only_if_the_survey_can_differ(user, window, bench, monkeypatch):
-    surveys, survey = [], Bench.survey
-    monkeypatch.setattr(Bench, "survey", lambda *given: surveys.append(1) or survey(*given))
+    surveys, survey = [], MaskModel.survey
+    monkeypatch.setattr(MaskModel, "survey", lambda *given: surveys.append(1) or survey(*given))
     user.drop(saved(bench, drifted(shift=(2, 0))))
     user.mend(window.data.checks.fit, "Align")
     user.type(window.system.exposure, "5")

@@ -8,7 +8,7 @@ import pytest
 from PySide6.QtCore import QObject
 
 from desci_gui import system_libraries
-from desci_gui.dialogs.help import About, Guide
+from desci_gui.dialogs.help import About, GuideDialog
 from desci_gui.launch import main
 from desci_gui.tasks import Latest, start_task, tasks_running
 
@@ -51,7 +51,7 @@ def test_a_missing_library_gets_the_command_that_installs_it(monkeypatch, capsys
 
 def test_help_and_about(user, window):
     user.press("F1")
-    assert "Ctrl+E" in window.findChild(Guide).page.toPlainText()
+    assert "Ctrl+E" in window.findChild(GuideDialog).page.toPlainText()
     window.menus.actions["About DeSCI Studio"].trigger()
     assert "Rank Minimization for Snapshot Compressive Imaging" in window.findChild(About).citation.text()
 

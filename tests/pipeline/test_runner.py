@@ -120,7 +120,7 @@ def test_a_large_stopped_cube_is_kept_without_waiting_for_its_scores(capture_of,
     stop = threading.Event()
     stop.set()
     assert list(run(capture_of(1), QUICK, stop=stop))[-1].reconstruction.psnr is not None
-    monkeypatch.setattr("desci_core.pipeline.shot._MOST_SCORED_ON_STOP", 100)
+    monkeypatch.setattr("desci_core.pipeline.job._MOST_SCORED_ON_STOP", 100)
     stopped = list(run(capture_of(1), QUICK, stop=stop))[-1].reconstruction
     assert (stopped.psnr, stopped.shape) == (None, (4, 24, 32))
     assert reconstruct(capture_of(1), QUICK).psnr is not None

@@ -9,7 +9,7 @@ from pathlib import Path
 from desci_core.io.companions import spool_header
 from desci_core.io.errors import needs_extra, unsupported
 from desci_core.io.frames import FrameLayout, evenly, frames_at
-from desci_core.io.isolation import Description, Entry
+from desci_core.io.isolation import ArrayEntry, Description
 from desci_core.io.stored import Contents, timing
 from desci_core.io.text import read_text
 
@@ -32,7 +32,7 @@ def describe(path: Path) -> Description:
     with _Ending(io.FileIO(path)) as file:
         # Mapping reads no pixel, and this process is one that may crash.
         frames, header = sif_parser.np_open(file, lazy="memmap")
-    entry = Entry(name="", shape=list(frames.shape), dtype="<f4", axes="tyx", offset=header["offset"])
+    entry = ArrayEntry(name="", shape=list(frames.shape), dtype="<f4", axes="tyx", offset=header["offset"])
     cycle = header["CycleTime"]
     facts = timing(header["ExposureTime"], 1 / cycle if cycle else None)
     return Description(format="Andor SIF", arrays=[entry], facts=facts)

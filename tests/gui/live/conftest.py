@@ -16,7 +16,7 @@ def small_bench(monkeypatch):
     # Drawing at the full rate would only burn the processor while a test waits.
     monkeypatch.setattr("desci_gui.live.link._RAW_SECONDS", 0.2)
     monkeypatch.setattr("desci_gui.live.link._LOOK_SECONDS", 0.2)
-    monkeypatch.setattr("desci_core.acquisition.guided.Step.frames", 4)
+    monkeypatch.setattr("desci_core.acquisition.guided.GuidedStep.frames", 4)
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def live(user, tmp_path):
     assert view.isVisible()
     yield view
     user.window.camera.close()
-    user.until(lambda: not view.keeping.busy)
+    user.until(lambda: not view.recorder.busy)
 
 
 @pytest.fixture

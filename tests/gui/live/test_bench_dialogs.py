@@ -7,7 +7,7 @@ from PySide6.QtTest import QTest
 
 from desci_core import load_profile
 from desci_core.acquisition.drivers.simulated import SimulatedBench
-from desci_core.acquisition.guided import Step
+from desci_core.acquisition.guided import GuidedStep
 from desci_gui.dialogs import questions
 
 
@@ -38,7 +38,7 @@ def test_the_guide_catches_a_mistake_and_ends_in_the_profile_that_the_view_uses(
     user.until(lambda: bench.sight == ("pattern", 1))
     bench.show("pattern", 0)
     take(user, dialog)
-    assert dialog.step == Step("pattern", 1) and "same picture as “Pattern 1”" in dialog.notice.text()
+    assert dialog.step == GuidedStep("pattern", 1) and "same picture as “Pattern 1”" in dialog.notice.text()
     bench.show("pattern", 1)
     for _ in range(2):
         take(user, dialog)
@@ -95,7 +95,7 @@ def test_the_masks_dialog_previews_and_writes(user, tmp_path, answers, monkeypat
     dialog.columns.set_value(80), dialog.rows.set_value(48), dialog.folder.set_path(tmp_path / "dmd")
     user.type(dialog.fields["count"], "2")
     dialog.viewer.player.set_playing(False)
-    assert dialog.viewer.exhibit.result.shape[0] == 2 and " dB " in dialog.verdict.text()
+    assert dialog.viewer.captioned.result.shape[0] == 2 and " dB " in dialog.verdict.text()
     answers.append("Replace")
     for _ in range(2):
         user.click(dialog.write_button)

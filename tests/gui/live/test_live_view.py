@@ -66,7 +66,7 @@ def test_controls_reach_the_camera_and_clipping_shows_red(user, live, connect):
     user.until(lambda: "within the sensor's 64×80" in live.camera.notice.text())
     assert live.camera.region.text() == "0, 0, 64, 80"
     enter(live.camera.region, "8 8 32 48")
-    user.until(lambda: (shown := live.pictures.viewer.exhibit) and shown.result.shape == (3, 32, 48))
+    user.until(lambda: (shown := live.pictures.viewer.captioned) and shown.result.shape == (3, 32, 48))
 
 
 def test_a_probe_follows_the_quick_look_and_hold_keeps_it(user, live, connect):
@@ -78,9 +78,9 @@ def test_a_probe_follows_the_quick_look_and_hold_keeps_it(user, live, connect):
     first = pictures.plot.lines[0].y
     user.until(lambda: not np.array_equal(pictures.plot.lines[0].y, first))
     user.click(live.hold)
-    held = pictures.viewer.exhibit.result
+    held = pictures.viewer.captioned.result
     user.until(lambda: np.allclose(pictures.plot.lines[0].y, held.cube[:, 20, 30]))
-    assert tuple(pictures.plot.lines[0].x) == held.wavelengths and pictures.viewer.exhibit.result is held
+    assert tuple(pictures.plot.lines[0].x) == held.wavelengths and pictures.viewer.captioned.result is held
     user.press("Del")
     assert not pictures.probes and not pictures.plot.lines
 
@@ -103,23 +103,25 @@ def test_one_key_keeps_a_snapshot_and_solves_it_fully(user, live, connect, tmp_p
 
 def test_record_writes_the_frames_asked_for_and_opens_them(user, live, connect):
     connect("simulated")
-    enter(live.keeping.count, "5")
-    user.click(live.keeping.record_button)
+    enter(live.recorder.count, "5")
+    user.click(live.recorder.record_button)
     assert not live.camera.exposure.isEnabled()
-    user.until(lambda: live.keeping.notice.text() == "5 frames written, 0 lost.")
-    user.click(live.keeping.notice.buttons[0])
+    user.until(lambda: live.recorder.notice.text() == "5 frames written, 0 lost.")
+    user.click(live.recorder.notice.buttons[0])
     user.until(lambda: user.window.session.capture)
     assert user.window.session.capture.count == 5 and not live.isVisible()
 
 
 def test_an_unplugged_camera_is_told_and_its_recording_kept(user, live, connect, tmp_path, answers):
     bench = connect("simulated")
-    user.click(live.keeping.record_button)
+    user.click(live.recorder.record_button)
     user.until(lambda: len(list(tmp_path.glob("kept/*/snapshots/*.tif"))) >= 2)
     answers.append("Cancel")
     assert not user.window.close()
     bench.unplug()
-    user.until(lambda: "What was written is kept" in live.keeping.notice.text() and live.camera.notice.text())
+    user.until(
+        lambda: "What was written is kept" in live.recorder.notice.text() and live.camera.notice.text()
+    )
     assert "unplugged" in live.camera.notice.text() and live.camera.connect_button.text() == "Connect"
     assert open_capture(next((tmp_path / "kept").iterdir())).count >= 2
     assert connect("simulated") not in (None, bench)

@@ -25,11 +25,11 @@ def test_the_newest_file_is_shown_and_solve_all_leaves_none_out(user, bench, wat
         np.save(folder / f"shot{number}.npy", snapshot)
         user.until(lambda: pictures.raw.caption.text() == f"shot{number}.npy")  # noqa: B023
     user.until(lambda: pictures.viewer.view.caption.text().startswith("Quick look"))
-    user.click(watching.keeping.record_button)
+    user.click(watching.recorder.record_button)
     user.until(lambda: pictures.viewer.view.caption.text() == "shot3.npy  ·  done")
     user.press("Esc")
-    user.until(lambda: not watching.keeping.busy)
-    assert watching.keeping.notice.text() == "3 solved." and len(list(folder.glob("results/*.tif"))) == 3
+    user.until(lambda: not watching.recorder.busy)
+    assert watching.recorder.notice.text() == "3 solved." and len(list(folder.glob("results/*.tif"))) == 3
     pictures.viewer.player.set_playing(False)
     QTest.qWait(100)
     user.until(lambda: not pictures.viewer._painter.busy)

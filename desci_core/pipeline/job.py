@@ -16,7 +16,7 @@ from desci_core.capture import Capture
 from desci_core.optics.bayer import BayerPattern, mosaic_of
 from desci_core.pipeline.part import Part, Step, score
 from desci_core.pipeline.reconstruction import Reconstruction
-from desci_core.pipeline.spool import Stack
+from desci_core.pipeline.spool import LazyArray
 from desci_core.solver.problem import Problem
 from desci_core.solver.records import Result
 from desci_core.solver.settings import Settings
@@ -26,13 +26,13 @@ _MOST_SCORED_ON_STOP = 2_000_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Shot:
+class SnapshotJob:
     place: int
     """In the recording, counted from 0."""
     problem: Problem
-    picture: Stack
+    picture: LazyArray
     """The snapshot as it is shown."""
-    truth: Stack | None
+    truth: LazyArray | None
     truth_mosaic: BayerPattern | None
     peak: float | None
     axis: Axis
@@ -43,7 +43,7 @@ class Shot:
     """Gives all that its result carries besides the cube. That may take long, as the inputs are hashed."""
 
     @classmethod
-    def of(cls, capture: Capture, index: int, place: int | None = None) -> Shot:
+    def of(cls, capture: Capture, index: int, place: int | None = None) -> SnapshotJob:
         """`place` is needed where the capture is one file of a longer recording."""
         place = index if place is None else place
         return cls(

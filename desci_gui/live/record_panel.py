@@ -36,7 +36,7 @@ def _new_folder(parent: Path, kind: str) -> Path:
     return next(parent / name for name in names if not (parent / name).exists())
 
 
-class Keeping(QWidget):
+class RecordPanel(QWidget):
     """Its `footer` has the buttons, which stay in view."""
 
     solve_wanted = Signal(object)

@@ -1,6 +1,6 @@
 """Runs, truths, snapshots and masks in one form that the views can show: stacks along a timeline.
 
-A reel is frozen and reads its stacks only when asked, so a worker thread can use it without a lock.
+A frame source is frozen and reads its stacks only when asked, so a worker thread can use it without a lock.
 """
 
 from __future__ import annotations
@@ -65,10 +65,10 @@ _stacks, _levels = _Recent(_KEPT_STACKS), _Recent(_KEPT_LEVELS)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Reel:
+class FrameSource:
     name: str
     kind: Kind
-    """Reels of one kind share their contrast."""
+    """Sources of one kind share their contrast."""
     indices: Sequence[int]
     """The snapshots that it has a stack for, in order."""
     axis: Axis
@@ -161,7 +161,7 @@ class Reel:
         return lies_inside(self.local(region), self.stack(index).shape[1:])
 
     def local(self, region: Region) -> Region:
-        """A region of the scene, in this reel's pixels."""
+        """A region of the scene, in this source's pixels."""
         return replace(region, top=region.top - self.origin[0], left=region.left - self.origin[1])
 
     def in_scene(self, region: Region) -> Region:
@@ -189,7 +189,7 @@ def _origin(crop: Region | None) -> tuple[int, int]:
     return (crop.top, crop.left) if crop else (0, 0)
 
 
-def run_reel(run: Run) -> Reel | None:
+def run_source(run: Run) -> FrameSource | None:
     result, preview = run.result, run.preview
     owners: dict[int, Any] = {part.index: part for part in result.parts} if result else {}
     if preview is not None:
@@ -202,7 +202,7 @@ def run_reel(run: Run) -> Reel | None:
         # A preview is in the order of time already.
         return cube if owners[index] is preview else axis.in_order(cube, index)
 
-    return Reel(
+    return FrameSource(
         name=run.name,
         kind="scene",
         indices=sorted(owners),
@@ -216,7 +216,7 @@ def run_reel(run: Run) -> Reel | None:
     )
 
 
-def truth_reel(capture: Capture) -> Reel | None:
+def truth_source(capture: Capture) -> FrameSource | None:
     indices = [index for index in range(capture.count) if capture.has_truth(index)]
 
     def read(index: int) -> Floats:
@@ -224,7 +224,7 @@ def truth_reel(capture: Capture) -> Reel | None:
         assert truth is not None
         return truth
 
-    reel = Reel(
+    source = FrameSource(
         name="Truth",
         kind="scene",
         indices=indices,
@@ -235,23 +235,23 @@ def truth_reel(capture: Capture) -> Reel | None:
         mosaic=capture.truth_mosaic and capture.resolved.bayer,
         pixel_size=capture.resolved.pixel_size,
     )
-    return reel if indices else None
+    return source if indices else None
 
 
-def on_sensor(reel: Reel, capture: Capture) -> Reel:
+def on_sensor(source: FrameSource, capture: Capture) -> FrameSource:
     """Under a prism, the sensor is matched to the scene at the middle band."""
     sensor, scene = capture.optics.snapshot_shape[-2:], capture.optics.cube_shape[1:3]
     rows, columns = sensor[0] - scene[0], sensor[1] - scene[1]
-    return replace(reel, origin=(-(rows // 2), -(columns // 2)), spread=(rows, columns))
+    return replace(source, origin=(-(rows // 2), -(columns // 2)), spread=(rows, columns))
 
 
 def _as_stack(snapshot: Floats) -> Floats:
     return snapshot.reshape(-1, *snapshot.shape[-2:])
 
 
-def snapshot_reel(capture: Capture, *, raw: bool = False) -> Reel:
+def snapshot_source(capture: Capture, *, raw: bool = False) -> FrameSource:
     shape = capture.optics.snapshot_shape
-    reel = Reel(
+    source = FrameSource(
         name="Snapshot, as recorded" if raw else "Snapshot",
         kind="snapshot",
         indices=range(capture.count),
@@ -259,13 +259,13 @@ def snapshot_reel(capture: Capture, *, raw: bool = False) -> Reel:
         read=lambda index: _as_stack(capture.raw(index) if raw else capture.snapshot(index)),
         key=lambda index: (weakref.ref(capture), "snapshot", raw, index),
     )
-    return on_sensor(reel, capture)
+    return on_sensor(source, capture)
 
 
-def solved_snapshot_reel(run: Run) -> Reel | None:
+def solved_snapshot_source(run: Run) -> FrameSource | None:
     """The snapshots that a run kept, for when their files are no longer open."""
     parts = {part.index: part for part in run.result.parts if part.snapshot is not None} if run.result else {}
-    reel = Reel(
+    source = FrameSource(
         name="Snapshot",
         kind="snapshot",
         indices=sorted(parts),
@@ -273,28 +273,28 @@ def solved_snapshot_reel(run: Run) -> Reel | None:
         read=lambda index: _as_stack(np.asarray(parts[index].snapshot)),
         key=lambda index: (weakref.ref(parts[index]), "snapshot"),
     )
-    return reel if parts else None
+    return source if parts else None
 
 
-def picture_reel(name: str, picture: Floats) -> Reel:
+def picture_source(name: str, picture: Floats) -> FrameSource:
     """A dark frame, a flat field, or a snapshot that has no masks yet."""
 
     def read(_: int) -> Floats:
         return picture[None]
 
-    return Reel(
+    return FrameSource(
         name=name, kind="snapshot", indices=[0], axis=Axis(1), read=read, key=lambda _: (weakref.ref(read),)
     )
 
 
-def mask_reel(capture: Capture) -> Reel:
+def mask_source(capture: Capture) -> FrameSource:
     """The masks as the sensor sees them, after every correction: under a prism, band by band."""
     optics = capture.optics
 
     def read(_: int) -> Floats:
         return np.stack([_as_stack(optics.band_response(band))[0] for band in range(capture.frames)])
 
-    reel = Reel(
+    source = FrameSource(
         name="Mask",
         kind="masks",
         indices=[0],
@@ -303,4 +303,4 @@ def mask_reel(capture: Capture) -> Reel:
         read=read,
         key=lambda _: (weakref.ref(optics), "masks"),
     )
-    return on_sensor(reel, capture)
+    return on_sensor(source, capture)
