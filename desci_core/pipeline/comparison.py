@@ -15,6 +15,7 @@ from desci_core.errors import InputError
 from desci_core.pipeline.job import SnapshotJob
 from desci_core.pipeline.part import Part
 from desci_core.pipeline.reconstruction import Reconstruction
+from desci_core.pipeline.solving import Solver
 from desci_core.pipeline.spool import Spool
 from desci_core.solver.problem import Problem
 from desci_core.solver.settings import Settings
@@ -134,20 +135,17 @@ def compare(
 
     Setting `stop` drops the method that is running, as half a run compares with nothing.
     """
-    from desci_core.solver.run import solve
-
     capture, snapshots = comparison.capture, comparison.snapshots
     costs = [estimate_seconds(capture, settings, snapshots[0], threads) for settings in methods]
     spool = Spool() if len(snapshots) > 1 else None
     for place, settings in enumerate(methods):
-        yield ComparisonUpdate(
-            comparison, f"{settings.title}: getting ready", sum(costs[:place]) / sum(costs)
-        )
+        done, text = sum(costs[:place]), f"{settings.title}, {place + 1} of {len(methods)}"
+        yield ComparisonUpdate(comparison, f"{settings.title}: getting ready", done / sum(costs))
         # Compiling happens once, and must not count in the seconds.
         compile_kernels(settings)
-        parts: list[Part] = []
+        solver, solved, parts = Solver(settings, threads, stop), capture.solved_by(settings), list[Part]()
         missed = light = 0.0
-        for job in (SnapshotJob.of(capture, index) for index in snapshots):
+        for job in (SnapshotJob.of(solved, index) for index in snapshots):
             whole, hidden = job.problem, _hidden(job.problem) & (not comparison.has_truth)
             if not comparison.has_truth and hidden.sum() < _FEWEST_HIDDEN:
                 raise InputError(
@@ -155,13 +153,10 @@ def compare(
                     "Compare on a larger region.",
                     field="crop",
                 )
-            problem = Problem(whole.optics, whole.snapshot, valid=whole.valid & ~hidden)
-            for progress in solve(problem, settings, threads=threads, stop=stop):
+            trial = replace(job, problem=whole.without(hidden, margin=True))
+            for _, progress in filter(None, solver.records([trial])):
                 share = (len(parts) + progress.iteration / progress.iterations) / len(snapshots)
-                fraction = (sum(costs[:place]) + share * costs[place]) / sum(costs)
-                yield ComparisonUpdate(
-                    comparison, f"{settings.title}, {place + 1} of {len(methods)}", fraction
-                )
+                yield ComparisonUpdate(comparison, text, (done + share * costs[place]) / sum(costs))
             result = progress.result
             if result is None or result.status == "stopped":
                 return
@@ -170,7 +165,7 @@ def compare(
             part = job.part(replace(result, cube=np.ascontiguousarray(whole._wanted(result.cube))))
             parts.append(part.spooled(spool) if spool else part)
         error = 100 * missed / light if light else None
-        outcome = MethodResult(settings.title, Reconstruction.of_capture(capture, settings, parts), error)
+        outcome = MethodResult(settings.title, Reconstruction.of_capture(solved, settings, parts), error)
         comparison = replace(comparison, outcomes=(*comparison.outcomes, outcome))
     yield ComparisonUpdate(comparison, "finished", 1.0)
 

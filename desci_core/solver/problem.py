@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +64,18 @@ class Problem:
         self.optics: Optics = optics
         self.valid: Flags = np.ascontiguousarray(usable)
         self.snapshot: Floats = np.ascontiguousarray(np.where(usable, values, np.float32(0)))
+
+    def without(self, hidden: Flags, *, margin: bool = False) -> Problem:
+        """The same problem with more pixels left out of the fit.
+
+        With `margin`, its result includes what is solved around the region, so that it predicts the snapshot.
+        """
+        fewer = copy(self)
+        vars(fewer).pop("white", None)
+        Problem.__init__(fewer, self.optics, self.snapshot, valid=self.valid & ~hidden)
+        if not margin:
+            fewer._keep = self._keep
+        return fewer
 
     @property
     def shape(self) -> tuple[int, ...]:
