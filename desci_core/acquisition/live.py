@@ -18,9 +18,9 @@ from desci_core.arrays import Floats
 from desci_core.calibration.fit import Fit, check_fit
 from desci_core.cameras import camera_of
 from desci_core.capture import Capture, Setup, open_capture
+from desci_core.capture.capture import with_snapshot
 from desci_core.capture.choices import Choice, choice
 from desci_core.capture.mends import mend_for
-from desci_core.capture.opening import with_snapshot
 from desci_core.io.atomic import write_failure
 from desci_core.pipeline import Reconstruction
 from desci_core.pipeline.part import Part
@@ -114,7 +114,7 @@ class LiveMonitor:
             except OSError as error:
                 raise write_failure(path, error) from error
             began, capture = time.monotonic(), open_capture(self.bench.changed(snapshot=path))
-            self._remember(check_fit(capture.optics, *capture._usable(0)), capture, began)
+            self._remember(check_fit(capture.optics, *capture.usable(0)), capture, began)
             return with_snapshot(capture, frame.counts)
 
     def _remember(self, rough: Fit, capture: Capture, began: float) -> Verdict:
@@ -158,10 +158,10 @@ class LiveMonitor:
     def judge(self, frame: Frame) -> Iterator[Verdict]:
         """A quick verdict and, where the masks' match has changed or long gone unchecked, a thorough one."""
         capture = self._capture(frame)[0]
-        if self._whole_file(frame) and capture._fit is not None:
+        if self._whole_file(frame) and capture.corrections and capture.corrections.fit:
             yield self._verdict(capture, capture.fit)
             return
-        rough, last = check_fit(capture.optics, *capture._usable(0)), self._surveyed
+        rough, last = check_fit(capture.optics, *capture.usable(0)), self._surveyed
         unchanged = last is not None and _alike(rough, last.rough)
         if last is not None and unchanged:
             yield last.verdict

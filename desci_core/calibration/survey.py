@@ -66,6 +66,10 @@ class MaskModel:
         return self.optics.with_masks(masks), outside
 
     @cached_property
+    def mean(self) -> float:
+        return float(self.optics.masks.mean())
+
+    @cached_property
     def _blind_axis(self) -> int | None:
         return blind_axis(self.optics)
 

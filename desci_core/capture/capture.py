@@ -4,26 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from desci_core.analysis.metrics import nominal_peak
 from desci_core.arrays import Flags, Floats
 from desci_core.axis import Axis
+from desci_core.calibration.drift import Drift
 from desci_core.calibration.fit import Fit
 from desci_core.calibration.masks import Shift, is_binary
 from desci_core.calibration.sensor import BadPixels, Sensor
 from desci_core.calibration.survey import MaskModel
 from desci_core.calibration.white import WhiteReference
+from desci_core.calibration.wording import level_words, listed
 from desci_core.cameras import Camera
 from desci_core.capture.choices import Choice
 from desci_core.capture.geometry import Remarks
 from desci_core.capture.mends import mend_for
-from desci_core.capture.selection import Picked
+from desci_core.capture.selection import Picked, pick_array
 from desci_core.capture.setup import Setup
 from desci_core.capture.white_card import mean_by_shot, reference_of
 from desci_core.errors import InputError
@@ -36,6 +39,29 @@ from desci_core.solver.settings import Settings
 
 _WORRYING_SHARE = 0.01
 _TRUTH_SCALE_TOLERANCE = 1.25
+_PLAIN_DEFOCUS = 0.35
+
+
+@dataclass(frozen=True, eq=False)
+class Corrections:
+    """What the survey of the masks found, and what was done about it."""
+
+    model: MaskModel
+    fit: Fit | None
+    """None where the snapshot is another than the one that was surveyed."""
+    applied: Drift
+    aligned: bool
+    known: Flags | None
+    """The sensor pixels that still look through known parts of the masks; None if all do."""
+    remarks: Remarks
+    plain: Callable[[], Capture] | None = None
+    """The same capture without self-calibration."""
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [f"Aligned: the masks were {self.model.moved_by(self.applied).text}."] if self.aligned else []
+        words = level_words(self.applied, self.model.mean)
+        return [*notes, f"Allowed for {listed(words)}."] if words else notes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -54,14 +80,11 @@ class Capture:
     sensor: Sensor
     aligned_by: Shift | None = None
     """How far the middle of the masks was moved to fit the snapshot."""
-    _fit: Fit | None = None
-    _refocused: bool = False
-    _mask_model: MaskModel | None = None
-    _plain: Callable[[], Capture] | None = None
-    """The same without self-calibration."""
+    corrections: Corrections | None = None
+    """For the library's own use. None for masks that are as they were saved."""
     _inputs: dict[str, Picked]
     _covered: Flags | None = None
-    """The sensor pixels whose masks are known; None if all are."""
+    """The sensor pixels that the saved masks cover; None if they cover all."""
     _window: tuple[slice, slice] = (slice(None), slice(None))
     """The part of each snapshot that light can reach."""
     _remarks: Remarks
@@ -136,21 +159,27 @@ class Capture:
         self._latest[index] = bad
         return bad
 
-    def _usable(self, index: int) -> tuple[Floats, Flags]:
-        raw = self.raw(index)
+    @property
+    def _known(self) -> Flags | None:
+        known = self.corrections.known if self.corrections else None
+        return self._covered if known is None else known if self._covered is None else known & self._covered
+
+    def usable(self, index: int) -> tuple[Floats, Flags]:
+        """For the library's own use: the uncropped snapshot, and which of its pixels count."""
+        raw, known = self.raw(index), self._known
         valid = ~(self._latest.get(index) or self._find_bad_pixels(index, raw)).any
-        return self.sensor.correct(raw), valid if self._covered is None else valid & self._covered
+        return self.sensor.correct(raw), valid if known is None else valid & known
 
     def problem(self, index: int = 0) -> Problem:
         """What the solver takes."""
-        snapshot, valid = self._usable(index)
+        snapshot, valid = self.usable(index)
         picked = self._inputs["snapshot"]
         members = picked.stack.array.members
         with blaming(
             "snapshot", str(members[index * (self.resolved.shots or 1)] if members else picked.given.path)
         ):
             problem = Problem(self.optics, snapshot, valid=valid, region=self.resolved.crop)
-        problem.refocused = self._refocused
+        problem.refocused = bool(self.corrections and self.corrections.applied.defocus > _PLAIN_DEFOCUS)
         return problem
 
     @cached_property
@@ -160,7 +189,7 @@ class Capture:
         with blaming("white", picked.given.path):
             raw = mean_by_shot(picked, self._inputs["snapshot"].stack.size, self.resolved.shots or 1)
             raw = raw[:, *self._window].reshape(self.optics.snapshot_shape)
-            return reference_of(raw, self.resolved, self.optics, self.sensor, self._covered)
+            return reference_of(raw, self.resolved, self.optics, self.sensor, self._known)
 
     def has_truth(self, index: int = 0) -> bool:
         return "truth" in self._inputs and 0 <= index < len(self._inputs["truth"].stack) // self.frames
@@ -197,11 +226,13 @@ class Capture:
     @cached_property
     def fit(self) -> Fit:
         """Whether the masks that it uses fit the snapshot."""
-        return self._fit or MaskModel(self.optics).survey(*self._usable(0)).fit
+        found = self.corrections.fit if self.corrections else None
+        return found or MaskModel(self.optics).survey(*self.usable(0)).fit
 
     def solved_by(self, settings: Settings) -> Capture:
         """Itself, or with self-calibration off, the same capture with its levels as they were given."""
-        return self._plain() if self._plain and settings.self_calibration == "off" else self
+        plain = self.corrections.plain if self.corrections else None
+        return plain() if plain and settings.self_calibration == "off" else self
 
     @property
     def mend(self) -> Choice | None:
@@ -211,16 +242,20 @@ class Capture:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was inferred or corrected."""
-        return tuple(self._remarks.notes)
+        return (*self._remarks.notes, *(self.corrections.notes if self.corrections else ()))
 
     @property
     def suggestions(self) -> tuple[Choice, ...]:
         """Answers to the warnings about guesses."""
-        return tuple(self._remarks.suggestions)
+        return (
+            *self._remarks.suggestions,
+            *(self.corrections.remarks.suggestions if self.corrections else ()),
+        )
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        found = [*self._remarks.warnings, *self._truth_warnings()]
+        found = [*self._remarks.warnings, *(self.corrections.remarks.warnings if self.corrections else ())]
+        found += self._truth_warnings()
         found += self.white_reference.warnings if self.white_reference else ()
         bad = self.bad_pixels(0)
         if bad.any.mean() > _WORRYING_SHARE:
@@ -234,7 +269,7 @@ class Capture:
     def _truth_warnings(self) -> list[str]:
         if not self.has_truth(0):
             return []
-        snapshot, valid = self._usable(0)
+        snapshot, valid = self.usable(0)
         truth = self._whole_truth(0)[..., None].repeat(3, -1) if self.truth_mosaic else self._whole_truth(0)
         light = truth * (self.white_reference.gains if self.white_reference else np.float32(1))
         seen, expected = (float(each[valid].sum()) for each in (snapshot, self.optics.forward(light)))
@@ -250,16 +285,14 @@ class Capture:
 
     @cached_property
     def grey_masks(self) -> bool:
-        return not is_binary(self._mask_model.optics.masks if self._mask_model else self.masks)
+        return not is_binary(self.corrections.model.optics.masks if self.corrections else self.masks)
 
     def provenance(self) -> dict[str, Any]:
         """The inputs with their hashes, and the calibration, ready for JSON."""
         calibration = self.resolved.to_dict()
         inputs = {role: calibration.pop(role) | self._hashes[role] for role in self.resolved.sources}
         if self.resolved.drift is not None:
-            calibration["found"] = [
-                note for note in self.notes if note.startswith(("Aligned", "Allowed for"))
-            ]
+            calibration["found"] = self.corrections.notes if self.corrections else []
         if self.aligned_by is not None:
             calibration["aligned_by"] = list(self.aligned_by)
         if self.white_reference is not None:
@@ -274,3 +307,10 @@ class Capture:
             if companions := self._inputs[role].contents.companions:
                 hashes[role]["files"] = {file.name: file_hash(file) for file in companions}
         return hashes
+
+
+def with_snapshot(capture: Capture, counts: ArrayLike) -> Capture:
+    """The bench of `capture`, prepared as it is, before another raw snapshot of the same size."""
+    inputs = {role: picked for role, picked in capture._inputs.items() if role != "truth"}
+    kept = capture.corrections and replace(capture.corrections, fit=None, plain=None)
+    return replace(capture, _inputs=inputs | {"snapshot": pick_array("snapshot", counts)}, corrections=kept)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -9,6 +10,7 @@ from itertools import islice
 
 import numpy as np
 
+from desci_core.arrays import Flags
 from desci_core.calibration.drift import Drift
 from desci_core.calibration.fit import Fit
 from desci_core.calibration.mosaic import green_sites, patterns_like
@@ -16,9 +18,11 @@ from desci_core.calibration.order import better_order
 from desci_core.calibration.strips import Strips
 from desci_core.calibration.survey import Findings, MaskModel
 from desci_core.calibration.wording import leaked_share, level_words, listed
-from desci_core.capture.capture import Capture
+from desci_core.capture.capture import Capture, Corrections
 from desci_core.capture.choices import Choice, choice
+from desci_core.capture.geometry import Remarks
 from desci_core.errors import InputError, Remark
+from desci_core.optics import MaskedOptics
 
 _Fault = tuple[str, list[Choice]] | None
 """A warning and its mends."""
@@ -30,31 +34,33 @@ _HARMFUL_LEVELS = 0.5
 _HARMFUL_SHEARED_CLIPPING = 3.0
 # Stray light of this many frames' worth may be a frame whose mask is missing.
 _MISSING_FRAME = 0.4
-_PLAIN_DEFOCUS = 0.35
 
 
 def fitted(as_saved: Capture, model: MaskModel, findings: Findings) -> Capture:
     """`as_saved` with its masks moved as the user asks, and with whatever drift its snapshot shows."""
-    plain = cache(partial(_corrected, as_saved, model, findings, self_calibration=False))
-    return replace(_corrected(as_saved, model, findings, self_calibration=True), _plain=plain)
+    correct = partial(_corrected, as_saved, model, findings)
+    return correct(plain=cache(partial(correct, plain=None)))
 
 
 def surveyed(capture: Capture, model: MaskModel) -> Findings:
     """A recording may begin in the dark, so its middle and end get a say."""
     known = capture.setup.drift
-    findings = model.survey(*capture._usable(0), known)
+    findings = model.survey(*capture.usable(0), known)
     for index in sorted({capture.count // 2, capture.count - 1} - {0}):
         if findings.drift is None:
             with suppress(InputError):
-                later = model.survey(*capture._usable(index), known)
+                later = model.survey(*capture.usable(index), known)
                 findings = findings if later.fit.verdict == "unknown" else later
     # A snapshot that shows nothing of the masks says nothing against what is known of them.
     return replace(findings, drift=known) if findings.fit.verdict == "unknown" else findings
 
 
-def _corrected(as_saved: Capture, model: MaskModel, findings: Findings, *, self_calibration: bool) -> Capture:
+def _corrected(
+    as_saved: Capture, model: MaskModel, findings: Findings, plain: Callable[[], Capture] | None
+) -> Capture:
+    """`plain` gives the capture without self-calibration. It is None for that capture itself."""
     setup, fit, found = as_saved.setup, findings.fit, findings.drift or model.at_rest
-    remarks, warp = as_saved._remarks.copy(), model.moved_by(found)
+    remarks, warp, self_calibration = Remarks(), model.moved_by(found), plain is not None
     # A misfit that is too slight for a warning is undone along with the levels.
     moves = warp.largest > 0 and (
         setup.align or (self_calibration and not fit.alarming and bool(findings.gains))
@@ -64,29 +70,24 @@ def _corrected(as_saved: Capture, model: MaskModel, findings: Findings, *, self_
         found if self_calibration else Drift(), warp=place.warp, interpolation=place.interpolation
     )
     if moves:
-        remarks.notes.append(f"Aligned: the masks were {warp.text}.")
         fit = fit if fit.verdict == "unknown" else Fit("fits", model.fits, fit.correlation)
     elif setup.align and findings.drift is None:
         remarks.warnings.append("The masks were not aligned: no position was found at which they match.")
-    mean_mask = float(model.optics.masks.mean())
-    if self_calibration and (words := level_words(found, mean_mask)):
-        remarks.notes.append(f"Allowed for {listed(words)}.")
-    left = [] if self_calibration else level_words(found, mean_mask)
+    left = [] if self_calibration else level_words(found, model.mean)
     left += [f"masks that are {warp.largest:.1f} px out of place"] * (
         warp.largest > 0 and not (moves or fit.alarming)
     )
     if left and not self_calibration and max(findings.gains.values(), default=0) > _HARMFUL_LEVELS:
         cause, mend = f"The snapshot shows {listed(left)}.", "Turn self-calibration on to allow for that."
         remarks.warnings.append(Remark(cause, "self_calibration", mend=mend))
-    corrected = _under(as_saved, model, drift)
+    optics, known = _under(model, drift, sheared=bool(as_saved.camera.shear))
     capture = replace(
-        corrected,
+        as_saved,
         resolved=as_saved.resolved.changed(drift=None if found == model.at_rest else found),
+        optics=optics,
+        sensor=replace(as_saved.sensor, black=drift.black),
         aligned_by=warp.shift if moves else None,
-        _fit=fit,
-        _refocused=drift.defocus > _PLAIN_DEFOCUS,
-        _mask_model=model,
-        _remarks=remarks,
+        corrections=Corrections(model, fit, drift, moves, known, remarks, plain),
     )
     if findings.gains.get("clipping", 0) > (
         _HARMFUL_SHEARED_CLIPPING if capture.camera.shear else _HARMFUL_LEVELS
@@ -104,26 +105,21 @@ def _corrected(as_saved: Capture, model: MaskModel, findings: Findings, *, self_
     return capture
 
 
-def _under(capture: Capture, model: MaskModel, drift: Drift) -> Capture:
-    """Sensor pixels that look through unknown parts of the masks are left out."""
+def _under(model: MaskModel, drift: Drift, *, sheared: bool) -> tuple[MaskedOptics, Flags | None]:
+    """The camera after `drift`, and the sensor pixels that look through known parts of its masks."""
     optics, outside = model.under(drift)
-    covered = capture._covered
-    if outside is not None:
-        if outside.all():
-            raise InputError(
-                "The shift moves the masks off the snapshot.", "Give it in pixels.", field="mask_shift"
-            )
-        known = ~outside
-        if capture.camera.shear:
-            seen, whole = (
-                optics.with_masks(np.broadcast_to(each, optics.masks.shape)).response
-                for each in (known, np.ones_like(known))
-            )
-            known = seen >= (1 - _UNKNOWN_SHARE) * whole
-        covered = known if covered is None else covered & known
-    return replace(
-        capture, optics=optics, sensor=replace(capture.sensor, black=drift.black), _covered=covered
+    if outside is None:
+        return optics, None
+    if outside.all():
+        cause = "The shift moves the masks off the snapshot."
+        raise InputError(cause, "Give it in pixels.", field="mask_shift")
+    if not sheared:
+        return optics, ~outside
+    seen, whole = (
+        optics.with_masks(np.broadcast_to(each, optics.masks.shape)).response
+        for each in (~outside, np.ones_like(outside))
     )
+    return optics, seen >= (1 - _UNKNOWN_SHARE) * whole
 
 
 def _mosaic(capture: Capture) -> _Fault:
@@ -137,9 +133,9 @@ def _mosaic(capture: Capture) -> _Fault:
 
 
 def _missing_mask(capture: Capture) -> _Fault:
-    assert capture._mask_model is not None
+    assert capture.corrections is not None
     setup, drift = capture.setup, capture.resolved.drift or Drift()
-    share = leaked_share(drift, float(capture._mask_model.optics.masks.mean()))
+    share = leaked_share(drift, capture.corrections.model.mean)
     if share < _MISSING_FRAME / (capture.frames + 1):
         return None
     warning = (
@@ -154,7 +150,7 @@ def _order(capture: Capture) -> _Fault:
     setup = capture.setup
     if capture.fit.verdict != "fits" or setup.mask_step:
         return None
-    if (order := better_order(Strips(capture.optics, *capture._usable(0)), capture.camera.coloured)) is None:
+    if (order := better_order(Strips(capture.optics, *capture.usable(0)), capture.camera.coloured)) is None:
         return None
     numbers = tuple((setup.mask_order or range(1, len(order) + 1))[index] for index in order)
     mend = choice("Put the masks in that order", setup, mask_order=numbers)

@@ -32,9 +32,6 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
     suggestions: list[Choice] = field(default_factory=list)
 
-    def copy(self) -> Remarks:
-        return Remarks([*self.notes], [*self.warnings], [*self.suggestions])
-
 
 @dataclass(frozen=True, eq=False)
 class Shapes:

@@ -54,12 +54,13 @@ class Misfit:
 
 def misfit_of(capture: Capture, index: int = 0, *, self_calibrated: bool = True) -> Misfit:
     """The match is that of snapshot `index`. The rest was fitted when the capture was opened."""
-    snapshot, valid = capture._usable(index)
+    snapshot, valid = capture.usable(index)
     shots = (-1, *snapshot.shape[-2:])
     snapshot, valid = np.nan_to_num(snapshot.reshape(shots)[:1], posinf=0, neginf=0), valid.reshape(shots)[:1]
-    match, model, fit = _match(capture, snapshot, valid), capture._mask_model, capture.fit
-    if model is None or fit.verdict not in ("fits", "shifted", "warped"):
+    match = _match(capture, snapshot, valid)
+    if capture.corrections is None or capture.fit.verdict not in ("fits", "shifted", "warped"):
         return Misfit(snapshot[0], match, None, ())
+    model = capture.corrections.model
     drift = capture.resolved.drift or model.at_rest
     warp = model.moved_by(drift)
     # Behind a prism the sensor is longer than the mask, whose middle band lies in its middle.
@@ -71,10 +72,7 @@ def misfit_of(capture: Capture, index: int = 0, *, self_calibrated: bool = True)
         Quantity(name, value or "none", answer * bool(value))
         for words, answer in (
             (_geometry(warp), "not undone" if capture.aligned_by is None else "undone"),
-            (
-                _levels(drift, float(model.optics.masks.mean())),
-                "allowed for" if self_calibrated else "ignored",
-            ),
+            (_levels(drift, model.mean), "allowed for" if self_calibrated else "ignored"),
         )
         for name, value in words.items()
     ]

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +21,7 @@ from desci_core.capture.fitting import fitted, surveyed
 from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, pin_geometry, spare_lines
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.recorded import gap_warnings, recording_notes, with_recorded_bench
-from desci_core.capture.selection import Picked, options_for, pick, pick_pair, with_inner_folders
+from desci_core.capture.selection import Picked, options_for, pick, pick_array, pick_pair, with_inner_folders
 from desci_core.capture.setup import MOST_FRAMES, Setup
 from desci_core.capture.statements import heeding_files, stated_in_files, warn_of_objects
 from desci_core.capture.white_card import pick_white
@@ -33,7 +31,6 @@ from desci_core.io.errors import blaming
 from desci_core.io.limits import check_at_once
 from desci_core.io.source import Source, SourceLike
 from desci_core.io.stack import Stack, as_grey
-from desci_core.io.stored import REAL_KINDS, Contents, StoredArray, sliced
 from desci_core.optics.base import as_transmissions
 
 _UNSEEN_BY_A_SURVEY = (
@@ -124,29 +121,9 @@ def capture_of_arrays(
     A colour truth has a last axis of 3, and CASSI masks may be (shots, bands, rows, columns).
     """
     arrays = {"snapshot": snapshot, "mask": mask, "dark": dark, "flat": flat, "white": white, "truth": truth}
-    inputs = {role: _in_memory(role, values) for role, values in arrays.items() if values is not None}
+    inputs = {role: pick_array(role, values) for role, values in arrays.items() if values is not None}
     setup, truths = Setup().changed(**choices), [inputs.pop("truth")] if truth is not None else []
     return _finished(*_assemble(setup, inputs, truths if setup.use_truth else [], Remarks()))
-
-
-def with_snapshot(capture: Capture, counts: ArrayLike) -> Capture:
-    """The bench of `capture`, prepared as it is, before another raw snapshot of the same size."""
-    inputs = {role: picked for role, picked in capture._inputs.items() if role != "truth"}
-    return replace(
-        capture, _inputs=inputs | {"snapshot": _in_memory("snapshot", counts)}, _plain=None, _fit=None
-    )
-
-
-def _in_memory(role: str, given: ArrayLike) -> Picked:
-    values = np.asarray(given)
-    axes = {2: "yx", 3: "tyx", 4: "tyxc" if role == "truth" else "styx"}.get(values.ndim)
-    if axes is None or values.size == 0 or values.dtype.kind not in REAL_KINDS:
-        cause = f"The {role} is an array of {size_text(values.shape) or 'no axes'}, of {values.dtype}."
-        raise InputError(
-            cause, "Give real numbers, as (rows, columns) or (frames, rows, columns).", field=role
-        )
-    array = StoredArray(Path(), role, values.shape, values.dtype, partial(sliced, values), axes)
-    return Picked(Source(""), Contents(Path(), "array", [array]), Stack(array, axes))
 
 
 def _assemble(

@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from desci_core.arrays import Flags, size_text
 from desci_core.calibration.masks import is_binary
@@ -25,7 +25,7 @@ from desci_core.io.formats import TEXT_SUFFIXES, open_file
 from desci_core.io.limits import MOST_ARRAYS
 from desci_core.io.source import Source, axes_text
 from desci_core.io.stack import Stack, as_grey, readings
-from desci_core.io.stored import Contents, StoredArray
+from desci_core.io.stored import REAL_KINDS, Contents, StoredArray, sliced
 from desci_core.io.tables import read_wavelengths
 
 Size = tuple[int, int]
@@ -330,3 +330,15 @@ def _notes(picked: Picked, noun: str) -> list[str]:
     if cubic and array.axes is None and picked.given.axes is None:
         notes.append(f"{array.summary} is read in MATLAB's order: {axes_text(picked.stack.axes)}.")
     return notes
+
+
+def pick_array(role: str, given: ArrayLike) -> Picked:
+    values = np.asarray(given)
+    axes = {2: "yx", 3: "tyx", 4: "tyxc" if role == "truth" else "styx"}.get(values.ndim)
+    if axes is None or values.size == 0 or values.dtype.kind not in REAL_KINDS:
+        cause = f"The {role} is an array of {size_text(values.shape) or 'no axes'}, of {values.dtype}."
+        raise InputError(
+            cause, "Give real numbers, as (rows, columns) or (frames, rows, columns).", field=role
+        )
+    array = StoredArray(Path(), role, values.shape, values.dtype, partial(sliced, values), axes)
+    return Picked(Source(""), Contents(Path(), "array", [array]), Stack(array, axes))
