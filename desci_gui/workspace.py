@@ -158,7 +158,11 @@ class Workspace(QMainWindow):
     def refresh_title(self) -> None:
         subject = self.session.subject or self.loader.setup.snapshot
         name = (
-            subject.label if isinstance(subject, Run) else wording.named_path(subject).name if subject else ""
+            subject.title.label
+            if isinstance(subject, Run)
+            else wording.named_path(subject).name
+            if subject
+            else ""
         )
         name = " – ".join(filter(None, (name, self.project_path.name if self.project_path else "")))
         # Qt takes [*] for the place of the mark that says "not saved".

@@ -14,7 +14,7 @@ from desci_core.io.atomic import OutputExists, check_output
 from desci_core.project import PROJECT_SUFFIX, Markup, Project, Recovery, SavedRun, open_project, save_project
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
-from desci_gui.state.runs import Run, Subject
+from desci_gui.state.runs import Run, RunTitle, Subject
 from desci_gui.state.wording import counted, named_path
 from desci_gui.tasks import Latest, explain
 from desci_gui.widgets.controls import Action
@@ -198,10 +198,11 @@ class Projects(QObject):
         session.set_settings(project.settings)
         runs = [
             Run(
-                run.name, run.result.settings or Settings(), run.setup, run.result, saved=saved, note=run.note
+                RunTitle.stored(run.name), run.result.settings or Settings(), run.setup, run.result,
+                saved=saved, note=run.note,
             )
             for run in project.runs
-        ]
+        ]  # fmt: skip
         session.runs = list(runs)
         for run, stored in zip(runs, project.runs, strict=True):
             session.set_markup(run.subject, stored.markup or project.markup)

@@ -76,14 +76,21 @@ class RunsDialog(QDialog):
 
     def _typed(self, place: int, column: int, text: str) -> None:
         run = self._session.runs[place]
-        self._session.change_run(run, **{"name": run.named(text)} if column == NAME else {"note": text})
+        self._session.change_run(run, **{"title": run.named(text)} if column == NAME else {"note": text})
 
     def _refresh(self) -> None:
         runs, shown, rows = self._session.runs, self._session.shown, []
         for run in runs:
             differs = ", ".join(differences.from_preset(run, runs))
             method = run.settings.title if run.setup else ""
-            cells = [run.number, run.label, capture_of(run), method, differs, state_of(run)]
+            cells = [
+                str(run.title.number or ""),
+                run.title.label,
+                capture_of(run),
+                method,
+                differs,
+                state_of(run),
+            ]
             rows.append(([*cells, *time_and_score(run), run.note], ""))
         items = self.table.set_rows(rows)
         with QSignalBlocker(self.table):

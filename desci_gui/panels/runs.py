@@ -111,7 +111,7 @@ class RunsPanel(QWidget):
 
     def _rename(self, place: int, _: int, text: str) -> None:
         run = self._session.runs[place]
-        self._session.change_run(run, name=run.named(text))
+        self._session.change_run(run, title=run.named(text))
 
     def _remove(self) -> None:
         if run := self._session.shown:
@@ -150,7 +150,7 @@ class RunsPanel(QWidget):
         ]
         items = self.table.set_rows(rows, [detail or " " for detail in details])
         for item, run in zip(items, runs, strict=True):
-            item.setData(0, TO_EDIT, run.label)
+            item.setData(0, TO_EDIT, run.title.label)
         with QSignalBlocker(self.table):
             if shown in runs:
                 self.table.setCurrentItem(items[runs.index(shown)])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from desci_core.analysis.look import Look
 from desci_core.arrays import Floats
@@ -27,9 +29,20 @@ class Preview:
     """The snapshots before it."""
 
 
+class RunTitle(NamedTuple):
+    number: int | None
+    label: str
+
+    @classmethod
+    def stored(cls, name: str) -> RunTitle:
+        """A project file has only a name, which a script may have given with no number."""
+        match = re.fullmatch(r"([1-9]\d{0,8})  (.*)", name)
+        return cls(int(match[1]), match[2]) if match else cls(None, name)
+
+
 @dataclass(eq=False)
 class Run:
-    name: str
+    title: RunTitle
     settings: Settings
     setup: Setup | None
     """With every inference pinned. None for a cube that was opened only to be viewed."""
@@ -42,18 +55,13 @@ class Run:
     stamps: FileStamps = field(default_factory=dict)
 
     @property
-    def number(self) -> str:
-        """That with which its name begins, if any."""
-        first, gap, _ = self.name.partition("  ")
-        return first if gap and first.isdecimal() else ""
+    def name(self) -> str:
+        number, label = self.title
+        return f"{number}  {label}" if number else label
 
-    @property
-    def label(self) -> str:
-        return self.name.removeprefix(f"{self.number}  ")
-
-    def named(self, label: str) -> str:
-        """Its name with another label. An empty one changes nothing."""
-        return f"{self.number}  {label or self.label}".strip()
+    def named(self, label: str) -> RunTitle:
+        """Its title with another label. An empty one changes nothing."""
+        return RunTitle(self.title.number, label.strip() or self.title.label)
 
     @property
     def subject(self) -> Subject:

@@ -18,7 +18,7 @@ from desci_core.capture import Capture, Setup, Source
 from desci_core.pipeline import Reconstruction
 from desci_core.project import Markup
 from desci_core.solver.settings import Settings
-from desci_gui.state.runs import FileStamps, Run, Subject
+from desci_gui.state.runs import FileStamps, Run, RunTitle, Subject
 from desci_gui.tasks import Latest
 
 
@@ -178,10 +178,9 @@ class Session(QObject):
         self.look = replace(self.look, **changes)
         self.look_changed.emit()
 
-    def numbered(self, name: str) -> str:
-        taken = [int(run.number) for run in self.runs if run.number]
-        self._runs_made = max([self._runs_made, *taken]) + 1
-        return f"{self._runs_made}  {name}"
+    def numbered(self, label: str) -> RunTitle:
+        self._runs_made = max([self._runs_made, *(run.title.number or 0 for run in self.runs)]) + 1
+        return RunTitle(self._runs_made, label)
 
     def add_run(self, run: Run) -> None:
         before = self.shown and self.shown.result
