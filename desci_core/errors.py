@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 
@@ -55,6 +56,15 @@ class InputError(ValueError):
     def __reduce__(self) -> tuple[Any, ...]:
         # Subclasses have their own signatures, and errors cross process boundaries in a batch.
         return _restore, (type(self), self.args), self.__dict__
+
+
+class NewerFormat(InputError):
+    @classmethod
+    def check(cls, record: Mapping[str, Any], newest: int, file: Path, field: str | None = None) -> None:
+        """Refuse a stored record whose version is above the `newest` that this release reads."""
+        if (found := record["format_version"]) > newest:
+            cause = f"It was written by a newer release, in format version {found}; this one reads {newest}."
+            raise cls(cause, "Update DeSCI Studio.", file=file, field=field)
 
 
 def _restore(kind: type[InputError], args: tuple[Any, ...]) -> InputError:

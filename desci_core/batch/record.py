@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from desci_core.capture import Setup, file_hash
-from desci_core.errors import InputError, Remark
+from desci_core.errors import InputError, NewerFormat, Remark
 from desci_core.io.atomic import PathName
 from desci_core.io.held import patiently
 from desci_core.keys import Keys
@@ -192,17 +192,17 @@ class Record:
             values = json.loads(patiently(path, path.read_bytes))
             if values["format"] != FORMAT:
                 raise ValueError
-            if values["format_version"] <= FORMAT_VERSION:
-                config = BatchConfig(
-                    command=values["command"],
-                    software=str(values["software"]),
-                    setup=dict(values["setup"]),
-                    settings=dict(values["settings"]),
-                )
-                entries = tuple(Entry(**_STORED_ENTRY.read(each)) for each in values["entries"])
-                return cls(config, entries, tuple(values["joined"]))
-            cause = f"It has format version {values['format_version']}; this program reads {FORMAT_VERSION}."
-            mend = "Update DeSCI Studio."
+            NewerFormat.check(values, FORMAT_VERSION, path, "output")
+            config = BatchConfig(
+                command=values["command"],
+                software=str(values["software"]),
+                setup=dict(values["setup"]),
+                settings=dict(values["settings"]),
+            )
+            entries = tuple(Entry(**_STORED_ENTRY.read(each)) for each in values["entries"])
+            return cls(config, entries, tuple(values["joined"]))
+        except NewerFormat:
+            raise
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:

@@ -23,7 +23,7 @@ from desci_core.capture.selection import options_for, pick, pick_pair
 from desci_core.capture.setup import Setup
 from desci_core.capture.statements import stated_in_files
 from desci_core.capture.white_card import mean_by_shot, pick_white
-from desci_core.errors import InputError
+from desci_core.errors import InputError, NewerFormat
 from desci_core.io.atomic import PathName, atomic_file, write_failure
 from desci_core.io.errors import blaming, reading
 from desci_core.io.hashes import file_hash
@@ -149,9 +149,7 @@ def _record(path: Path) -> dict[str, Any]:
             record = {}
         if record.get("format") != FORMAT:
             raise InputError("This is no bench profile, or a damaged one.", "Save the profile again.")
-        if record["format_version"] > FORMAT_VERSION:
-            cause = f"It was written by a newer release, in format version {record['format_version']}."
-            raise InputError(cause, "Update DeSCI Studio.")
+        NewerFormat.check(record, FORMAT_VERSION, path)
     return record
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from desci_core.capture.profile import load_profile
 from desci_core.capture.setup import Setup
-from desci_core.errors import InputError
+from desci_core.errors import NewerFormat
 from desci_core.io.errors import reading
 
 FORMAT, FORMAT_VERSION = "desci-recording", 1
@@ -39,14 +39,13 @@ def read_record(folder: Path) -> dict[str, Any]:
     """Empty if the folder has none. Another program may use the same name."""
     try:
         record = json.loads((folder / RECORD_NAME).read_bytes())
-        newer = record["format_version"] > FORMAT_VERSION
+        if record["format"] != FORMAT:
+            return {}
+        NewerFormat.check(record, FORMAT_VERSION, folder, "snapshot")
+    except NewerFormat:
+        raise
     except (OSError, ValueError, LookupError, TypeError):
         return {}
-    if record.get("format") != FORMAT:
-        return {}
-    if newer:
-        cause = f"It was recorded by a newer release, in format version {record['format_version']}."
-        raise InputError(cause, "Update DeSCI Studio.", file=folder, field="snapshot")
     return dict(record)
 
 

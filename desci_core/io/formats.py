@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from desci_core.cameras import camera_of
-from desci_core.errors import InputError
+from desci_core.errors import InputError, NewerFormat
 from desci_core.io import mat4
 from desci_core.io.companions import PHOTRON_SUFFIXES, header_beside, spool_header
 from desci_core.io.envi import is_header, open_envi
@@ -161,18 +161,17 @@ def _reader(path: Path) -> Callable[[Path], Contents]:
 def _read_record(contents: Contents) -> None:
     """A file of ours says, inside or beside it, which camera and wavelengths it has."""
     beside = contents.path.with_name(contents.path.name + ".json")
-    record: dict[str, Any] = {}
-    newer = False
-    with suppress(OSError, ValueError, TypeError, LookupError, RecursionError):
+    try:
         text = contents.facts.pop("provenance", None)
         if not isinstance(text, str):
             text = beside.read_text("utf-8") if 0 < beside.stat().st_size < MOST_TEXT_BYTES else ""
         record = json.loads(text)
-        newer = record["format_version"] > _VERSIONS[record["format"]]
+        NewerFormat.check(record, _VERSIONS[record["format"]], contents.path)
         contents.facts |= _facts_of(record)
-    if newer:
-        cause = f"It was written by a newer release, in format version {record['format_version']}."
-        raise InputError(cause, "Update DeSCI Studio.", file=contents.path)
+    except NewerFormat:
+        raise
+    except (OSError, ValueError, TypeError, LookupError, RecursionError):
+        pass
 
 
 def _facts_of(record: dict[str, Any]) -> dict[str, Fact]:

@@ -16,7 +16,7 @@ from zipfile import BadZipFile, ZipFile
 import numpy as np
 
 from desci_core.arrays import Floats
-from desci_core.errors import InputError
+from desci_core.errors import InputError, NewerFormat
 from desci_core.io.atomic import OutputError, PathName, atomic_file, write_failure
 from desci_core.io.scratch import temporary_folder
 from desci_core.pipeline.spool import LazyArray, Spool
@@ -30,10 +30,6 @@ _DAMAGE = (
     BadZipFile, zlib.error, EOFError, OSError, RuntimeError, TokenError, SyntaxError,
     ValueError, LookupError, TypeError, AttributeError, ArithmeticError,
 )  # fmt: skip
-
-
-class _NewerVersion(InputError):
-    pass
 
 
 def open_project(path: PathName) -> Project:
@@ -50,7 +46,7 @@ def open_project(path: PathName) -> Project:
     try:
         with stream, ZipFile(stream) as archive:
             return _read(archive, file)
-    except (_NewerVersion, OutputError):
+    except (NewerFormat, OutputError):
         raise
     except _DAMAGE as error:
         detail = error.cause.rstrip(".") if isinstance(error, InputError) else error
@@ -87,14 +83,7 @@ def _record(archive: ZipFile, path: Path) -> dict[str, Any]:
     record = json.loads(archive.read(RECORD))
     if record["format"] != FORMAT:
         raise ValueError("it names another format")
-    if record["format_version"] > FORMAT_VERSION:
-        raise _NewerVersion(
-            f"This project was saved by a newer release ({record.get('software')}), in format version "
-            f"{record['format_version']}; this one reads up to version {FORMAT_VERSION}.",
-            "Update DeSCI Studio to open it.",
-            file=path,
-            field="project",
-        )
+    NewerFormat.check(record, FORMAT_VERSION, path, "project")
     return record
 
 
