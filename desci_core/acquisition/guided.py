@@ -14,11 +14,11 @@ import numpy as np
 from desci_core.acquisition import checks
 from desci_core.acquisition.checks import Finding, Light
 from desci_core.acquisition.prism import GRATING, PRISM, Prism, displacement
-from desci_core.acquisition.profiles import profile_of_arrays
 from desci_core.acquisition.takes import Take
 from desci_core.arrays import Floats
 from desci_core.cameras import camera_of
 from desci_core.capture import Setup
+from desci_core.capture.profile import write_profile
 from desci_core.capture.setup import MOST_FRAMES
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
@@ -300,4 +300,4 @@ class Calibration:
 
     def save(self, name: PathName, *, overwrite: bool = False) -> Path:
         arrays, setup, _ = self.bench()
-        return profile_of_arrays(name, arrays, setup, overwrite=overwrite)
+        return write_profile(name, arrays, setup, overwrite=overwrite)

@@ -79,7 +79,6 @@ def save_profile(
     name: PathName, setup: Setup, settings: Settings | None = None, *, overwrite: bool = False
 ) -> Path:
     """Keep a bench under a name or in a file. Pass a capture's `resolved` to keep what was inferred too."""
-    path = profile_path(name)
     if setup.snapshot is not None:
         masks = pick_pair(setup)[1]
     elif setup.mask is not None:
@@ -88,7 +87,6 @@ def save_profile(
         raise InputError("A profile needs masks.", "Give their file.", field="mask", options=("mask",))
     with blaming("mask", masks.given.path):
         arrays = {"mask": masks.stack.read_grey()}
-        as_transmissions(arrays["mask"], (3,), "(frames, rows, columns)")
     if (sets := masks.stack.length("s")) > 1:
         arrays["mask"] = arrays["mask"].reshape(sets, -1, *masks.stack.size)
     origins = {"mask": masks.given.path}
@@ -99,12 +97,32 @@ def save_profile(
     if setup.white is not None:
         picked, origins["white"] = pick_white(setup), setup.white.path
         arrays["white"] = mean_by_shot(picked, picked.stack.size, setup.shots or sets)
-    bench = stated_in_files(setup, masks).changed(**dict.fromkeys(setup.sources))
+    return write_profile(name, arrays, stated_in_files(setup, masks), settings, origins, overwrite=overwrite)
+
+
+def write_profile(
+    name: PathName,
+    arrays: dict[str, Floats],
+    setup: Setup,
+    settings: Settings | None = None,
+    origins: dict[str, str] | None = None,
+    *,
+    overwrite: bool = False,
+) -> Path:
+    """`arrays`, and the files that any came from, are by their fields in a `Setup`: mask, dark, and so on."""
+    path, origins = profile_path(name), origins or {}
+    # A single mask or white picture is stored as a stack of one.
+    arrays = {
+        role: np.asarray(values[None] if values.ndim == 2 and role in ("mask", "white") else values, "f4")
+        for role, values in arrays.items()
+    }
+    with blaming("mask", origins.get("mask")):
+        as_transmissions(arrays["mask"], (3, 4), "(frames, rows, columns)")
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "software": f"DeSCI Studio {__version__}",
-        "setup": bench.to_dict(),
+        "setup": setup.changed(**dict.fromkeys(setup.sources)).to_dict(),
         "settings": None if settings is None else settings.to_dict(),
         "arrays": {role: "styx"[-values.ndim :] for role, values in arrays.items()},
         "origins": {role: _origin(role, Path(origin), path) for role, origin in origins.items()},

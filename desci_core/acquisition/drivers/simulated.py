@@ -13,9 +13,9 @@ import numpy as np
 
 from desci_core.acquisition.device import Abilities, CameraError, Controls, Device, Grab
 from desci_core.acquisition.prism import Prism
-from desci_core.acquisition.profiles import profile_of_arrays
 from desci_core.arrays import Floats, Region
 from desci_core.capture import Setup, load_profile
+from desci_core.capture.profile import write_profile
 from desci_core.io.scratch import temporary_folder
 from desci_core.optics import BayerCacti, Cacti, Cassi, Dispersion
 from desci_core.simulation.masks import make_masks
@@ -138,7 +138,7 @@ class SimulatedBench(Device):
         else:
             return None
         path = temporary_folder() / f"simulated-{secrets.token_hex(4)}"
-        return load_profile(profile_of_arrays(path, arrays, Setup(**choices))).setup
+        return load_profile(write_profile(path, arrays, Setup(**choices))).setup
 
     def truth(self, number: int) -> Floats:
         """The scene of the frame with this number, on 0–1 and uncropped."""
