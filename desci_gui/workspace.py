@@ -157,13 +157,10 @@ class Workspace(QMainWindow):
 
     def refresh_title(self) -> None:
         subject = self.session.subject or self.loader.setup.snapshot
-        name = (
-            subject.title.label
-            if isinstance(subject, Run)
-            else wording.named_path(subject).name
-            if subject
-            else ""
-        )
+        if isinstance(subject, Run):
+            name = subject.title.label
+        else:
+            name = wording.named_path(subject).name if subject else ""
         name = " – ".join(filter(None, (name, self.project_path.name if self.project_path else "")))
         # Qt takes [*] for the place of the mark that says "not saved".
         self.setWindowTitle(

@@ -73,13 +73,13 @@ def _corrected(
         fit = fit if fit.verdict == "unknown" else Fit("fits", model.fits, fit.correlation)
     elif setup.align and findings.drift is None:
         remarks.warnings.append("The masks were not aligned: no position was found at which they match.")
-    left = [] if self_calibration else level_words(found, model.mean)
-    left += [f"masks that are {warp.largest:.1f} px out of place"] * (
-        warp.largest > 0 and not (moves or fit.alarming)
-    )
-    if left and not self_calibration and max(findings.gains.values(), default=0) > _HARMFUL_LEVELS:
-        cause, mend = f"The snapshot shows {listed(left)}.", "Turn self-calibration on to allow for that."
-        remarks.warnings.append(Remark(cause, "self_calibration", mend=mend))
+    if not self_calibration and max(findings.gains.values(), default=0) > _HARMFUL_LEVELS:
+        left = level_words(found, model.mean)
+        if warp.largest > 0 and not (moves or fit.alarming):
+            left.append(f"masks that are {warp.largest:.1f} px out of place")
+        if left:
+            cause, mend = f"The snapshot shows {listed(left)}.", "Turn self-calibration on to allow for that."
+            remarks.warnings.append(Remark(cause, "self_calibration", mend=mend))
     optics, known = _under(model, drift, sheared=bool(as_saved.camera.shear))
     capture = replace(
         as_saved,

@@ -109,7 +109,7 @@ def write_profile(
     *,
     overwrite: bool = False,
 ) -> Path:
-    """`arrays`, and the files that any came from, are by their fields in a `Setup`: mask, dark, and so on."""
+    """`arrays`, and the files they came from, are by their fields in a `Setup`: mask, dark, and so on."""
     path, origins = profile_path(name), origins or {}
     # A single mask or white picture is stored as a stack of one.
     arrays = {
@@ -125,7 +125,7 @@ def write_profile(
         "setup": setup.changed(**dict.fromkeys(setup.sources)).to_dict(),
         "settings": None if settings is None else settings.to_dict(),
         "arrays": {role: "styx"[-values.ndim :] for role, values in arrays.items()},
-        "origins": {role: _origin(role, Path(origin), path) for role, origin in origins.items()},
+        "origins": {role: _origin(role, Path(origins[role]), path) if origins else {} for role in arrays},
     }
     if path.parent == profile_folder():
         try:

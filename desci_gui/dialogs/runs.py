@@ -83,14 +83,8 @@ class RunsDialog(QDialog):
         for run in runs:
             differs = ", ".join(differences.from_preset(run, runs))
             method = run.settings.title if run.setup else ""
-            cells = [
-                str(run.title.number or ""),
-                run.title.label,
-                capture_of(run),
-                method,
-                differs,
-                state_of(run),
-            ]
+            number, name = run.title
+            cells = [str(number or ""), name, capture_of(run), method, differs, state_of(run)]
             rows.append(([*cells, *time_and_score(run), run.note], ""))
         items = self.table.set_rows(rows)
         with QSignalBlocker(self.table):

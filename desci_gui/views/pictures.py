@@ -200,11 +200,8 @@ def _difference(request: Request, other: FrameSource, region: Region, gain: floa
 def band_in_view(request: Request, source: FrameSource) -> str:
     """Which band is in view; empty for video."""
     band = min(request.frame, source.depth - 1)
-    return (
-        (source.stamp(request.index, band) or f"band {band + 1}")
-        if source.spectral or source.wavelengths
-        else ""
-    )
+    has_bands = source.spectral or source.wavelengths
+    return (source.stamp(request.index, band) or f"band {band + 1}") if has_bands else ""
 
 
 def _montage(request: Request, levels: Levels) -> Drawing:
