@@ -9,14 +9,8 @@ import click
 
 from desci_core.cli import options as shared
 from desci_core.cli.flags import Numbers, SectionedCommand, one_of
-from desci_core.cli.terminal import (
-    duration_text,
-    plain,
-    print_json,
-    progress_bar,
-    say,
-    warn,
-)
+from desci_core.cli.terminal import plain, print_json, progress_bar, say, warn
+from desci_core.durations import duration_text
 from desci_core.errors import InputError
 from desci_core.solver.method_table import METHODS
 from desci_core.solver.settings import CONTROLS, Settings

@@ -11,14 +11,8 @@ import click
 from desci_core.cli import options as shared
 from desci_core.cli.flags import SectionedCommand
 from desci_core.cli.outputs import Outputs, look_options, output_option
-from desci_core.cli.terminal import (
-    duration_text,
-    plain,
-    print_json,
-    progress_bar,
-    say,
-    warn,
-)
+from desci_core.cli.terminal import plain, print_json, progress_bar, say, warn
+from desci_core.durations import duration_text
 from desci_core.errors import InputError
 
 if TYPE_CHECKING:

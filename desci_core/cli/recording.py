@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from desci_core.cli.terminal import Bar, duration_text, plain, print_json, say, warn
+from desci_core.cli.terminal import Bar, plain, print_json, say, warn
 from desci_core.cli.wording import worded
+from desci_core.durations import duration_text
 
 if TYPE_CHECKING:
     from desci_core.batch import Entry, Report

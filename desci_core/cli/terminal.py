@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from desci_core.cli.wording import worded
+from desci_core.durations import duration_text
 from desci_core.errors import InputError, Remark
 
 FAILURE = 1
@@ -64,12 +65,6 @@ def _printable(value: object) -> object:
     if isinstance(value, Remark | InputError):
         return worded(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def duration_text(seconds: float) -> str:
-    if seconds < 90:
-        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 def _left_text(seconds: float | None) -> str:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from desci_core.capture import Source
+from desci_core.durations import duration_text
 
 # These two have controls of their own, above the Advanced section.
 BASIC_SETTINGS = ("method", "preset")
@@ -21,6 +23,10 @@ DEMOS = {
     "bayer": ("Colour video", "The same trick, behind an ordinary colour sensor."),
     "cassi": ("Spectral cube", "A spectrum at every pixel, from one grey picture."),
 }
+duration = partial(duration_text, tenths_below=60)
+"""A measured time."""
+rough_duration = partial(duration_text, tenths_below=0)
+"""An estimated time."""
 
 
 def named_path(source: Source) -> Path:
@@ -32,18 +38,6 @@ def named_path(source: Source) -> Path:
 def source_name(source: Source) -> str:
     path = named_path(source)
     return source.name if path == Path(source.path) else path.name
-
-
-def duration(seconds: float) -> str:
-    """A measured time."""
-    return f"{seconds:.1f} s" if seconds < 60 else rough_duration(seconds)
-
-
-def rough_duration(seconds: float) -> str:
-    """An estimated time."""
-    if seconds < 90:
-        return f"{max(1, round(seconds))} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
 def memory(size: int) -> str:
