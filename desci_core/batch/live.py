@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import math
-import tempfile
 import threading
 import time
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
-from importlib import import_module
 from itertools import count
 from pathlib import Path
 
@@ -26,16 +24,14 @@ from desci_core.batch.opener import Opener
 from desci_core.batch.record import BatchConfig, Entry, input_name, result_name
 from desci_core.batch.report import Report
 from desci_core.cameras import camera_of
-from desci_core.capture import Setup, open_capture
+from desci_core.capture import Setup
 from desci_core.errors import InputError
-from desci_core.export import export_result
 from desci_core.io.atomic import OutputError, PathName
-from desci_core.io.scratch import temporary_folder
 from desci_core.io.source import Source, SourceLike
-from desci_core.pipeline import SnapshotJob, Solver, reconstruct
+from desci_core.pipeline import SnapshotJob, Solver
 from desci_core.solver.settings import Settings
+from desci_core.warmup import PREVIEW, warm_up
 
-PREVIEW = Settings(method="gap-tv", iterations=50)
 # An iteration costs several times as much in colour and for spectra, and the later ones add less.
 _SHORT_PREVIEW = replace(PREVIEW, iterations=20)
 PATIENCE = 5.0
@@ -78,26 +74,9 @@ def watch(
             for entry in results.resume(config, restart)
         ]
         results.begin(config, earlier)
-        _warm_up()
+        warm_up(stop := stop or threading.Event())
         yield Report("planned", f"Watching {source.path}. {results.remark}".rstrip(), results.entries)
-        watcher = _Watcher(source, results, setup, settings, threads, stop or threading.Event())
-        yield from watcher.run(arrivals)
-
-
-def _warm_up() -> None:
-    """Rehearse a preview, so that the first real one waits for no import, reader or kernel."""
-    import tifffile
-
-    from desci_core.solver.warmup import compile_kernels
-
-    compile_kernels()
-    import_module("scipy.io")
-    masks = np.random.default_rng(0).random((2, 64, 64), np.float32)
-    with suppress(OSError, OutputError), tempfile.TemporaryDirectory(dir=temporary_folder()) as name:
-        snapshot, mask, picture = (Path(name, file) for file in ("snapshot.tif", "mask.npy", "preview.png"))
-        tifffile.imwrite(snapshot, masks.sum(axis=0))
-        np.save(mask, masks)
-        export_result(reconstruct(open_capture(snapshot, mask=mask), PREVIEW), picture)
+        yield from _Watcher(source, results, setup, settings, threads, stop).run(arrivals)
 
 
 def _entry(source: Source, number: int, snapshot: int = 1, count: int = 1, sha256: str = "") -> Entry:
