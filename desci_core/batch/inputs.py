@@ -9,7 +9,7 @@ from itertools import groupby
 from pathlib import Path
 
 from desci_core.axis import Axis
-from desci_core.batch.record import BatchConflict, Entry, input_name, result_name
+from desci_core.batch.record import BatchConflict, Entry, input_name, new_entry
 from desci_core.capture import Setup, file_hash, snapshot_files
 from desci_core.capture.opening import open_as_saved
 from desci_core.errors import InputError
@@ -101,11 +101,11 @@ def list_entries(
     number, count = 1, 1
     for each, rank in zip(inputs, _ranks(inputs, earlier, folder), strict=True):
         if each.error is not None:
-            entries.append(_entry(each.source, number, rank).failing(each.error))
+            entries.append(new_entry(each.source, number, rank).failing(each.error))
         # A file that cannot be read is taken to be as long as the one before, to keep the frame order.
         count = each.count or count
         for index in range(each.count):
-            entry = _entry(each.source, number + index, rank, index + 1, count)
+            entry = new_entry(each.source, number + index, rank, index + 1, count)
             backwards = Axis(1, order=setup.frame_order).backwards(entry.number - 1)
             entries.append(replace(entry, sha256=each.sha256, backwards=backwards))
             sources[entry.number] = each.source
@@ -118,11 +118,6 @@ def list_entries(
         if entry.number in chosen or entry.file in done
     ]
     return entries, {entry.number: sources[entry.number] for entry in entries if entry.status == "waiting"}
-
-
-def _entry(source: Source, number: int, rank: int, snapshot: int = 1, count: int = 1) -> Entry:
-    name = result_name(rank, source.path, snapshot, count)
-    return Entry(number=number, input=str(source), snapshot=snapshot, count=count, file=name)
 
 
 def _carried_over(done: Entry, planned: Entry, folder: Path) -> Entry:

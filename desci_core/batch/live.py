@@ -21,7 +21,7 @@ from desci_core.batch.collector import Collector, job_for
 from desci_core.batch.folder import ResultFolder, hold_folder
 from desci_core.batch.inputs import calibration_test, check_apart
 from desci_core.batch.opener import Opener
-from desci_core.batch.record import BatchConfig, Entry, input_name, result_name
+from desci_core.batch.record import BatchConfig, Entry, input_name, new_entry
 from desci_core.batch.report import Report
 from desci_core.cameras import camera_of
 from desci_core.capture import Setup
@@ -77,11 +77,6 @@ def watch(
         warm_up(stop := stop or threading.Event())
         yield Report("planned", f"Watching {source.path}. {results.remark}".rstrip(), results.entries)
         yield from _Watcher(source, results, setup, settings, threads, stop).run(arrivals)
-
-
-def _entry(source: Source, number: int, snapshot: int = 1, count: int = 1, sha256: str = "") -> Entry:
-    name = result_name(number, source.path, snapshot, count)
-    return Entry(number=number, input=str(source), snapshot=snapshot, count=count, sha256=sha256, file=name)
 
 
 class _Watcher:
@@ -161,7 +156,7 @@ class _Watcher:
         try:
             capture = self._opener.open(source)
             # Its number is not known yet. The lowest that it can get holds back no later picture.
-            entry = _entry(source, self._next_number(), capture.count, capture.count)
+            entry = new_entry(source, number := self._next_number(), number, capture.count, capture.count)
             return entry, job_for(entry, capture)
         # Its fault is dealt with when its turn comes.
         except Exception:
@@ -210,7 +205,8 @@ class _Watcher:
             if known is not None and known.status != "failed":
                 continue
             known = known or latest.get(index + 1)
-            entry = _entry(source, known.number if known else next(numbers), index + 1, capture.count, pixels)
+            number = known.number if known else next(numbers)
+            entry = replace(new_entry(source, number, number, index + 1, capture.count), sha256=pixels)
             try:
                 job = job_for(entry, capture)
             except InputError as error:
@@ -226,7 +222,7 @@ class _Watcher:
             return
         arrival.reported = True
         number = next((e.number for e in self._entries_of(source) if not e.sha256), self._next_number())
-        self._collector.fail(_entry(source, number), error)
+        self._collector.fail(new_entry(source, number, number), error)
 
     def _entries_of(self, source: Source) -> list[Entry]:
         name = input_name(str(source))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from desci_core.capture import Setup, file_hash
+from desci_core.capture import Setup, Source, file_hash
 from desci_core.errors import InputError, NewerFormat, Remark
 from desci_core.io.atomic import PathName
 from desci_core.io.held import patiently
@@ -103,9 +103,11 @@ def input_name(source: object) -> str:
     return str(source).replace("\\", "/").rstrip("/").rpartition("/")[2]
 
 
-def result_name(rank: int, path: PathName, snapshot: int = 1, count: int = 1) -> str:
-    stem = re.sub(r"[^\w.+-]", "_", Path(path).stem)[:_LONGEST_STEM]
-    return f"{rank:06}_{stem}" + (f"_{snapshot:0{max(4, len(str(count)))}}" if count > 1 else "") + ".tif"
+def new_entry(source: Source, number: int, rank: int, snapshot: int = 1, count: int = 1) -> Entry:
+    """`rank` begins the name of its result."""
+    stem = re.sub(r"[^\w.+-]", "_", Path(source.path).stem)[:_LONGEST_STEM]
+    name = f"{rank:06}_{stem}" + (f"_{snapshot:0{max(4, len(str(count)))}}" if count > 1 else "") + ".tif"
+    return Entry(number=number, input=str(source), snapshot=snapshot, count=count, file=name)
 
 
 @dataclass(frozen=True, kw_only=True)

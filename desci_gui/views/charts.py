@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QWidget
 
 from desci_core.pipeline import Reconstruction, Step
 from desci_gui.state.runs import Run
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
-from desci_gui.widgets.controls import row, tip
-from desci_gui.widgets.plot import Plot, PlotLine
+from desci_gui.widgets.controls import tip
+from desci_gui.widgets.plot import Plot, PlotLine, PlotPair
 
 _DELAYS = (30, 70)
 
@@ -68,35 +65,20 @@ def _by_frame(result: Reconstruction, score: str, series: int, name: str) -> Plo
     return PlotLine(x, y, series=series, name=name, dots=True)
 
 
-class Charts(QWidget):
+class Charts(PlotPair):
     def __init__(self, session: Session, viewpoint: Viewpoint) -> None:
-        super().__init__()
+        super().__init__(_DELAYS)
         self._session, self._viewpoint = session, viewpoint
         self._index = 0
-        self.first, self.second = Plot(), Plot()
-        box = row(self.first, self.second, spacing=16)
-        box.setContentsMargins(10, 6, 10, 4)
-        for place in (0, 1):
-            box.setStretch(place, 1)
-        self.setLayout(box)
-        # Each a little later, so that no turn of the event loop draws the picture and both plots.
-        self._timers = [QTimer(self, singleShot=True, interval=delay) for delay in _DELAYS]
-        for timer, plot in zip(self._timers, (self.first, self.second), strict=True):
-            timer.timeout.connect(partial(self._fill, plot))
+        for plot in (self.first, self.second):
             self._fill(plot)
         for signal in (session.runs_changed, session.previewed, viewpoint.changed):
             signal.connect(self.refresh)
         viewpoint.moved.connect(self._follow_snapshot)
 
-    @property
-    def busy(self) -> bool:
-        return any(timer.isActive() for timer in self._timers)
-
-    def refresh(self) -> None:
+    def refresh(self, count: int = 2) -> None:
         self._index = self._viewpoint.index
-        for timer in self._timers:
-            if not timer.isActive():
-                timer.start()
+        super().refresh(count)
 
     def _follow_snapshot(self) -> None:
         if self._viewpoint.index != self._index:

@@ -5,8 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from PySide6.QtCore import QTimer
-from PySide6.QtWidgets import QWidget
 
 from desci_core.analysis.display import render
 from desci_core.analysis.scale import length_unit, speed_unit
@@ -15,10 +13,9 @@ from desci_gui.state.measurer import Kymograph, Measurer
 from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.tasks import Latest
-from desci_gui.widgets.controls import row, tip
-from desci_gui.widgets.plot import Plot, PlotLine, Sheet
+from desci_gui.widgets.controls import tip
+from desci_gui.widgets.plot import Plot, PlotLine, PlotPair, Sheet
 
-# Each a little later, so that no turn of the event loop draws the picture and both plots.
 _DELAYS = (15, 40)
 _RGB_SERIES = (7, 2, 0)
 
@@ -27,28 +24,14 @@ def _positions(source: FrameSource, numbers: range) -> np.ndarray:
     return np.array([source.axis.position(number) for number in numbers], float)
 
 
-class _Pair(QWidget):
+class _Pair(PlotPair):
     def __init__(self, viewpoint: Viewpoint, measurer: Measurer) -> None:
-        super().__init__()
+        super().__init__(_DELAYS)
         self._viewpoint, self._measurer = viewpoint, measurer
-        self.first, self.second = Plot(), Plot()
-        box = row(self.first, self.second, spacing=16)
-        box.setContentsMargins(10, 6, 10, 4)
-        self.setLayout(box)
-        self._timers = [QTimer(self, singleShot=True, interval=delay) for delay in _DELAYS]
-        for place, fill in enumerate((self._fill_first, self._fill_second)):
-            box.setStretch(place, 1)
-            self._timers[place].timeout.connect(fill)
         measurer.changed.connect(self.refresh)
 
-    @property
-    def busy(self) -> bool:
-        return any(timer.isActive() for timer in self._timers)
-
-    def refresh(self, count: int = 2) -> None:
-        for timer in self._timers[:count]:
-            if not timer.isActive():
-                timer.start()
+    def _fill(self, plot: Plot) -> None:
+        (self._fill_first if plot is self.first else self._fill_second)()
 
     def _fill_first(self) -> None:
         raise NotImplementedError

@@ -6,12 +6,13 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike, NDArray
-from PySide6.QtCore import QEvent, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QRectF, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QFont, QMouseEvent
 from PySide6.QtWidgets import QWidget
 
@@ -255,3 +256,30 @@ class Plot(QWidget):
     def _recolour(self) -> None:
         self.axes.set_colours(theme.colours, theme.colours.panel)
         self.axes.draw(self.lines, theme.colours)
+
+
+class PlotPair(QWidget):
+    """Each is filled after its delay, so that no turn of the event loop draws the picture and both plots."""
+
+    def __init__(self, delays: tuple[int, int]) -> None:
+        super().__init__()
+        self.first, self.second = Plot(), Plot()
+        box = row(self.first, self.second, spacing=16)
+        box.setContentsMargins(10, 6, 10, 4)
+        self.setLayout(box)
+        self._timers = [QTimer(self, singleShot=True, interval=delay) for delay in delays]
+        for place, plot in enumerate((self.first, self.second)):
+            box.setStretch(place, 1)
+            self._timers[place].timeout.connect(partial(self._fill, plot))
+
+    @property
+    def busy(self) -> bool:
+        return any(timer.isActive() for timer in self._timers)
+
+    def refresh(self, count: int = 2) -> None:
+        for timer in self._timers[:count]:
+            if not timer.isActive():
+                timer.start()
+
+    def _fill(self, plot: Plot) -> None:
+        raise NotImplementedError
