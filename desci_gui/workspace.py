@@ -28,6 +28,7 @@ from desci_gui.state.session import Session
 from desci_gui.state.viewpoint import Viewpoint
 from desci_gui.state.writer import Writer
 from desci_gui.status import StatusLine
+from desci_gui.tasks import explain
 from desci_gui.theme import theme
 from desci_gui.views.charts import Charts
 from desci_gui.views.measured import LinePlots, TrackPlots
@@ -128,6 +129,10 @@ class Workspace(QMainWindow):
     def warn(self, text: str, tone: Tone = "warning", *mends: tuple[str, Action]) -> None:
         """For what concerns no single field."""
         self.banner.say(text, tone, [*mends, ("Dismiss", self.banner.clear)])
+
+    def refuse(self, error: Exception) -> None:
+        self.status.say("")
+        self.warn(explain(error), "error")
 
     def escape(self) -> None:
         """Esc ends the nearest thing: dragging a region, the run, or the full screen."""

@@ -44,7 +44,7 @@ class MaskModel:
 
     def __init__(self, optics: MaskedOptics, unknown: Flags | None = None, shift: Shift = (0, 0)) -> None:
         self.optics, self._unknown = optics, unknown
-        self.size = optics.masks.shape[-2:]
+        self.size, self.mean = optics.masks.shape[-2:], float(optics.masks.mean())
         interpolation = "linear" if is_binary(optics.masks) else "spline"
         self.at_rest = Drift(warp=Warp.of(self.size, shift).coefficients, interpolation=interpolation)
 
@@ -64,10 +64,6 @@ class MaskModel:
         if outside is not None and any(drift.warp):
             masks[..., outside] = masks.mean()
         return self.optics.with_masks(masks), outside
-
-    @cached_property
-    def mean(self) -> float:
-        return float(self.optics.masks.mean())
 
     @cached_property
     def _blind_axis(self) -> int | None:

@@ -247,10 +247,8 @@ class Capture:
     @property
     def suggestions(self) -> tuple[Choice, ...]:
         """Answers to the warnings about guesses."""
-        return (
-            *self._remarks.suggestions,
-            *(self.corrections.remarks.suggestions if self.corrections else ()),
-        )
+        later = self.corrections.remarks.suggestions if self.corrections else ()
+        return (*self._remarks.suggestions, *later)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

@@ -133,8 +133,15 @@ def write_profile(
         except OSError as error:
             raise write_failure(path, error) from error
     inputs = [each.path for each in setup.sources.values() if not each.path.endswith(PROFILE_SUFFIX)]
-    with atomic_file(path, overwrite=overwrite, inputs=inputs) as partial:
-        _write(partial, record, arrays)
+    with (
+        atomic_file(path, overwrite=overwrite, inputs=inputs) as partial,
+        zipfile.ZipFile(partial, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr(_RECORD, json.dumps(record, indent=2))
+        for role, values in arrays.items():
+            small = is_binary(values) and np.isin(values, (0, 1, 255)).all()
+            with archive.open(f"{role}.npy", "w", force_zip64=True) as file:
+                np.save(file, values.astype(np.uint8) if small else values)
     return path
 
 
@@ -146,15 +153,6 @@ def _origin(role: str, source: Path, profile: Path) -> dict[str, str]:
     with suppress(ValueError):
         origin["relative"] = Path(os.path.relpath(source, profile.parent)).as_posix()
     return origin
-
-
-def _write(path: Path, record: dict[str, Any], arrays: dict[str, Floats]) -> None:
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr(_RECORD, json.dumps(record, indent=2))
-        for role, values in arrays.items():
-            small = is_binary(values) and np.isin(values, (0, 1, 255)).all()
-            with archive.open(f"{role}.npy", "w", force_zip64=True) as file:
-                np.save(file, values.astype(np.uint8) if small else values)
 
 
 def _record(path: Path) -> dict[str, Any]:

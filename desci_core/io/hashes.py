@@ -23,13 +23,14 @@ def file_hash(path: str | os.PathLike[str]) -> str:
             lines = (f"{file_hash(file)} {file.name}\n" for file in picture_files(path))
             return hashlib.sha256("".join(lines).encode("utf-8", "surrogateescape")).hexdigest()
         status = path.stat()
-        digest = _digest if time.time() - status.st_ctime > _SETTLED_SECONDS else _digest.__wrapped__
-        return digest(
-            path.absolute(), (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        )
+        if time.time() - status.st_ctime <= _SETTLED_SECONDS:
+            return digest(path)
+        return _known(path.absolute(), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
-@lru_cache(maxsize=4096)
-def _digest(path: Path, _state: tuple[int, ...]) -> str:
+def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+_known = lru_cache(maxsize=4096)(lambda path, *_state: digest(path))

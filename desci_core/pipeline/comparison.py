@@ -148,11 +148,8 @@ def compare(
         for job in (SnapshotJob.of(solved, index) for index in snapshots):
             whole, hidden = job.problem, _hidden(job.problem) & (not comparison.has_truth)
             if not comparison.has_truth and hidden.sum() < _FEWEST_HIDDEN:
-                raise InputError(
-                    "There is no truth, and too few pixels to hide some and score the methods by them.",
-                    "Compare on a larger region.",
-                    field="crop",
-                )
+                cause = "There is no truth, and too few pixels to hide some and score the methods by them."
+                raise InputError(cause, "Compare on a larger region.", field="crop")
             trial = replace(job, problem=whole.without(hidden, margin=True))
             for _, progress in filter(None, solver.records([trial])):
                 share = (len(parts) + progress.iteration / progress.iterations) / len(snapshots)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from desci_core.io.companions import companions_of
+from desci_core.io.hashes import digest
 from desci_core.keys import Keys
 
 _STORED = Keys("name folder relative_folder files")
@@ -92,11 +92,6 @@ class Input:
             return False
         # One more picture in a folder is one more frame.
         return not place.is_dir() or len(files_behind(place)) == len(self.files)
-
-
-def digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def files_behind(path: Path) -> list[Path]:

@@ -18,9 +18,10 @@ import numpy as np
 from desci_core.errors import InputError
 from desci_core.export import Cancelled
 from desci_core.io.atomic import PathName, atomic_file
+from desci_core.io.hashes import digest
 from desci_core.pipeline.spool import LazyArray
 from desci_core.project.contents import RECORD, Project, array_name, to_record
-from desci_core.project.inputs import Input, InputFile, digest
+from desci_core.project.inputs import Input, InputFile
 
 LARGEST_EMBEDDED = 2 * 2**30
 """An input of more bytes than this is only pointed to."""

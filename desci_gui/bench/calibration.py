@@ -157,10 +157,6 @@ class CalibrationDialog(QDialog):
             if got:
                 self._go_on(list(got))
 
-        def failed(error: Exception) -> None:
-            self._end()
-            self.notice.say(explain(error))
-
         def counted(count: int) -> None:
             self.notice.say(f"Averaging: {count} of {frames} frames.", "info")
 
@@ -168,8 +164,12 @@ class CalibrationDialog(QDialog):
         # Disabling the list would hand its focus to the name, and Enter with it.
         if not self.name.hasFocus():
             self.setFocus()
-        self._task = start_task(self, work, done, failed, counted)
+        self._task = start_task(self, work, done, self._failed, counted)
         self._refresh()
+
+    def _failed(self, error: Exception) -> None:
+        self._end()
+        self.notice.say(explain(error))
 
     def _end(self) -> None:
         self._task = None
@@ -315,11 +315,11 @@ class CalibrationDialog(QDialog):
             return
         try:
             path = profile_path(name)
-            replacing = path.exists()
+            exists = path.exists()
         except (InputError, OSError) as error:
             self.notice.say(explain(error))
             return
-        if replacing and not questions.may_replace(self, path):
+        if exists and not questions.may_replace(self, path):
             return
 
         def done(_: object) -> None:
@@ -327,11 +327,7 @@ class CalibrationDialog(QDialog):
             self.saved.emit(path)
             self.close()
 
-        def failed(error: Exception) -> None:
-            self._end()
-            self.notice.say(explain(error))
-
-        self._task = start_task(self, lambda _: calibration.save(path, overwrite=replacing), done, failed)
+        self._task = start_task(self, lambda _: calibration.save(path, overwrite=exists), done, self._failed)
         self._refresh()
 
     def _abandon(self) -> None:

@@ -18,7 +18,7 @@ from desci_gui.commands.profiles import Profiles
 from desci_gui.commands.projects import Projects
 from desci_gui.dialogs import questions
 from desci_gui.state.runs import Run
-from desci_gui.tasks import Latest, explain
+from desci_gui.tasks import Latest
 from desci_gui.workspace import Workspace
 
 
@@ -110,13 +110,9 @@ class Files(QObject):
             window.preferences.add_recent([path])
             window.status.say(f"Opened {path.name}")
 
-        def refuse(error: Exception) -> None:
-            window.status.say("")
-            window.warn(explain(error), "error")
-
         window.banner.clear()
         window.status.say(f"Opening {path.name}…")
-        self._reader.submit(lambda: _read_result(path), show, refuse)
+        self._reader.submit(lambda: _read_result(path), show, window.refuse)
 
     def _open_one(self, path: Path, kind: str, run: bool) -> None:
         window = self._window

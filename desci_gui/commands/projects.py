@@ -88,10 +88,6 @@ class Projects(QObject):
     def open(self, path: Path, *, recovered: bool = False, run: bool = False) -> None:
         window = self._window
 
-        def refuse(error: Exception) -> None:
-            window.status.say("")
-            window.warn(explain(error), "error")
-
         def restore(project: Project) -> None:
             window.status.say("")
             # Only now, so that nobody gives up their runs for a file that does not open.
@@ -108,7 +104,7 @@ class Projects(QObject):
             window.refresh_title()
 
         window.status.say(f"Opening {path.name}…")
-        self._reader.submit(lambda: open_project(path), restore, refuse)
+        self._reader.submit(lambda: open_project(path), restore, window.refuse)
 
     def offer_recovery(self) -> None:
         def offer(paths: Sequence[Path]) -> None:

@@ -50,11 +50,8 @@ def _place(probe: Probe) -> str:
 def _lines(traces: Traces, trace: Trace, how: Normalisation) -> list[PlotLine]:
     number, curve, gain = trace.probe.number, trace.curve, normalising_gain(trace.curve.mean, how)
     spread = gain * curve.spread if curve.spread.any() else None
-    lines = [
-        PlotLine(
-            traces.x, gain * curve.mean, number - 1, spread=spread, name=f"{number}: {_place(trace.probe)}"
-        )
-    ]
+    name = f"{number}: {_place(trace.probe)}"
+    lines = [PlotLine(traces.x, gain * curve.mean, number - 1, spread=spread, name=name)]
     if trace.reference is not None:
         name = trace.reference_name + ("" if trace.correlation is None else f", r = {trace.correlation:.4f}")
         reference = trace.reference * normalising_gain(trace.reference, how)

@@ -116,9 +116,8 @@ class SettingsPanel(QWidget):
         self.preset.setVisible(settings.reads("preset"))
         self._index = self._viewpoint.index
         chosen = self._chosen(run) if run and run.setup and run.settings.title == settings.title else {}
-        self.source.setText(
-            f"“auto” shows what run {run.title.number or run.name} chose." if run and chosen else ""
-        )
+        which = run and (run.title.number or run.name)
+        self.source.setText(f"“auto” shows what run {which} chose." if chosen else "")
         self.source.setVisible(bool(chosen))
         self.form.show_values(settings.method, values, chosen)
         changed = len(values.keys() - wording.BASIC_SETTINGS)

@@ -263,9 +263,7 @@ class CompareMethods(QDialog):
         if shown.has_truth and shown.outcomes:
             places, scores = shown.by_frame()
             colours = len(theme.colours.series)
-            lines = [
-                PlotLine(places, each, n, n >= colours, dots=True) for n, each in enumerate(scores.values())
-            ]
+            lines = [PlotLine(places, y, n, n >= colours, dots=True) for n, y in enumerate(scores.values())]
             self.plot.set_lines(lines)
             names = (name + " (dashed)" * line.dashed for name, line in zip(scores, lines, strict=True))
             self.plot.set_key([name.replace(" ", "\N{NO-BREAK SPACE}") for name in names])

@@ -67,7 +67,7 @@ def _by_frame(result: Reconstruction, score: str, series: int, name: str) -> Plo
 
 class Charts(PlotPair):
     def __init__(self, session: Session, viewpoint: Viewpoint) -> None:
-        super().__init__(_DELAYS)
+        super().__init__(_DELAYS, lambda: self._fill(self.first), lambda: self._fill(self.second))
         self._session, self._viewpoint = session, viewpoint
         self._index = 0
         for plot in (self.first, self.second):

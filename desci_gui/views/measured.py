@@ -26,12 +26,9 @@ def _positions(source: FrameSource, numbers: range) -> np.ndarray:
 
 class _Pair(PlotPair):
     def __init__(self, viewpoint: Viewpoint, measurer: Measurer) -> None:
-        super().__init__(_DELAYS)
+        super().__init__(_DELAYS, self._fill_first, self._fill_second)
         self._viewpoint, self._measurer = viewpoint, measurer
         measurer.changed.connect(self.refresh)
-
-    def _fill(self, plot: Plot) -> None:
-        (self._fill_first if plot is self.first else self._fill_second)()
 
     def _fill_first(self) -> None:
         raise NotImplementedError

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -261,16 +260,16 @@ class Plot(QWidget):
 class PlotPair(QWidget):
     """Each is filled after its delay, so that no turn of the event loop draws the picture and both plots."""
 
-    def __init__(self, delays: tuple[int, int]) -> None:
+    def __init__(self, delays: tuple[int, int], *fills: Callable[[], None]) -> None:
         super().__init__()
         self.first, self.second = Plot(), Plot()
         box = row(self.first, self.second, spacing=16)
         box.setContentsMargins(10, 6, 10, 4)
         self.setLayout(box)
         self._timers = [QTimer(self, singleShot=True, interval=delay) for delay in delays]
-        for place, plot in enumerate((self.first, self.second)):
+        for place, fill in enumerate(fills):
             box.setStretch(place, 1)
-            self._timers[place].timeout.connect(partial(self._fill, plot))
+            self._timers[place].timeout.connect(fill)
 
     @property
     def busy(self) -> bool:
@@ -280,6 +279,3 @@ class PlotPair(QWidget):
         for timer in self._timers[:count]:
             if not timer.isActive():
                 timer.start()
-
-    def _fill(self, plot: Plot) -> None:
-        raise NotImplementedError
