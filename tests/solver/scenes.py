@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from desci_core import BayerCacti, Cacti, Cassi, Dispersion, Problem, Settings, psnr
+from desci_core.simulation.scenes.canvas import Canvas, turned
 from desci_core.solver.run import reconstruct
 
 SYSTEMS = ("cacti", "bayer", "cassi")
@@ -55,3 +56,35 @@ def lens_masks(shape, element=2, swept=False):
     if swept:
         images = np.stack([images[0, :, k * fine : k * fine + 4 * columns] for k in range(frames)])
     return images[:, 1 : 4 * rows : 4, 1 : 4 * columns : 4]
+
+
+PAGE = (
+    "Sphinx of black quartz\njudge my vow 1984\nThe five boxing wizards\njump quickly 2718\nWaltz, bad nymph"
+)
+
+
+def page(travel=(0, 0), turn=0.0, frames=8, size=(83, 101)):
+    """Print that goes `travel` pixels down and right during the exposure, and turns clockwise."""
+    canvas, pictures = Canvas.blank(*size, 1), []
+    for time in np.linspace(-0.5, 0.5, frames):
+        down, right = np.multiply(travel, time * canvas.pixel)
+        x, y = turned(canvas.x - 128 - right, canvas.y - 128 - down, turn * time)
+        pictures.append(0.9 - 0.8 * canvas.lettering(PAGE, 12 * canvas.pixel, x, y, bold=0.02))
+    return np.float32(pictures)
+
+
+def sharp_masks(shape):
+    return np.random.default_rng(0).random(shape[:3]) < 0.5
+
+
+def filmed(truth, optics=None):
+    optics = optics or Cacti(sharp_masks(truth.shape))
+    return Problem(optics, optics.forward(truth))
+
+
+def red_lamp_bench():
+    """The mask as it was calibrated, the mask as the scene met it, and the scene."""
+    mask = (np.random.default_rng(0).random((48, 64)) < 0.5).repeat(2, 0).repeat(2, 1).astype(np.float32)
+    truth = spectra(14, *mask.shape) * np.geomspace(0.1, 1, 14, dtype=np.float32)[:, None, None]
+    cameras = (Cassi(each, Dispersion.even(14, 2)) for each in (mask, gaussian_filter(mask, (1.1, 0.5))))
+    return *cameras, truth

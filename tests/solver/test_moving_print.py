@@ -8,7 +8,6 @@ from desci_core import BayerCacti, Cacti, Dispersion, Problem, Recipe, Settings,
 from desci_core.cameras import Geometry, camera_of
 from desci_core.priors.paths import add_to_paths, read_paths
 from desci_core.priors.workers import Stopped, Workers
-from desci_core.simulation.scenes.canvas import Canvas, turned
 from desci_core.solver import desci
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.motion import search
@@ -16,31 +15,9 @@ from desci_core.solver.motion.evidence import travels
 from desci_core.solver.motion.fitting import rigid_maps
 from desci_core.solver.motion.steadying import bodies_in
 from desci_core.solver.run import reconstruct
-from tests.solver.scenes import lens_masks
+from tests.solver.scenes import filmed, lens_masks, page, sharp_masks
 
 FAST = Settings(preset="fast")
-PAGE = (
-    "Sphinx of black quartz\njudge my vow 1984\nThe five boxing wizards\njump quickly 2718\nWaltz, bad nymph"
-)
-
-
-def page(travel=(0, 0), turn=0.0, frames=8, size=(83, 101)):
-    """Print that goes `travel` pixels down and right during the exposure, and turns clockwise."""
-    canvas, pictures = Canvas.blank(*size, 1), []
-    for time in np.linspace(-0.5, 0.5, frames):
-        down, right = np.multiply(travel, time * canvas.pixel)
-        x, y = turned(canvas.x - 128 - right, canvas.y - 128 - down, turn * time)
-        pictures.append(0.9 - 0.8 * canvas.lettering(PAGE, 12 * canvas.pixel, x, y, bold=0.02))
-    return np.float32(pictures)
-
-
-def sharp_masks(shape):
-    return np.random.default_rng(0).random(shape[:3]) < 0.5
-
-
-def filmed(truth, optics=None):
-    optics = optics or Cacti(sharp_masks(truth.shape))
-    return Problem(optics, optics.forward(truth))
 
 
 def moving_bodies(problem, workers=None):

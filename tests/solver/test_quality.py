@@ -8,7 +8,15 @@ from desci_core.solver.data_step import DataTerm
 from desci_core.solver.noise import estimate_noise
 from desci_core.solver.run import reconstruct, solve
 from desci_core.solver.spectral.start import mean_spectrum
-from tests.solver.scenes import SYSTEMS, camera_and_truth, problem_and_truth, score, spectra, video
+from tests.solver.scenes import (
+    SYSTEMS,
+    camera_and_truth,
+    problem_and_truth,
+    red_lamp_bench,
+    score,
+    spectra,
+    video,
+)
 
 FAST = Settings(preset="fast")
 
@@ -81,14 +89,6 @@ def test_a_second_shot_helps():
     cameras = Cassi(masks[0], dispersion), Cassi(masks, dispersion)
     one, two = (score(Problem(optics, optics.forward(truth)), truth) for optics in cameras)
     assert two > one + 2
-
-
-def red_lamp_bench():
-    """The mask as it was calibrated, the mask as the scene met it, and the scene."""
-    mask = (np.random.default_rng(0).random((48, 64)) < 0.5).repeat(2, 0).repeat(2, 1).astype(np.float32)
-    truth = spectra(14, *mask.shape) * np.geomspace(0.1, 1, 14, dtype=np.float32)[:, None, None]
-    cameras = (Cassi(each, Dispersion.even(14, 2)) for each in (mask, gaussian_filter(mask, (1.1, 0.5))))
-    return *cameras, truth
 
 
 def test_the_mean_spectrum_is_read_from_the_snapshot():
