@@ -42,16 +42,26 @@ def install(extra: str) -> None:
     stamp.touch()
 
 
+def compile_kernels() -> None:
+    """Does nothing if they have been compiled from these sources."""
+    sources = b"".join(file.read_bytes() for file in sorted((ROOT / "desci_core/kernels").glob("*.py")))
+    stamp = ENVIRONMENT / f"compiled-{hashlib.sha256(sources).hexdigest()[:12]}"
+    if not stamp.exists():
+        print("Compiling the solver for this processor. This takes about 20 seconds, once.", flush=True)
+        if not subprocess.call([str(PYTHON), "-m", "desci_core.solver.warmup"], cwd=ROOT):
+            stamp.touch()
+
+
 def main() -> int:
     action, arguments = sys.argv[1:2], sys.argv[2:]
     if action not in (["demo"], ["test"]):
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"DeSCI Studio needs Python 3.11 or newer; this is {sys.version.split()[0]}.")
+    install("formats" if action == ["demo"] else "test")
+    compile_kernels()
     if action == ["demo"]:
-        install("formats")
         return subprocess.call([str(PYTHON), "-m", "desci_gui", *(arguments or ["--demo", "cacti", "--run"])])
-    install("test")
     return subprocess.call(
         [str(PYTHON), "-m", "pytest", *(arguments or ["-n", "2", "--dist", "loadfile"])], cwd=ROOT
     )

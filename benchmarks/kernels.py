@@ -15,10 +15,10 @@ from unittest.mock import patch
 
 import numpy as np
 from common import Case, data, heading, in_a_process, row, start
+from desci_core.native.kernel import Job
 from threadpoolctl import threadpool_limits
 
 from desci_core import Settings
-from desci_core.native.kernel import Job
 from desci_core.priors.lowrank.grouping import Grouping
 from desci_core.priors.workers import Workers, available_cores
 from desci_core.solver.run import reconstruct

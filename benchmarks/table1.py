@@ -10,7 +10,6 @@ from common import PRESETS, Case, heading, row
 
 from desci_core import Settings, ssim
 from desci_core.solver.method_table import METHODS
-from desci_core.solver.warmup import compile_kernels
 
 # Traffic is the mean of six snapshots; Runner and Drop are the first.
 SCENES = {"Traffic": ("traffic48", 6), "Runner": ("runner40", 1), "Drop": ("drop40", 1)}
@@ -47,7 +46,6 @@ def main() -> None:
         presets = PRESETS[: 1 if options.short else None] if Settings(method=method).reads("preset") else ()
         for more in [{"preset": preset} for preset in presets] or [{}]:
             settings = Settings.from_dict({"method": method, **more})
-            compile_kernels(settings)
             began = time.process_time()
             ours = [measured(settings, cases) for cases in scenes]
             seconds = (time.process_time() - began) / sum(map(len, scenes))

@@ -14,6 +14,16 @@ Flags = NDArray[np.bool_]
 Indices = NDArray[np.int32]
 
 
+def plain(array: np.ndarray) -> Floats:
+    """As kernels take it: float32, contiguous and writable. numba would compile anew for any other kind."""
+    flags = array.flags
+    return (
+        array
+        if flags.c_contiguous and flags.writeable and array.dtype == np.float32
+        else np.array(array, np.float32, order="C")
+    )
+
+
 def size_text(shape: tuple[int, ...]) -> str:
     return "×".join(str(length) for length in shape)
 

@@ -22,11 +22,11 @@ _WANTED_SOON = ("scipy.io", "scipy.fft", "scipy.ndimage", "skimage.metrics", "PI
 
 
 def warm_up(stop: threading.Event) -> None:
-    compile_kernels()
+    compile_kernels(stop)
     for name in _WANTED_SOON:
-        import_module(name)
         if stop.is_set():
             return
+        import_module(name)
     masks = np.random.default_rng(0).random((2, 64, 64), np.float32)
     with suppress(OSError, OutputError), tempfile.TemporaryDirectory(dir=temporary_folder()) as name:
         snapshot, mask, picture = (Path(name, file) for file in ("snapshot.tif", "mask.npy", "preview.png"))

@@ -46,12 +46,12 @@ class StatusLine(QStatusBar):
         self.message = ElidedLabel(role="muted")
         self.message.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self._link = row()
-        self.solving, self.writing = Activity(), Activity()
+        self.solving, self.writing, self.preparing = Activity(), Activity(), Activity()
+        self.preparing.show("")
         self.cancel = button("Cancel", writer.cancel, "link", "Stop writing. No file is left behind.")
         self.writing.layout.addWidget(self.cancel)
-        line = row(
-            self.pointer, self.message, self._link, self.writing.widget, self.solving.widget, spacing=14
-        )
+        activities = (each.widget for each in (self.preparing, self.writing, self.solving))
+        line = row(self.pointer, self.message, self._link, *activities, spacing=14)
         line.setContentsMargins(8, 0, 8, 0)
         line.setStretch(0, 1)
         line.setStretch(1, 1)

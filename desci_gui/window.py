@@ -17,7 +17,7 @@ from desci_gui.commands.tools import Tools
 from desci_gui.dialogs import questions
 from desci_gui.menus import Menus, recent_name
 from desci_gui.panels.data import dropped_paths
-from desci_gui.state.engine import prepare_solver
+from desci_gui.state.engine import Engine
 from desci_gui.widgets.controls import Action
 from desci_gui.workspace import Workspace
 
@@ -51,8 +51,11 @@ class MainWindow(Workspace):
     def warm_up(self) -> None:
         """Get the solver ready, and draw once what is still hidden, so that its first use is quick."""
         hidden = (self.stage, self.charts, self.right, self.measure, self.line_plots, self.track_plots)
+        engine = Engine(self)
+        engine.preparing.connect(self.status.preparing.show)
+        engine.failed.connect(self.status.say)
         steps: list[Action] = [
-            lambda: prepare_solver(self),
+            engine.prepare,
             *(each.grab for each in hidden),
             self.exports.prepare,
         ]

@@ -38,7 +38,7 @@ def main() -> int:
     pins = [oldest(each) for each in required() + optional() if not each.marker or each.marker.evaluate()]
     keep_up_to_date(ENVIRONMENT, (sys.version, pins), lambda: install(pins))
     # Kernels compiled by the old numba are kept apart from the installation's.
-    variables = os.environ | {"PYTHONPATH": str(ROOT), "NUMBA_CACHE_DIR": str(ENVIRONMENT / "kernels")}
+    variables = os.environ | {"PYTHONPATH": str(ROOT), "DESCI_CACHE_DIR": str(ENVIRONMENT / "kernels")}
     return subprocess.call([PYTHON, "-m", "pytest", *sys.argv[1:]], cwd=ROOT, env=variables)
 
 

@@ -75,7 +75,7 @@ def wine(*command: str | Path) -> int:
         "WINEDLLOVERRIDES": "mscoree,mshtml,winemenubuilder.exe=;ucrtbase=n,b",
         "WINEPATH": f"{windows_path(PYTHON)};{windows_path(PYTHON / 'Library/bin')}",
         "PYTHONPATH": windows_path(ROOT),
-        **dict.fromkeys(("DESCI_CACHE_DIR", "NUMBA_CACHE_DIR"), windows_path(KERNELS)),
+        "DESCI_CACHE_DIR": windows_path(KERNELS),
     }
     if data := variables.get("DESCI_DATA"):
         variables["DESCI_DATA"] = windows_path(data)

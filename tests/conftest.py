@@ -31,8 +31,7 @@ def pytest_configure(config):
     if reason := why_qt_cannot_start():
         pytest.exit(reason, returncode=1)
     # Tests keep out of the user's own folders, but share the compiled kernels with the installation.
-    for name in ("DESCI_CACHE_DIR", "NUMBA_CACHE_DIR"):
-        os.environ.setdefault(name, platformdirs.user_cache_dir("desci-studio", appauthor=False))
+    os.environ.setdefault("DESCI_CACHE_DIR", platformdirs.user_cache_dir("desci-studio", appauthor=False))
     home = tempfile.TemporaryDirectory(prefix="desci-tests-", ignore_cleanup_errors=True)
     config.add_cleanup(home.cleanup)
     os.environ.update(user_folders_in(Path(home.name), "CACHE", "CONFIG", "DATA", "STATE"))

@@ -69,14 +69,14 @@ def rival(method, branch):
 
 CASES = {
     "noise": Case(lambda: filmed(textured(), noise=0.15), "solver.holdout._best_blend"),
-    "soft-masks": Case(soft_masks, "solver.prior.curb_hoarding"),
-    "moving-print": Case(moving_print, "solver.motion.grip.refitted"),
-    "flawed-spectra": Case(flawed_spectra, "solver.desci.without_row_streaks"),
+    "soft-masks": Case(soft_masks, "solver.desci.video.limit_lone_detail"),
+    "moving-print": Case(moving_print, "solver.motion.tracked.refitted"),
+    "flawed-spectra": Case(flawed_spectra, "solver.desci.spectra.without_row_streaks"),
     "streak": Case(streak, "solver.holdout._best_blend"),
     "gmm-tp": rival("gmm-tp", "priors.mixture.trained.invert"),
     "mmle-gmm": rival("mmle-gmm", "solver.methods.mmle_gmm.reversible"),
     "mmle-mfa": rival("mmle-mfa", "solver.methods.mmle_mfa.as_factor_analysers"),
-    "desci-vbm4d": rival("desci-vbm4d", "priors.vbm4d.kernels.track"),
+    "desci-vbm4d": rival("desci-vbm4d", "kernels.vbm4d.track"),
 }
 
 

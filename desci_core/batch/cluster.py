@@ -19,6 +19,7 @@ from desci_core.batch.report import Report
 from desci_core.errors import InputError
 from desci_core.optics import Optics
 from desci_core.pipeline import SnapshotJob, Solver
+from desci_core.pipeline.lanes import Record
 from desci_core.solver.problem import Problem
 from desci_core.solver.records import Progress
 from desci_core.solver.settings import Settings
@@ -83,7 +84,7 @@ class Cluster(Solver):
             return Report("solving", f"solving on {count} worker{'s' * (count > 1)}")
         return Report("waiting", "waiting for a worker to join the scheduler")
 
-    def records(self, jobs: Iterable[SnapshotJob]) -> Generator[tuple[SnapshotJob, Progress] | None]:
+    def records(self, jobs: Iterable[SnapshotJob], live_psnr: bool = False) -> Generator[Record | None]:
         upcoming = next(jobs := iter(jobs), None)
         while (upcoming is not None or self.flights) and not self.stopped:
             self.find_workers()
@@ -155,7 +156,7 @@ class Cluster(Solver):
             self._cameras.popitem(last=False)
         return self._cameras[key]
 
-    def collect(self) -> Iterator[tuple[SnapshotJob, Progress]]:
+    def collect(self) -> Iterator[Record]:
         from distributed import KilledWorker
 
         assert self.skip is not None
@@ -173,7 +174,7 @@ class Cluster(Solver):
             except (InputError, MemoryError) as error:
                 self.skip(job, error)
             else:
-                yield job, result
+                yield Record(job, result)
 
 
 def _require_version(wanted: str, found: str | None, address: str, role: str = "worker") -> None:

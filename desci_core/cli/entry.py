@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import logging
 import os
 import signal
 import sys
@@ -93,6 +94,9 @@ def _prepare_process() -> None:
     # A job scheduler's request to end is met like Ctrl+C, so that unfinished files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     prepare_streams()
+    compiling = logging.getLogger("desci_core.kernels")
+    compiling.setLevel(logging.INFO)
+    compiling.addHandler(logging.StreamHandler())
 
 
 def _run(arguments: Sequence[str]) -> int:

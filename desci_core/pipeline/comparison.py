@@ -19,7 +19,6 @@ from desci_core.pipeline.solving import Solver
 from desci_core.pipeline.spool import Spool
 from desci_core.solver.problem import Problem
 from desci_core.solver.settings import Settings
-from desci_core.solver.warmup import compile_kernels
 
 _HIDDEN_SHARE = 0.03
 # Not the seed of the pixels that DeSCI hides from itself, which it still needs.
@@ -140,9 +139,6 @@ def compare(
     spool = Spool() if len(snapshots) > 1 else None
     for place, settings in enumerate(methods):
         done, text = sum(costs[:place]), f"{settings.title}, {place + 1} of {len(methods)}"
-        yield ComparisonUpdate(comparison, f"{settings.title}: getting ready", done / sum(costs))
-        # Compiling happens once, and must not count in the seconds.
-        compile_kernels(settings)
         solver, solved, parts = Solver(settings, threads, stop), capture.solved_by(settings), list[Part]()
         missed = light = 0.0
         for job in (SnapshotJob.of(solved, index) for index in snapshots):
@@ -151,8 +147,8 @@ def compare(
                 cause = "There is no truth, and too few pixels to hide some and score the methods by them."
                 raise InputError(cause, "Compare on a larger region.", field="crop")
             trial = replace(job, problem=whole.without(hidden, margin=True))
-            for _, progress in filter(None, solver.records([trial])):
-                share = (len(parts) + progress.iteration / progress.iterations) / len(snapshots)
+            for _, progress, *_ in filter(None, solver.records([trial])):
+                share = (len(parts) + progress.share) / len(snapshots)
                 yield ComparisonUpdate(comparison, text, (done + share * costs[place]) / sum(costs))
             result = progress.result
             if result is None or result.status == "stopped":

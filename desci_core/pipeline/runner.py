@@ -1,4 +1,4 @@
-"""Solving the chosen snapshots of a capture, one after another."""
+"""Solving the chosen snapshots of a capture."""
 
 from __future__ import annotations
 

@@ -6,18 +6,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from desci_core.arrays import Floats
-from desci_core.native.control import span, vectors, whole_vectors
-from desci_core.native.kernel import Kernel
-from desci_core.native.maths import choose, greatest, least, padded
-from desci_core.native.rows import reading, rows_of, strip_count, writing
-from desci_core.native.values import Array, Pointer, Value
+from desci_core import kernels
+from desci_core.arrays import Floats, plain
 from desci_core.priors.workers import Workers
 
 _SMOOTH_SHARE = 0.005
 # Samples a side, and the spread of the gains that counts as flicker. A glance clears most videos.
 _LOOKS, _ENOUGH_SAMPLES = ((18, 1.05), (64, 1.1)), 100
-_MIXED_AT_ONCE = 6
 
 
 def frame_gains(cube: Floats) -> Floats:
@@ -48,34 +43,6 @@ def _medians(rows: Floats) -> Floats:
     return (ordered[:, (count - 1) // 2] + ordered[:, count // 2]) / 2
 
 
-@Kernel
-def _mix(
-    task: Value, scratch: Pointer, source: Array, matrices: Array, floor: Value, at_once: range, out: Array
-) -> None:
-    """`out[c, f] = max(Σₖ matrices[f, c, k] · source[k, f], floor)`
-
-    Only a few k are read at once, since whole planes are apt to lie in the same sets of the cache.
-    """
-    count, columns = source.shape[0], source.shape[3]
-    stride = padded(columns)
-    zeros, copies, sums = scratch, scratch + stride, scratch + (1 + len(at_once)) * stride
-    for j in whole_vectors(columns):
-        zeros[j] = 0.0
-    for frame, row in rows_of(task, source.shape[1:3]):
-        for first in span(0, count, len(at_once)):
-            inputs, last = [least(first + i, count - 1) for i in at_once], first + len(at_once) >= count
-            lines = [reading(source, (inputs[i], frame, row), copies + i * stride) for i in at_once]
-            lowest = choose(last, floor, -np.inf)
-            for c in span(0, out.shape[0]):
-                factors = [choose(first + i < count, matrices.at(frame, c, inputs[i])[0], 0) for i in at_once]
-                so_far = sums + c * stride
-                before = so_far.unless(first.equals(0), zeros)
-                with writing(out, (c, frame, row), so_far, only_if=last) as target:
-                    for j in vectors(columns):
-                        mixed = sum((factors[i] * lines[i][j] for i in at_once), before[j])
-                        target[j] = greatest(lowest, mixed)
-
-
 class Channels(ABC):
     count: int
     compared: int
@@ -85,32 +52,38 @@ class Channels(ABC):
     _forth: Floats
     """For each frame, the matrix from the cube's colours or bands to the channels."""
     _back: Floats
+    _cube_shape: tuple[int, ...]
 
     @abstractmethod
     def learn(self, cube: Floats) -> None:
         """Adapt to the current estimate."""
 
-    @abstractmethod
-    def _planes(self, cube: Floats) -> Floats:
-        """A view of the cube as (colours or bands, frames, rows, columns)."""
+    def split(self, cube: Floats, workers: Workers, count: int | None = None) -> Floats:
+        """The channels of a cube, or the first `count`, as a new (channels, frames, rows, columns)."""
+        planes = plain(cube).reshape(-1, *self.shape) if cube.ndim == 3 else workers.empty((3, *self.shape))
+        if cube.ndim == 4:
+            workers.strips(kernels.channels.interleave, self.shape, planes, plain(cube), True)
+        return _mixed(planes, self._forth[:, :count], -np.inf, workers)
 
-    def split(self, cube: Floats, out: Floats, workers: Workers | None = None) -> None:
-        """Write the leading channels of a cube into `out`, (channels, frames, rows, columns)."""
-        _run_mix(self._planes(cube.astype(np.float32, copy=False)), self._forth, -np.inf, out, workers)
+    def join(self, channels: Floats, workers: Workers, floor: float = -np.inf) -> Floats:
+        """The way back from `split`, as a new array. Values under `floor` are raised to it."""
+        planes = _mixed(plain(channels), self._back, floor, workers)
+        if len(self._cube_shape) == 3:
+            return planes.reshape(self._cube_shape)
+        cube = workers.empty(self._cube_shape)
+        workers.strips(kernels.channels.interleave, self.shape, planes, cube, False)
+        return cube
 
-    def join(
-        self, channels: Floats, out: Floats, workers: Workers | None = None, floor: float = -np.inf
-    ) -> None:
-        """The way back from `split`. Values under `floor` are raised to it."""
-        _run_mix(channels.astype(np.float32, copy=False), self._back, floor, self._planes(out), workers)
 
-
-def _run_mix(source: Floats, matrices: Floats, floor: float, out: Floats, workers: Workers | None) -> None:
-    if source.shape[1:] != out.shape[1:] or len(source) != matrices.shape[2] or len(out) > matrices.shape[1]:
-        raise ValueError(f"These channels cannot turn {source.shape} into {out.shape}.")
-    at_once = range(min(len(source), _MIXED_AT_ONCE))
-    tasks, room = strip_count(source.shape[1:3]), (1 + len(at_once) + len(out)) * padded(source.shape[3])
-    (workers or Workers()).run(_mix(tasks, source, matrices, float(floor), at_once, out, scratch=room))
+def _mixed(source: Floats, matrices: Floats, floor: float, workers: Workers) -> Floats:
+    frames, count, given = matrices.shape
+    if source.shape[:2] != (given, frames):
+        raise ValueError(f"These channels do not fit the shape {source.shape}.")
+    out, padded = workers.empty((count, *source.shape[1:])), np.zeros((frames, count, given + 2), np.float32)
+    padded[..., :given] = matrices
+    shape = (*out.shape[1:3], out.shape[3] * count * given)
+    workers.strips(kernels.channels.mix, shape, source, padded, np.float32(floor), out)
+    return out
 
 
 class Grey(Channels):
@@ -120,7 +93,7 @@ class Grey(Channels):
     _axes = np.ones((1, 1))
 
     def __init__(self, cube_shape: tuple[int, ...]) -> None:
-        self.shape = (cube_shape[0], cube_shape[1], cube_shape[2])
+        self.shape, self._cube_shape = (cube_shape[0], cube_shape[1], cube_shape[2]), cube_shape
         self._even_out(np.ones(cube_shape[0], np.float32))
 
     def learn(self, cube: Floats) -> None:
@@ -129,9 +102,6 @@ class Grey(Channels):
     def _even_out(self, gains: Floats) -> None:
         self._forth = (self._axes / gains[:, None, None]).astype(np.float32)
         self._back = (np.linalg.inv(self._axes) * gains[:, None, None]).astype(np.float32)
-
-    def _planes(self, cube: Floats) -> Floats:
-        return cube[None]
 
 
 class Opponent(Grey):
@@ -144,9 +114,6 @@ class Opponent(Grey):
         self._axes = axes * [[1], [colour], [colour]]
         super().__init__(cube_shape)
 
-    def _planes(self, cube: Floats) -> Floats:
-        return cube.transpose(3, 0, 1, 2)
-
 
 class Spectral(Channels):
     """The leading principal components of the spectra. Component k is divided by `(1 + k)ᶠᵃˡˡ`.
@@ -158,7 +125,7 @@ class Spectral(Channels):
         bands = cube_shape[0]
         self.count = min(count, bands)
         self.compared = min(2, self.count)
-        self.shape = (1, cube_shape[1], cube_shape[2])
+        self.shape, self._cube_shape = (1, cube_shape[1], cube_shape[2]), cube_shape
         self._scales = (1.0 + np.arange(self.count)) ** -fall
         self._gains = np.sqrt(spectrum, dtype=np.float64)[:, None]
         # Components that the estimate lacks so far are taken from smooth spectra, not from its noise.
@@ -174,6 +141,3 @@ class Spectral(Channels):
         axes[:, 0] *= np.sign(axes[:, 0].sum()) or 1
         self._forth = (axes * self._scales / self._gains).T[None].astype(np.float32)
         self._back = (axes / self._scales * self._gains)[None].astype(np.float32)
-
-    def _planes(self, cube: Floats) -> Floats:
-        return cube[:, None]

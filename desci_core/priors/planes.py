@@ -4,34 +4,43 @@ from __future__ import annotations
 
 import numpy as np
 
-from desci_core.arrays import Floats
-from desci_core.native.control import span, vectors, whole_vectors
-from desci_core.native.kernel import Kernel
-from desci_core.native.maths import greatest, least
-from desci_core.native.rows import elementwise, reading, rows_of, strip_count, writing
-from desci_core.native.values import LANES, Array, Pointer, Value
+from desci_core import kernels
+from desci_core.arrays import Floats, plain
+from desci_core.kernels.records import TV_STEPS, padded
 from desci_core.priors.blur import blurred, box, gaussian
 from desci_core.priors.channels import Channels
-from desci_core.priors.tv_kernel import denoise_planes
 from desci_core.priors.workers import Workers
 
 _BLOCK = 4
 _BROAD = gaussian(1.0)
 
 
+def _pictures(array: Floats) -> Floats:
+    return plain(array).reshape(-1, *array.shape[-2:])
+
+
+def between(a: Floats, b: Floats, share: float | Floats, workers: Workers) -> Floats:
+    """`a + share · (b − a)`, as a new cube. `share` may be a picture."""
+    shape, out = (*a.shape[:2], a[0, 0].size), workers.empty(a.shape)
+    if isinstance(share, np.ndarray):
+        shares = plain(share if a.ndim == 3 else share.repeat(a.shape[3], axis=1))
+    else:
+        shares = np.full((1, shape[2]), share, np.float32)
+    workers.strips(kernels.planes.between, shape, *(plain(x).reshape(shape) for x in (a, b, out)), shares)
+    return out
+
+
 def total_variation(
     cube: Floats, weight: float, workers: Workers, channels: Channels | None = None
 ) -> Floats:
-    """`cube` with each frame or band smoothed, or each of its `channels`. May overwrite `cube`."""
-    if channels is None:
-        planes = np.ascontiguousarray(cube, np.float32).reshape(-1, *cube.shape[-2:])
-        out = workers.empty(planes.shape)
-        workers.run(denoise_planes(planes, weight, out))
-        return out.reshape(cube.shape)
-    volume = workers.empty((channels.count, *channels.shape))
-    channels.split(cube, volume, workers)
-    channels.join(total_variation(volume, weight, workers), cube, workers)
-    return cube
+    """`cube` with each frame or band smoothed, or each of its `channels`, as a new array."""
+    if channels is not None:
+        return channels.join(total_variation(channels.split(cube, workers), weight, workers), workers)
+    noisy, out = _pictures(cube), workers.empty(cube.shape)
+    memory = (3, 2 * TV_STEPS, padded(cube.shape[-1] + 1))
+    arguments = noisy, np.float32(weight / 2), _pictures(out)
+    workers.strips(kernels.planes.total_variation, noisy.shape, *arguments, memory=memory)
+    return out
 
 
 def tie_colour_to_brightness(planes: Floats, window: int, share: float, workers: Workers) -> None:
@@ -39,85 +48,31 @@ def tie_colour_to_brightness(planes: Floats, window: int, share: float, workers:
 
     Bright pixels set the colour of their dark neighbours, so a rainbow cannot settle beside a bright object.
     """
-    brightness, colours, taps, room = planes[0], planes[1:], (box(window),) * 2, workers.empty(planes.shape)
-    workers.run(_product(room, planes, brightness))
+    colours, taps, room = planes[1:], (box(window),) * 2, workers.empty(planes.shape)
+    workers.strips(kernels.planes.times_first, planes.shape, planes, room)
     means = blurred(room, taps, workers)
-    workers.run(_ratio(room[1:], means[1:], means[0]))
+    workers.strips(kernels.planes.over_first, colours.shape, means, room[1:])
     ratios = blurred(room[1:], taps, workers, means[1:])
-    workers.run(_tied(colours, colours, ratios, brightness, float(share)))
-
-
-@elementwise
-def _product(a: Value, b: Value) -> Value:
-    return a * b
-
-
-@elementwise
-def _ratio(product: Value, energy: Value) -> Value:
-    return product / (greatest(energy, 0) + 1e-6)
-
-
-@elementwise
-def _tied(colour: Value, ratio: Value, brightness: Value, share: Value) -> Value:
-    return colour + share * (ratio * brightness - colour)
+    workers.strips(kernels.planes.tie, colours.shape, ratios, planes[0], np.float32(share), colours)
 
 
 def restore_shading(
-    cube: Floats, noisy: Floats, share: float, workers: Workers, floor: float = -np.inf
+    clean: Floats, noisy: Floats, share: float, workers: Workers, floor: float = -np.inf
 ) -> None:
-    """Give `cube` back a share of the broad shading that a denoiser took from `noisy`, in place.
+    """Give each picture of `clean` back a share of the broad shading that it lost from `noisy`, in place.
 
     Groups pull a patch's brightness towards its matches'. The errors that a mask leaves are fine-grained, so
     most of what a denoiser removes at low frequencies was signal. Values under `floor` are raised to it.
     """
-    cube, noisy = (part.transpose(3, 0, 1, 2) if part.ndim == 4 else part[None] for part in (cube, noisy))
-    restore_channel_shading(cube, noisy.astype(np.float32, copy=False), share, workers, floor)
-
-
-def restore_channel_shading(
-    cube: Floats, noisy: Floats, share: float, workers: Workers, floor: float = -np.inf
-) -> None:
-    """The same for (channels, frames, rows, columns)."""
-    if cube.shape != noisy.shape or cube.dtype != np.float32:
-        raise ValueError("The cubes must be float32, and of one shape.")
-    removed = np.empty((*cube.shape[:2], *(-(-length // _BLOCK) for length in cube.shape[2:])), np.float32)
-    tasks, room = strip_count(removed.shape[:3]), 3 * (cube.shape[3] + LANES)
-    workers.run(_sum_blocks(tasks, noisy, cube, removed, scratch=room))
-    broad = blurred(removed, (_BROAD, _BROAD), workers)
-    workers.run(_add_blocks(tasks, broad, share / _BLOCK**2, float(floor), cube, scratch=room))
-
-
-@Kernel
-def _sum_blocks(task: Value, scratch: Pointer, noisy: Array, clean: Array, out: Array) -> None:
-    rows, columns = noisy.shape[2:]
-    line, spare = scratch, scratch + (columns + LANES)
-    for *plane, block_row in rows_of(task, out.shape[:3]):
-        for j in whole_vectors(columns):
-            line[j] = 0.0
-        for row in span(block_row * _BLOCK, least((block_row + 1) * _BLOCK, rows)):
-            before, after = (
-                reading(noisy, (*plane, row), spare),
-                reading(clean, (*plane, row), spare + columns),
-            )
-            for j in vectors(columns):
-                line[j] += before[j] - after[j]
-        for block in span(0, out.shape[3]):
-            out.at(*plane, block_row)[block] = sum(line[block * _BLOCK + i] for i in range(_BLOCK))
-
-
-@Kernel
-def _add_blocks(
-    task: Value, scratch: Pointer, blocks: Array, factor: Value, floor: Value, cube: Array
-) -> None:
-    rows, columns = cube.shape[2:]
-    line, spare = scratch, scratch + (columns + LANES)
-    for *plane, block_row in rows_of(task, blocks.shape[:3]):
-        for block in span(0, blocks.shape[3]):
-            value = factor * blocks.at(*plane, block_row)[block]
-            for i in range(_BLOCK):
-                line[block * _BLOCK + i] = value
-        for row in span(block_row * _BLOCK, least((block_row + 1) * _BLOCK, rows)):
-            source = reading(cube, (*plane, row), spare)
-            with writing(cube, (*plane, row), spare) as target:
-                for j in vectors(columns):
-                    target[j] = greatest(floor, source[j] + line[j])
+    if clean.shape != noisy.shape or plain(clean) is not clean:
+        raise ValueError("The cubes must be plain arrays of one shape.")
+    clean, memory = _pictures(clean), [padded(clean.shape[-1])]
+    removed = np.empty((len(clean), *(-(-length // _BLOCK) for length in clean.shape[1:])), np.float32)
+    workers.strips(kernels.planes.sum_blocks, clean.shape, _pictures(noisy), clean, removed, memory=memory)
+    arguments = (
+        blurred(removed, (_BROAD, _BROAD), workers),
+        np.float32(share / _BLOCK**2),
+        np.float32(floor),
+        clean,
+    )
+    workers.strips(kernels.planes.add_blocks, clean.shape, *arguments, memory=memory)

@@ -17,10 +17,8 @@ _LEVELS = 3
 def wavelet_shrinkage(
     cube: Floats, threshold: float, shift: tuple[int, int], workers: Workers, channels: Channels
 ) -> Floats:
-    """`cube`, soft-thresholded in place. A new `shift` of the grid at each call keeps blocks from showing."""
-    volume = np.empty((channels.count, *channels.shape), np.float32)
-    channels.split(cube, volume, workers)
-    volume = dct(volume, axis=1, norm="ortho", overwrite_x=True)
+    """`cube`, soft-thresholded. A new `shift` of the grid at each call keeps blocks from showing."""
+    volume = dct(channels.split(cube, workers), axis=1, norm="ortho", overwrite_x=True)
     levels = min(_LEVELS, pywt.dwt_max_level(min(channels.shape[1:]), _WAVELET))
 
     def shrink(plane: Floats) -> None:
@@ -31,5 +29,4 @@ def wavelet_shrinkage(
         plane[:] = whole[shift[0] : shifted.shape[0], shift[1] : shifted.shape[1]]
 
     workers.each(shrink, (plane for channel in volume for plane in channel))
-    channels.join(idct(volume, axis=1, norm="ortho", overwrite_x=True), cube, workers)
-    return cube
+    return channels.join(idct(volume, axis=1, norm="ortho", overwrite_x=True), workers)

@@ -6,23 +6,24 @@ import math
 import os
 import threading
 import time
-import weakref
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
 
-from desci_core.arrays import Floats
-from desci_core.native.kernel import Job, Outcome
+from desci_core.arrays import Indices
+from desci_core.kernels.records import QUOTA, STRIP, UNFINISHED, WAITING, Queue
+from desci_core.priors.buffers import Buffers
 
 Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
-# Seconds: how long a thread stays in machine code before it looks at Stop, how long it sleeps when it must
-# wait for another's task, and how much work it takes to pay for waking a thread.
-_TURN, _NAP, _WORTH_A_THREAD = 0.05, 1e-4, 1.5e-4
-_SPARES = 2
+# Seconds: how long a thread stays in machine code before it looks at Stop, and how long it sleeps when it
+# must wait for another's task.
+_TURN, _NAP = 0.05, 1e-4
+# It takes a pass over this many values to pay for waking a thread.
+_WORTH_A_THREAD = 60_000
 
 
 class Stopped(Exception):
@@ -35,105 +36,117 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _recycle(spare: weakref.ref[deque[Floats]], block: Floats) -> None:
-    if (blocks := spare()) is not None:
-        blocks.append(block)
-
-
 class Workers:
     """The calling thread and `threads − 1` more. Work raises `Stopped` soon after `stop` is set."""
 
     def __init__(self, threads: int = 1, stop: threading.Event | None = None) -> None:
         self.threads = threads
+        """May be lowered, and raised again, while it works."""
+        self.share = 1.0
+        """Its part of the threads of all runs that go side by side."""
+        self._cancelled = False
         self._stop = stop or threading.Event()
         self._pool = ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix="desci")
-        self._paces: dict[object, float] = {}
-        """The seconds that a task took in the last job of each kind."""
-        self._spare: dict[int, deque[Floats]] = {}
+        self._buffers = Buffers()
+        self.empty = self._buffers.empty
 
     def __enter__(self) -> Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown()
-        self._spare.clear()
+        self._buffers.clear()
 
-    def empty(self, shape: tuple[int, ...]) -> Floats:
-        """A float32 array to be filled, in the memory of one that is no longer used if there is one.
+    def cancel(self) -> None:
+        """As `stop`, for these workers alone."""
+        self._cancelled = True
 
-        The system clears fresh memory page by page, which takes as long as a pass of a kernel over it.
-        """
-        size = math.prod(shape)
-        spare = self._spare.setdefault(size, deque(maxlen=_SPARES))
-        try:
-            block = spare.pop()
-        except IndexError:
-            block = np.empty(size, np.float32)
-        # Views of `array` keep it alive, as they would not if it were itself a view of `block`.
-        array = np.frombuffer(block.data, np.float32)
-        weakref.finalize(array, _recycle, weakref.ref(spare), block).atexit = False
-        return array.reshape(shape)
+    @property
+    def stopped(self) -> bool:
+        return self._cancelled or self._stop.is_set()
 
     def check(self) -> None:
-        if self._stop.is_set():
+        if self.stopped:
             raise Stopped
 
-    def each(self, work: Callable[[Item], Any], items: Iterable[Item]) -> None:
-        """Call `work` on independent items."""
-        waiting = list(items)[::-1]
+    def each(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+        """`map(work, items)`, for independent items."""
+        waiting, outcomes = list(enumerate(items))[::-1], {}
 
-        def turn() -> Outcome:
-            try:
-                item = waiting.pop()
-            except IndexError:
-                return Outcome.HANDED_OUT
-            self.check()
-            work(item)
-            return Outcome.PAUSED
-
-        self._together(turn, len(waiting))
-
-    def run(self, job: Job, *, stoppable: bool = True) -> None:
-        """Do a kernel's tasks."""
-        # Strips take about as long as last time. Tiles may take a thousand times as long.
-        kind, paces = (job.name, job.tasks, job.scratch), {} if job.ordered else self._paces
-        seconds = job.tasks * paces.get(kind, _TURN)
-
-        def turn() -> Outcome:
-            if stoppable:
+        def serve(failed: threading.Event) -> None:
+            while not failed.is_set():
+                try:
+                    index, item = waiting.pop()
+                except IndexError:
+                    return
                 self.check()
-            began = time.perf_counter()
-            outcome, served = job.serve(max(int(_TURN / paces.get(kind, _TURN)), 1))
-            if served:
-                paces[kind] = (time.perf_counter() - began) / served + 1e-9
-            return outcome
+                outcomes[index] = work(item)
 
-        self._together(turn, min(job.tasks, int(seconds / _WORTH_A_THREAD)))
+        self._together(serve, len(waiting))
+        return [outcomes[index] for index in range(len(outcomes))]
 
-    def _together(self, turn: Callable[[], Outcome], most_threads: int) -> None:
-        dropped = False
+    def ordered(
+        self, work: Callable[[Item], Outcome], items: Sequence[Item], held: int = 8
+    ) -> Iterator[Outcome]:
+        """As `each`, holding only `held` outcomes for each thread at a time."""
+        held *= self.threads
+        for first in range(0, len(items), held):
+            yield from self.each(work, items[first : first + held])
 
-        def serve() -> Outcome | None:
-            nonlocal dropped
+    def strips(
+        self, kernel: Callable[..., Any], shape: Sequence[int], *arguments: object, memory: Sequence[int] = ()
+    ) -> None:
+        """A quick kernel on pictures of this `shape`. Each thread gets zeros of the shape `memory`."""
+        tasks = math.prod(shape[:-2]) * -(-shape[-2] // STRIP)
+        states, after = np.zeros(tasks, np.int64), np.empty((tasks, 0), np.int32)
+
+        def serve(_: threading.Event) -> bool:
+            own, scratch = (
+                np.array([-1, tasks + 1, 0], np.int64),
+                [np.zeros(memory, np.float32)] if memory else [],
+            )
+            kernel(Queue(states, after, own), *scratch, *arguments)
+            return bool(own[UNFINISHED] == tasks)
+
+        self._together(serve, min(tasks, math.prod(shape) // _WORTH_A_THREAD))
+
+    def run(
+        self, kernel: Callable[..., Any], tasks: int, *arguments: object, after: Indices | None = None,
+        memory: Callable[[], object] | None = None,
+    ) -> None:  # fmt: skip
+        """A kernel whose tasks take long. Row i of `after` lists the tasks that go before task i."""
+        states, after = np.zeros(tasks, np.int64), np.empty((tasks, 0), np.int32) if after is None else after
+
+        def serve(failed: threading.Event) -> bool:
+            own, quota, scratch = np.array([-1, 0, 0], np.int64), 1, [memory()] if memory else []
+            while not failed.is_set() and (states == WAITING).any():
+                self.check()
+                began, own[QUOTA] = time.perf_counter(), quota
+                kernel(Queue(states, after, own), *scratch, *arguments)
+                if own[QUOTA] == quota and own[UNFINISHED] < tasks:
+                    time.sleep(_NAP)
+                quota = max(int(_TURN * (quota - own[QUOTA]) / (time.perf_counter() - began + 1e-4)), 1)
+            return bool(own[UNFINISHED] == tasks)
+
+        self._together(serve, tasks)
+
+    def _together(self, serve: Callable[[threading.Event], bool | None], most_threads: int) -> None:
+        """`serve` returns True if it knows that the others have finished too."""
+        failed = threading.Event()
+
+        def guarded() -> bool | None:
             try:
-                while not dropped:
-                    outcome = turn()
-                    if outcome is Outcome.BLOCKED:
-                        time.sleep(_NAP)
-                    elif outcome is not Outcome.PAUSED:
-                        return outcome
+                return serve(failed)
             except BaseException:
-                dropped = True
+                failed.set()
                 raise
-            return None
 
-        others = [self._pool.submit(serve) for _ in range(min(self.threads, most_threads) - 1)]
-        outcome = None
+        others = [self._pool.submit(guarded) for _ in range(min(self.threads, most_threads) - 1)]
+        finished = None
         try:
-            outcome = serve()
+            finished = guarded()
         finally:
             # A thread that has not woken yet, or has no task left to finish, is not waited for.
-            busy = [other for other in others if not other.cancel() and outcome is not Outcome.FINISHED]
-            failures = [other.exception() for other in busy]
+            failures = [other.exception() for other in others if not other.cancel() and not finished]
         for failure in filter(None, failures):
             raise failure

@@ -36,6 +36,11 @@ def cost_of(plan: Plan, problem: Problem, threads: int | None) -> Cost:
     return Cost(seconds, int(_IDLE_BYTES + math.prod(problem.optics.cube_shape) * plan.voxel_bytes))
 
 
+def runs_that_fit(problem: Problem, settings: Settings) -> int:
+    """How many such runs may go side by side. They leave half of the free memory to others."""
+    return max(_available_memory() // (2 * (estimate_cost(problem, settings).memory - _IDLE_BYTES) + 1), 1)
+
+
 def _available_memory() -> int:
     import psutil
 

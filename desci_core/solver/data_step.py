@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import weakref
 from copy import copy
 
 import numpy as np
 
 from desci_core.arrays import Flags, Floats
 from desci_core.optics.base import GramInverse, Optics
-from desci_core.priors.channels import frame_gains
 from desci_core.priors.workers import Workers
 from desci_core.solver.problem import Problem
 from desci_core.solver.projection import forward, pushed
@@ -28,6 +28,7 @@ class DataTerm:
         self.refocused = problem.refocused
         # Divided in float64, counts that differ by a factor give the very same numbers.
         self.snapshot: Floats = (problem.snapshot / np.float64(problem.white)).astype(np.float32)
+        self._last_seen: list[tuple[weakref.ref[Floats], Floats]] = []
         self._norm = float(np.sqrt(np.square(self.snapshot, dtype=np.float64).sum()))
 
     def without(self, hidden: Flags) -> DataTerm:
@@ -39,7 +40,7 @@ class DataTerm:
     def corrected(self, optics: Optics, snapshot: Floats) -> DataTerm:
         """The same pixels, with a better model of the camera."""
         better = copy(self)
-        better.optics, better.snapshot = optics, snapshot * self.valid
+        better.optics, better.snapshot, better._last_seen = optics, snapshot * self.valid, []
         return better
 
     @property
@@ -49,8 +50,16 @@ class DataTerm:
     def gram_inverse(self, gamma: Slack) -> GramInverse:
         return self.optics.gram_inverse(gamma, self.valid)
 
+    def forward(self, cube: Floats) -> Floats:
+        """Φx. Neither may be changed afterwards: a run's fit and its next data step share the work."""
+        for known, seen in self._last_seen[:]:
+            if known() is cube:
+                return seen
+        self._last_seen[:] = [(weakref.ref(cube), seen := forward(self.optics, cube, self.workers))]
+        return seen
+
     def residual(self, cube: Floats) -> Floats:
-        return (self.snapshot - forward(self.optics, cube, self.workers)) * self.valid
+        return (self.snapshot - self.forward(cube)) * self.valid
 
     def fit(self, cube: Floats) -> float:
         """‖y − Φx‖ / ‖y‖"""
@@ -77,7 +86,7 @@ class DataStep:
 
     def __call__(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
         """q, as a new array. `cube` is kept, and must not be changed."""
-        data, seen = self.data, forward(self.data.optics, cube, self.data.workers)
+        data, seen = self.data, self.data.forward(cube)
         if self._memory:
             kept = np.float32(self.recall) * self._summed_residual
             self._summed_residual = kept + (data.snapshot - seen) * data.valid
@@ -93,18 +102,3 @@ class DataStep:
     def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> Push:
         push = self.data.gram_inverse(gamma)(residual)
         return push, np.float32(gamma) * push, None
-
-
-class VideoStep(DataStep):
-    """Where frames differ in exposure, each takes a share of the residual in proportion to it.
-
-    The prior evens the frames out, so an even share would fill the dim ones with noise.
-    """
-
-    def _push(self, residual: Floats, gamma: Slack, cube: Floats) -> Push:
-        optics, gains = self.data.optics, frame_gains(cube)
-        if (gains == 1).all():
-            return super()._push(residual, gamma, cube)
-        emphasis = gains.reshape(-1, *(1,) * (cube.ndim - 1))
-        push = optics.emphasised_inverse(emphasis, gamma, self.data.valid)(residual)
-        return push, np.float32(gamma) * push, emphasis

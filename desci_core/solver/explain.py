@@ -12,9 +12,9 @@ from desci_core.optics import System
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.lowrank.layout import Offsets
 from desci_core.priors.workers import Workers
+from desci_core.solver.methods.desci import mode_of
 from desci_core.solver.presets import tuning_for
-from desci_core.solver.prior import channels_for
-from desci_core.solver.schedule import WHITE
+from desci_core.solver.records import WHITE
 from desci_core.solver.settings import Settings
 
 
@@ -40,13 +40,13 @@ def explain_patch(
     """The group of the patch around a voxel of `cube`, shrunk at `sigma` on the 0–255 scale."""
     tuning = tuning_for(camera_of(system).content, settings)
     unit = np.ascontiguousarray(cube / np.float32(white), dtype=np.float32)
-    channels = channels_for(unit, tuning)
+    channels = mode_of(tuning).channels(unit, tuning)
     channels.learn(unit)
-    low_rank = LowRank(channels, tuning.rule, Workers(), published=tuning.published)
+    low_rank = LowRank(channels, Workers(), published=tuning.published)
     flat = min(tuning.chains[0], key=lambda shape: shape.depth)
     shape = low_rank.grouping(tuning.shape_at(0, sigma) if tuning.published else flat).shape
     key = np.array((frame, row - shape.size // 2, column - shape.size // 2))
-    corners, noisy, clean = low_rank.one_group(unit, sigma / WHITE, shape, key)
+    corners, noisy, clean = low_rank.one_group(unit, sigma / WHITE, shape, tuning.rule, key)
     if channels.shape[0] < len(cube):
         corners[:, 0] = frame  # A spectral patch holds all bands.
     order = np.argsort(np.square(noisy - noisy[0]).sum(axis=(1, 2, 3, 4)), kind="stable")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import uniform_filter
 from scipy.optimize import nnls
@@ -19,54 +21,66 @@ _LOCAL_POWER, _LOCAL_HIDDEN = 6, 25
 _OVERALL_POWER = 0.3
 
 
+class Misses(NamedTuple):
+    """How far an estimate's snapshot is from the hidden pixels, as RMS."""
+
+    overall: float
+    calm: float
+    """Where the scene is calm. That is easy to predict, so this is little more than the sensor's noise."""
+    signal: float
+    """Of the snapshot itself."""
+
+
 class Holdout:
-    def __init__(self, data: DataTerm, *, hide: bool = True) -> None:
+    def __init__(self, data: DataTerm, profile: Floats | float = 1.0, *, hide: bool = True) -> None:
+        """`profile` is each pixel's noise variance over the mean."""
         share = min(_HIDDEN_SHARE, _MOST_HIDDEN / data.valid.sum())
         chosen = np.random.default_rng(0).random(data.valid.shape, np.float32) < share
         self.hidden = chosen & data.valid & (data.optics.psi > 0.1 * data.typical_psi)
         if not hide or self.hidden.sum() < _LEAST_HIDDEN:
             self.hidden[:] = False
+        self._data, self._profile, self.seen = data, profile, data.without(self.hidden)
 
-    def shares(self, data: DataTerm, cubes: list[Floats]) -> Floats:
+    def shares(self, cubes: list[Floats]) -> Floats:
         """How to blend `cubes` at each place: most of those that predict the hidden pixels there best."""
         shares = np.ones((len(cubes), *cubes[0].shape[1:3]), np.float32)
         if self.hidden.any():
-            misses = np.stack([data.residual(cube)[self.hidden] for cube in cubes], axis=1, dtype=np.float64)
+            misses = np.stack(
+                [self._data.residual(cube)[self.hidden] for cube in cubes], axis=1, dtype=np.float64
+            )
             # A few hard pixels must not decide for their neighbours.
             sizes = np.sqrt(np.square(misses).mean(axis=1, keepdims=True)) + 1e-12
-            errors = np.stack([self._around(data, each) for each in (np.square(misses) / sizes).T])
+            errors = np.stack([self._around(each) for each in (np.square(misses) / sizes).T])
             errors = errors.clip(min=0) + np.float32(1e-3 * errors.mean() + 1e-20)
             overall = _best_blend(misses / np.maximum(sizes / np.quantile(sizes, 0.9), 1))
             shares *= (errors.min(axis=0) / errors) ** _LOCAL_POWER * overall[:, None, None] ** _OVERALL_POWER
-        return (shares / shares.sum(axis=0)).reshape(*shares.shape, *(1,) * (cubes[0].ndim - 3))
+        return shares / shares.sum(axis=0)
 
-    def _around(self, data: DataTerm, values: np.ndarray) -> Floats:
+    def _around(self, values: np.ndarray) -> Floats:
         """The local sum of a value at each hidden pixel, where that pixel looks in the scene."""
         picture = np.zeros(self.hidden.shape, np.float32)
         picture[self.hidden] = values
-        seen = data.optics.adjoint(picture)
+        seen = self._data.optics.adjoint(picture)
         side = round((_LOCAL_HIDDEN / self.hidden.mean()) ** 0.5) | 1
         return uniform_filter(uniform_filter(seen.sum(axis=(0, *range(3, seen.ndim))), side), side)
 
-    def errors(self, data: DataTerm, cube: Floats, profile: Floats | float) -> tuple[float, float] | None:
-        """The RMS error on all hidden pixels, and on those where the scene is calm; None if none is hidden.
-
-        A calm scene is easy to predict, so the second is little more than the sensor's noise.
-        """
+    def misses(self, cube: Floats) -> Misses | None:
+        """None if no pixel is hidden."""
         if not self.hidden.any():
             return None
-        optics = data.optics
+        data, optics = self._data, self._data.optics
         squares = np.square(data.residual(cube)[self.hidden], dtype=np.float64)
-        profile = np.broadcast_to(profile, self.hidden.shape)[self.hidden]
+        profile = np.broadcast_to(self._profile, self.hidden.shape)[self.hidden]
         # A few hot pixels must not pass for noise.
         squares = squares.clip(max=np.quantile(squares, 0.99))
         edges = np.zeros_like(cube)
         for frame, energy in zip(cube, edges, strict=True):
             energy[1:] += np.square(frame[1:] - frame[:-1])
             energy[:, 1:] += np.square(frame[:, 1:] - frame[:, :-1])
-        unrest = uniform_filter(optics.forward(edges), 7, axes=(-2, -1)) * optics.psi
+        unrest = uniform_filter(data.forward(edges), 7, axes=(-2, -1)) * optics.psi
         calm = np.argsort(unrest[self.hidden] / profile, kind="stable")[: int(len(squares) * _CALM_SHARE)]
-        return float(np.sqrt(squares.mean())), float(np.sqrt((squares / profile)[calm].mean()))
+        means = squares.mean(), (squares / profile)[calm].mean(), np.square(data.snapshot).mean()
+        return Misses(*np.sqrt(means).tolist())
 
 
 def _best_blend(misses: np.ndarray) -> np.ndarray:

@@ -15,7 +15,6 @@ from desci_core.optics import Optics
 from desci_core.priors.mixture.blocks import Average, Blocks, batches
 from desci_core.priors.mixture.learning import COMPONENTS, first_guess
 from desci_core.priors.mixture.model import Evidence, Mixture
-from desci_core.priors.ordered import ordered
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.mixtures import MixturePlan
@@ -60,7 +59,7 @@ class Mmle(MixturePlan):
             tasks = batches(blocks.corners(self.side, turn), _BLOCKS_A_TASK)
             study = partial(_studied, mixture, blocks, noise, workers)
             for corners, (videos, found) in zip(
-                tasks, ordered(workers, study, tasks, _HELD_A_THREAD), strict=True
+                tasks, workers.ordered(study, tasks, _HELD_A_THREAD), strict=True
             ):
                 average.add(corners, videos)
                 evidence.add(found)
@@ -77,7 +76,7 @@ class Mmle(MixturePlan):
         strips = np.array_split(blocks.corners(1), self._regions[0])
         regions = [region for strip in strips for region in np.array_split(strip, self._regions[1], axis=1)]
         average = Average(blocks)
-        for index, videos in enumerate(ordered(workers, inverted, regions, _HELD_A_THREAD)):
+        for index, videos in enumerate(workers.ordered(inverted, regions, _HELD_A_THREAD)):
             average.add(regions[index].ravel(), videos)
             done = self.shared_rounds + index + 1
             if (index + 1) % self._regions[1] == 0:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from desci_core.cameras import Content
-from desci_core.priors.lowrank.shapes import FAST, NNM, WNNM, GroupShape, Rule
+from desci_core.kernels.records import FAST, NNM, WNNM, Rule
+from desci_core.priors.lowrank.shapes import GroupShape
 from desci_core.solver.settings import Preset, Settings
 
 # Large patches over two frames find the motion in a blurred estimate, and many of them average more away.
@@ -51,7 +52,7 @@ class Tuning:
     doubting_smoothing: float = 0.3
     doubting_tie: float = 0.08
     """Spectra: how far each iteration ties colour to brightness."""
-    curbing: float = 0.0
+    lone_detail: float = 0.0
     """Video: the share that a frame loses of the detail that its neighbours in time lack."""
     averaging: float = 0.1
     """The share of the last iterations whose mean is the result."""
@@ -216,7 +217,7 @@ def _softened(tuning: Tuning, softness: float) -> Tuning:
         sigma_start=towards(tuning.sigma_start, 42),
         momentum=towards(tuning.momentum, 0.6),
         first_momentum=towards(tuning.first_momentum or tuning.momentum, 0.85),
-        curbing=towards(tuning.curbing, 0.6),
+        lone_detail=towards(tuning.lone_detail, 0.6),
         start_momentum=towards(tuning.start_momentum, 0.6),
         shading=towards(tuning.shading, 0.8),
     )

@@ -10,6 +10,9 @@ import numpy as np
 from desci_core.arrays import Floats
 from desci_core.solver.settings import Settings
 
+WHITE = 255.0
+"""The scale on which σ is shown."""
+
 Status = Literal["finished", "stopped", "diverged"]
 
 
@@ -54,6 +57,11 @@ class Progress:
     result: Result | None = None
     _unit_cube: Floats = field(repr=False)
     _unit_fitted: Floats | None = field(default=None, repr=False)
+
+    @property
+    def share(self) -> float:
+        """How far the run has got, from 0 to 1."""
+        return 1.0 if self.result else self.iteration / max(self.iterations, 1)
 
     def estimate(self) -> Floats:
         """The current cube in the snapshot's units, as a new array. Any thread may call this at any time."""

@@ -13,14 +13,14 @@ import numpy as np
 
 from desci_core.arrays import size_text
 from desci_core.errors import InputError
+from desci_core.kernels.cache import seconds_preparing
 from desci_core.priors.workers import Stopped, Workers, available_cores
 from desci_core.solver.blas import one_blas_thread
 from desci_core.solver.cost import cost_of, require_memory
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.plan import Denoiser, Iterate, Plan, plan_for
 from desci_core.solver.problem import Problem
-from desci_core.solver.records import Progress, Result, Status
-from desci_core.solver.schedule import WHITE
+from desci_core.solver.records import WHITE, Progress, Result, Status
 from desci_core.solver.settings import Settings
 from desci_core.solver.start import still_picture
 
@@ -38,17 +38,25 @@ def solve(
     Setting `stop` ends the run with the latest estimate. A `denoiser` takes the place of the low-rank step.
     The result does not depend on `threads`, which defaults to all cores.
     """
+    return solve_with(Workers(checked_threads(threads), stop), problem, settings, denoiser)
+
+
+def checked_threads(threads: int | None) -> int:
     if threads is not None and threads < 1:
         raise InputError(f"A run cannot have {threads} threads.", "Use 1 or more.", field="threads")
+    return threads or available_cores()
+
+
+def solve_with(
+    workers: Workers, problem: Problem, settings: Settings | None, denoiser: Denoiser | None
+) -> Iterator[Progress]:
     plan, about = plan_for(problem.optics, settings or Settings()), {}
     if denoiser is not None:
         plan.use(denoiser)
         inner = getattr(denoiser, "func", denoiser)
         about["denoiser"] = getattr(inner, "__name__", type(inner).__name__)
-    require_memory(
-        cost_of(plan, problem, threads).memory, f"a cube of {size_text(problem.optics.cube_shape)}"
-    )
-    return _run(problem, plan, Workers(threads or available_cores(), stop), about)
+    require_memory(cost_of(plan, problem, None).memory, f"a cube of {size_text(problem.optics.cube_shape)}")
+    return _run(problem, plan, workers, about)
 
 
 def reconstruct(
@@ -65,14 +73,18 @@ def reconstruct(
 
 
 def _iterates(data: DataTerm, plan: Plan, workers: Workers) -> Iterator[Iterate]:
-    # The first picture is out before any kernel is loaded.
     yield Iterate(start := still_picture(data), 0, {})
     iterates = plan.iterates(data, start, workers)
     del start
     yield from iterates
 
 
-class _Watch:
+def _clock() -> float:
+    """It stands still while a kernel is compiled or loaded."""
+    return time.perf_counter() - seconds_preparing()
+
+
+class _DivergenceCheck:
     """Tells a diverging run from a healthy one, and remembers its last good record."""
 
     def __init__(self) -> None:
@@ -84,7 +96,7 @@ class _Watch:
         # An estimate can also grow in directions that the snapshot does not see.
         size = math.sqrt(float(np.vdot(step.cube, step.cube)) / step.cube.size)
         if not (math.isfinite(record.fit) and math.isfinite(size)):
-            return self.good is None
+            return False
         if record.iteration > 0:
             self._first = self._first or (record.fit, size)
             if record.fit > max(3, 3 * self._first[0]) or size > max(3, 3 * self._first[1]):
@@ -96,8 +108,8 @@ class _Watch:
 
 
 def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) -> Iterator[Progress]:
-    resumed, seconds, first_done = time.perf_counter(), 0.0, 0.0
-    data, white, watch = DataTerm(problem, workers), problem.white, _Watch()
+    resumed, seconds, first_done = _clock(), 0.0, 0.0
+    data, white, watch = DataTerm(problem, workers), problem.white, _DivergenceCheck()
     planned = plan.iterations
     status: Status = "finished"
     warnings: tuple[str, ...] = ()
@@ -105,8 +117,8 @@ def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) 
         try:
             for step in _iterates(data, plan, workers):
                 fit, done = (step.data or data).fit(step.cube), step.iteration
-                seconds += time.perf_counter() - resumed
-                # The first iteration also pays for loading the kernels.
+                seconds += max(_clock() - resumed, 0) * workers.share
+                # The first iteration also pays for the start.
                 first_done = seconds if done == 1 else first_done
                 record = Progress(
                     iteration=done,
@@ -121,8 +133,7 @@ def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) 
                     _unit_fitted=None if step.fitted is None else problem._wanted(step.fitted),
                 )
                 if not watch.accepts(record, step):
-                    assert watch.good is not None
-                    status, (record, step) = "diverged", watch.good
+                    status, (record, step) = "diverged", watch.good or (record, step)
                     warnings = (
                         f"The run diverged at iteration {done}; the estimate of iteration {record.iteration} "
                         "is kept. Lower the momentum, or check that the masks fit the snapshot.",
@@ -130,12 +141,20 @@ def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) 
                 if status == "diverged" or done == planned:
                     break
                 yield record
-                resumed = time.perf_counter()
+                resumed = _clock()
                 workers.check()
         except Stopped:
             status = "stopped"
+    with np.errstate(over="ignore", invalid="ignore"):
+        cube = record.estimate()
+    if not np.isfinite(cube).all():
+        status, cube = "diverged", np.nan_to_num(cube, posinf=0, neginf=0)
+        warnings = (
+            "The run diverged: some values are too large or not numbers, and are set to 0. "
+            "Check the values of the snapshot and of the masks.",
+        )
     result = Result(
-        cube=record.estimate(),
+        cube=cube,
         status=status,
         settings=plan.settings,
         chosen={**step.chosen, **about},

@@ -1,19 +1,29 @@
-"""Compiling the kernels ahead of the first run. That takes a second or two, once: they are kept on disk."""
+"""Compiling the kernels ahead of the first run. That is needed once: they are kept on disk."""
 
 from __future__ import annotations
 
-from desci_core.solver.settings import Settings
+import threading
 
 
-def compile_kernels(settings: Settings | None = None) -> None:
-    """Compile a method's kernels, or load them from disk, by beginning on a tiny problem."""
+def compile_kernels(stop: threading.Event | None = None) -> None:
+    """Compile the kernels of the usual presets, or load them, in the order in which a run needs them."""
     import numpy as np
 
-    from desci_core.optics import Cacti
+    from desci_core.optics import Cacti, Cassi, Dispersion
+    from desci_core.priors.paths import add_to_paths, read_paths
+    from desci_core.priors.workers import Workers
     from desci_core.solver.problem import Problem
     from desci_core.solver.run import solve
+    from desci_core.solver.settings import Settings
 
-    optics = Cacti(np.random.default_rng(0).random((2, 16, 16)))
-    for progress in solve(Problem(optics, optics.response), settings or Settings(iterations=1), threads=1):
-        if progress.iteration:
-            break
+    masks = np.random.default_rng(0).random((3, 48, 48), np.float32)
+    for optics in (Cacti(masks), Cassi(masks[0], Dispersion.even(3, 1))):
+        for _ in solve(Problem(optics, optics.response), Settings(iterations=2), threads=1, stop=stop):
+            if stop is not None and stop.is_set():
+                return
+    maps, points = np.ones((3, 2, 3), np.float32), np.ones((1, 2), np.float32)
+    add_to_paths(masks, maps, points, read_paths(masks, maps, points, Workers()).gaps, Workers())
+
+
+if __name__ == "__main__":
+    compile_kernels()

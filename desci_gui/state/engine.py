@@ -1,25 +1,37 @@
-"""Gets the solver ready in the background, from start-up."""
+"""Gets the solver ready in the background, from start-up, and tells what is being compiled."""
 
 from __future__ import annotations
 
-from importlib import import_module
+from PySide6.QtCore import QObject, QTimer, Signal
 
-from PySide6.QtCore import QObject
+from desci_core.kernels.cache import compiling
+from desci_core.warmup import warm_up
+from desci_gui.tasks import explain, start_task
 
-from desci_core.solver.warmup import compile_kernels
-from desci_gui.tasks import Task, start_task
-
-# Loading a native library holds the interpreter, which is best done while nobody is waiting.
-_WANTED_SOON = ("scipy.io", "scipy.fft", "scipy.ndimage", "skimage.metrics", "PIL.Image", "av", "tifffile")
+_LOOK_MILLISECONDS = 200
 
 
-def _warm_up(task: Task) -> None:
-    compile_kernels()
-    for name in _WANTED_SOON:
-        if not task.stop.is_set():
-            import_module(name)
+class Engine(QObject):
+    preparing = Signal(str)
+    """A line for the user; empty once nothing is being compiled."""
+    failed = Signal(str)
 
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self._seen = ("", "")
+        timer = QTimer(self, interval=_LOOK_MILLISECONDS)
+        timer.timeout.connect(self._look)
+        timer.start()
 
-def prepare_solver(owner: QObject) -> None:
-    """A run need not wait for this: it loads or compiles whatever is still missing."""
-    start_task(owner, _warm_up)
+    def prepare(self) -> None:
+        """A run need not wait for this: it loads or compiles whatever is still missing."""
+        start_task(
+            self, lambda task: warm_up(task.stop), on_error=lambda error: self.failed.emit(explain(error))
+        )
+
+    def _look(self) -> None:
+        # The line stays through the short gap between two kernels.
+        earlier, self._seen = self._seen, (self._seen[1], compiling())
+        if any(earlier + self._seen):
+            title = self._seen[1] or self._seen[0]
+            self.preparing.emit(title and f"Preparing the solver, once: {title}")

@@ -77,7 +77,7 @@ class Runner(QObject):
         return "" if run and run.result else "Reconstruct first."
 
     def start(self, snapshots: Sequence[int] | None = None) -> None:
-        """Begins once the kernels are compiled and a stopped run has wound up."""
+        """Begins once a stopped run has wound up."""
         capture = self._session.capture
         if capture is not None and (not self.busy or self.stopping):
             self._wanted = (capture, self._session.stamps, self._session.settings, snapshots)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from desci_core import Region, Settings, reconstruct
+from desci_core.pipeline import solving
 from desci_core.pipeline.comparison import Comparison, compare
 from tests.calibration.drifted import drifted
 
@@ -25,12 +26,8 @@ def test_with_a_truth_the_cube_is_that_of_reconstruct(self_calibration):
 
 
 def test_without_a_truth_only_the_hidden_pixels_differ(monkeypatch):
-    from desci_core.solver import run
-
-    problems, solve = [], run.solve
-    monkeypatch.setattr(
-        run, "solve", lambda *given, **more: problems.append(given[0]) or solve(*given, **more)
-    )
+    problems, solve = [], solving.solve_with
+    monkeypatch.setattr(solving, "solve_with", lambda *given: problems.append(given[1]) or solve(*given))
     capture = drifted("cassi", blur=0.6).opened(crop=CROP)
     whole, outcome = capture.problem(), compared(capture, Settings(method="gap-tv", iterations=5))
     solved = problems[-1]

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 
+from desci_core.kernels.records import FAST, NNM, WNNM, Rule
 from desci_core.priors.channels import Grey, Opponent, Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
-from desci_core.priors.lowrank.shapes import FAST, NNM, WNNM, GroupShape, Rule
+from desci_core.priors.lowrank.shapes import GroupShape
 from desci_core.priors.workers import Workers
 from tests.priors import oracle
 
@@ -28,8 +29,20 @@ def scene(shape=(4, 37, 50)):
     return clean, clean + SIGMA * random.standard_normal(shape, np.float32)
 
 
+class Denoiser(LowRank):
+    """On whole cubes, with one rule."""
+
+    def __init__(self, channels, rule, workers, **options):
+        super().__init__(channels, workers, **options)
+        self.rule = rule
+
+    def __call__(self, cube, sigma):
+        planes = self.channels.split(cube, self._workers)
+        return self.channels.join(super().__call__(planes, sigma, self.rule), self._workers)
+
+
 def matched(cube, shape, rule, sigma=SIGMA, workers=None, **options):
-    low_rank = LowRank(Grey(cube.shape), rule, workers or Workers(), **options)
+    low_rank = Denoiser(Grey(cube.shape), rule, workers or Workers(), **options)
     low_rank.match(cube, sigma, shape)
     return low_rank, low_rank.corners()
 
@@ -83,15 +96,15 @@ def test_a_group_of_any_shape_in_any_channels_is_kept_whole_when_there_is_no_noi
     cube = random.random((*random.integers((1, 2, 2), (5, 40, 40)), 3), np.float32)
     cube = cube if seed % 3 == 0 else cube[..., 0].copy()
     kinds = (Opponent(cube.shape, 0.5), Grey(cube.shape), Spectral(cube.shape, 6, 0.8, np.ones(len(cube))))
-    low_rank = LowRank(kinds[seed % 3], Rule(patience=1000), Workers())
+    low_rank = Denoiser(kinds[seed % 3], Rule(patience=1000), Workers())
     low_rank.match(cube, SIGMA, shape)
     assert_allclose(low_rank(cube, 1e-3), cube, atol=0.01)
 
 
 def test_one_group_is_shrunk_as_by_a_true_svd():
     _, noisy = scene()
-    low_rank, shape = LowRank(Grey(noisy.shape), Rule(WNNM, patience=1000), Workers()), SHAPES[2]
-    corners, patches, shrunk = low_rank.one_group(noisy, SIGMA, shape, np.array([1, 9, 99]))
+    low_rank, shape = Denoiser(Grey(noisy.shape), Rule(WNNM, patience=1000), Workers()), SHAPES[2]
+    corners, patches, shrunk = low_rank.one_group(noisy, SIGMA, shape, low_rank.rule, np.array([1, 9, 99]))
     assert corners[0].tolist() == [1, 9, 45]
     assert_array_equal(patches[3, ..., 0], noisy[oracle.box(corners[3], shape)])
     centred, kept = ((group - patches.mean(axis=0)).reshape(21, -1) for group in (patches, shrunk))

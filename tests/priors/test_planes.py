@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 from desci_core.priors.blur import blurred, box, gaussian
 from desci_core.priors.channels import Opponent, Spectral, frame_gains
-from desci_core.priors.planes import restore_shading, total_variation
+from desci_core.priors.planes import between, restore_shading, tie_colour_to_brightness, total_variation
 from desci_core.priors.workers import Stopped, Workers
 
 
@@ -37,12 +37,12 @@ def test_blurs_are_scipys(shape):
     assert_allclose(blurred(cube, (bell, bell), workers), gaussian_filter(cube, (0, 1.5, 1.5)), atol=1e-5)
 
 
-@pytest.mark.parametrize("shape", [(2, 41, 46), (2, 41, 46, 3)])
+@pytest.mark.parametrize("shape", [(2, 41, 46), (3, 2, 41, 46)])
 def test_shading_gives_back_what_is_broad_and_not_what_is_fine(shape):
-    checks = np.indices(shape)[1:3].sum(axis=0) % 2 - 0.5
+    checks = np.indices(shape)[-2:].sum(axis=0) % 2 - 0.5
     denoised = np.zeros(shape, np.float32)
     restore_shading(denoised, (0.4 + checks).astype(np.float32), 0.5, Workers())
-    assert_allclose(denoised[:, :24, :24], 0.2, atol=1e-4)
+    assert_allclose(denoised[..., :24, :24], 0.2, atol=1e-4)
 
 
 @pytest.mark.parametrize("kind", ["colour", "spectra"])
@@ -51,10 +51,23 @@ def test_channels_lead_back_to_the_cube(kind):
     cube[0] *= 2
     channels = Opponent(cube.shape, 0.5) if kind == "colour" else Spectral(cube.shape, 14, 1, noise(14))
     channels.learn(cube)
-    volume, back = np.empty((channels.count, *channels.shape), np.float32), np.empty_like(cube)
-    channels.split(cube, volume)
-    channels.join(volume, back)
-    assert_allclose(back, cube, atol=1e-5)
+    assert_allclose(channels.join(channels.split(cube, Workers()), Workers()), cube, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(3, 37, 21), (3, 37, 21, 3)])
+def test_two_cubes_are_blended_evenly_or_by_place(shape):
+    a, share = noise(*shape), noise(37, 21)
+    assert_allclose(between(a, 1 - a, 0.25, Workers()), 0.25 + 0.5 * a, atol=1e-6)
+    by_place = share.reshape(37, 21, *[1] * (len(shape) - 3))
+    assert_allclose(between(a, 1 - a, share, Workers()), a + by_place * (1 - 2 * a), atol=1e-6)
+
+
+def test_colours_are_tied_to_the_brightness():
+    planes = 0.5 + noise(3, 35, 19)
+    ratios = uniform_filter(planes[1:] * planes[0], (0, 5, 5)) / uniform_filter(planes[0] ** 2, 5)
+    expected = 0.6 * planes[1:] + 0.4 * uniform_filter(ratios, (0, 5, 5)) * planes[0]
+    tie_colour_to_brightness(planes, 5, 0.4, Workers())
+    assert_allclose(planes[1:], expected, rtol=1e-4)
 
 
 def test_flicker_is_measured_and_a_passing_object_is_not_flicker():

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 from desci_core import psnr
-from desci_core.priors.vbm4d import kernels
+from desci_core.kernels import vbm4d as kernels
 from desci_core.priors.vbm4d.denoiser import Vbm4d
 from desci_core.priors.workers import Workers
 

@@ -8,12 +8,12 @@ from desci_core import BayerCacti, Cacti, Dispersion, Problem, Recipe, Settings,
 from desci_core.cameras import Geometry, camera_of
 from desci_core.priors.paths import add_to_paths, read_paths
 from desci_core.priors.workers import Stopped, Workers
-from desci_core.solver import desci
 from desci_core.solver.data_step import DataTerm
+from desci_core.solver.desci import video as video_mode
 from desci_core.solver.motion import search
 from desci_core.solver.motion.evidence import travels
 from desci_core.solver.motion.fitting import rigid_maps
-from desci_core.solver.motion.steadying import bodies_in
+from desci_core.solver.motion.prior import bodies_in
 from desci_core.solver.run import reconstruct
 from tests.solver.scenes import filmed, lens_masks, page, sharp_masks
 
@@ -31,7 +31,7 @@ def gain(monkeypatch):
 
     def measured(problem, truth):
         followed = reconstruct(problem, FAST).cube
-        monkeypatch.setattr(desci, "Steadier", lambda *_: None)
+        monkeypatch.setattr(video_mode, "MotionPrior", lambda *_: lambda *_: None)
         return psnr(followed, truth, 1) - psnr(reconstruct(problem, FAST).cube, truth, 1)
 
     return measured

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from desci_core import InputError, Problem, Region, Settings, estimate_cost, psnr, solve
+from desci_core import Cacti, InputError, Problem, Region, Settings, estimate_cost, psnr, solve
 from desci_core.solver import cost
 from desci_core.solver.explain import explain_patch
 from desci_core.solver.method_table import METHODS
@@ -93,6 +93,25 @@ def test_divergence_is_reported_and_a_good_estimate_kept(spoil):
     assert result.status == "diverged"
     assert "diverged" in result.warnings[0]
     assert psnr(result.cube, truth, 1) > 18
+
+
+def test_a_result_that_is_not_finite_is_never_finished():
+    class Broken(Cacti):
+        def forward(self, cube):
+            return super().forward(cube)
+
+        def adjoint(self, snapshot):
+            return super().adjoint(snapshot) * np.where(snapshot.min() < 1, np.nan, 1).astype(np.float32)
+
+    problem, _ = problem_and_truth()
+    dim = Cacti(problem.optics.masks * np.float32(0.01))
+    for spoilt in (
+        Problem(Broken(problem.optics.masks), problem.snapshot),
+        Problem(dim, problem.snapshot * 5e37),
+    ):
+        with np.errstate(all="ignore"):
+            result = reconstruct(spoilt, SHORT)
+        assert result.status == "diverged" and result.warnings and np.isfinite(result.cube).all()
 
 
 def test_a_users_denoiser_gets_cube_and_sigma_on_the_scale_of_white():

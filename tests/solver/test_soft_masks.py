@@ -3,7 +3,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from desci_core import BayerCacti, Cacti, Cassi, Dispersion, Problem, Settings, open_capture, psnr
-from desci_core.priors.hoarding import curb_hoarding
+from desci_core.priors.lone_detail import limit_lone_detail
 from desci_core.priors.workers import Workers
 from desci_core.solver.run import reconstruct
 from desci_core.solver.softness import softness_of
@@ -50,11 +50,11 @@ def test_colour_and_spectra_through_a_lens(camera):
     assert score(problem, truth) > score(problem, truth, method="gap-tv") + 4
 
 
-def test_detail_in_one_frame_alone_is_curbed_and_detail_in_all_is_kept():
+def test_detail_in_one_frame_alone_is_limited_and_detail_in_all_is_kept():
     texture = 0.2 * np.random.default_rng(0).standard_normal((40, 40), np.float32)
-    shared, hoarded = np.tile(texture, (1, 6, 1, 1)), np.zeros((1, 6, 40, 40), np.float32)
-    hoarded[0, 2] = texture
-    for channels in (shared, hoarded):
-        curb_hoarding(channels, 0.6, Workers())
+    shared, lone = np.tile(texture, (1, 6, 1, 1)), np.zeros((1, 6, 40, 40), np.float32)
+    lone[0, 2] = texture
+    for channels in (shared, lone):
+        limit_lone_detail(channels, 0.6, Workers())
     assert np.abs(shared - texture).mean() < 1e-3
-    assert hoarded[0, 2].std() < 0.55 * texture.std()
+    assert lone[0, 2].std() < 0.55 * texture.std()

@@ -2,24 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
 from desci_core.arrays import Floats
 from desci_core.errors import InputError
-from desci_core.native.values import LANES
+from desci_core.kernels.records import LANES, Patch
+from desci_core.priors.buffers import aligned_zeros
 from desci_core.priors.lowrank.shapes import GroupShape
 
 Offsets = NDArray[np.integer]
 
 _CACHE_LINE = 16
-
-
-def _spread(length: int) -> int:
-    """An odd number of cache lines, so that neighbouring rows and frames fall into different cache sets."""
-    return (-(-length // _CACHE_LINE) | 1) * _CACHE_LINE
 
 
 class Layout:
@@ -30,20 +24,21 @@ class Layout:
 
     def __init__(self, frames: int, rows: int, columns: int) -> None:
         self.shape = (frames, rows, columns)
-        self.row_stride = _spread(columns + LANES)
-        self.frame_stride = _spread(rows * self.row_stride)
+        # An odd number of cache lines, so that neighbouring rows and frames fall into different cache sets.
+        self.row_stride = (-(-(columns + LANES) // _CACHE_LINE) | 1) * _CACHE_LINE
+        self.padded_shape = (frames, rows | 1, self.row_stride)
+        self.frame_stride = (rows | 1) * self.row_stride
         self.size = frames * self.frame_stride + (LANES + 1) * self.row_stride
         if self.size >= 2**31:
             raise InputError("The cube has over two billion voxels.", "Solve it by regions.", field="crop")
 
     def zeros(self, channels: int = 1) -> Floats:
-        return np.zeros(channels * self.size, np.float32)
+        return aligned_zeros(channels * self.size)
 
-    def view(self, flat: Floats, channels: int = 1, *, apart: bool = False) -> Floats:
-        """As (channels, frames, rows, columns). With `apart`, whole channels lie one after the other."""
-        channel, pixel = (self.size, 1) if apart else (1, channels)
-        strides = (channel, pixel * self.frame_stride, pixel * self.row_stride, pixel)
-        return np.ndarray((channels, *self.shape), flat.dtype, flat, 0, [s * flat.itemsize for s in strides])
+    def view(self, flat: Floats) -> Floats:
+        """As (frames, rows, columns, channels), with the padding of rows and columns."""
+        channels = len(flat) // self.size
+        return flat[: channels * self.shape[0] * self.frame_stride].reshape(*self.padded_shape, channels)
 
     def positions(self, offsets: Offsets) -> Offsets:
         """Frame, row and column along a new last axis."""
@@ -54,31 +49,15 @@ class Layout:
         f, i, j = np.ix_(np.arange(frames), rows, np.atleast_1d(columns))
         return (f * self.frame_stride + i * self.row_stride + j).ravel()
 
-
-class Patch(NamedTuple):
-    """A patch as an even number of runs, each of up to one vector of neighbouring values."""
-
-    length: Any
-    channels: Any
-    offsets: Any
-    """Of each run, from the corner in the volume."""
-    places: Any
-    """Of each run, in the flattened patch."""
-    window: Any
-    """The weights under which each run is added back; 0 in the lanes beyond its end."""
-    footprint: Any
-    """1 where the window is not 0."""
-
-    @classmethod
-    def of(cls, shape: GroupShape, layout: Layout, channels: int, taper: Floats) -> Patch:
+    def patch(self, shape: GroupShape, channels: int, taper: Floats) -> Patch:
         """The window is `taper` along the rows times `taper` along the columns."""
         width, lines = shape.size * channels, shape.depth * shape.size
         starts = np.arange(0, width, LANES)
-        offsets = (channels * layout.offsets(shape.depth, np.arange(shape.size), 0)[:, None] + starts).ravel()
+        offsets = (channels * self.offsets(shape.depth, np.arange(shape.size), 0)[:, None] + starts).ravel()
         places = (np.arange(lines)[:, None] * width + starts).ravel()
         plane = np.pad(np.outer(taper, taper.repeat(channels)), ((0, 0), (0, -width % LANES)))
         window = np.tile(plane.ravel(), shape.depth)
         if len(offsets) % 2:
             offsets, places = np.append(offsets, 0), np.append(places, lines * width)
             window = np.pad(window, (0, LANES))
-        return cls(lines * width, channels, offsets, places, window, (window > 0).astype(np.float32))
+        return Patch(lines * width, channels, offsets, places, window, (window > 0).astype(np.float32))

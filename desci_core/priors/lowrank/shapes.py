@@ -1,12 +1,9 @@
-"""The shape of a group of patches, and the rules by which a group is shrunk."""
+"""The shape of a group of patches, and the threshold at which it is shrunk."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
-
-FAST, WNNM, NNM = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -35,19 +32,6 @@ class GroupShape:
         return replace(
             self, size=size, depth=depth, patches=patches, radius=radius, frames=reach, coarse=coarse
         )
-
-
-class Rule(NamedTuple):
-    """What the kernel does with a group."""
-
-    shrinkage: int = FAST
-    sharpenings: int = 2
-    patience: int = 2
-    """Lanczos steps that may pass without a new singular value before the search ends."""
-    notice: float = 0.4
-    """The share of the threshold from which a squared singular value counts as found."""
-    preference: float = 1.0
-    """A group's weight is its degrees of freedom per voxel to the power of minus this."""
 
 
 def threshold(patches: int, length: int, sigma: float, published: bool) -> float:

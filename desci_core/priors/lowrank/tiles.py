@@ -8,7 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.typing import NDArray
 
-from desci_core.native.values import LANES
+from desci_core.kernels.records import LANES
 from desci_core.priors.lowrank.layout import Offsets
 from desci_core.priors.lowrank.shapes import GroupShape
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from desci_core.priors.mixture import kernels
+from desci_core.kernels import mixture as kernels
 from desci_core.priors.mixture.model import Evidence, Mixture
 
 BLOCKS_AT_ONCE = 128

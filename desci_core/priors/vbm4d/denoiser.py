@@ -6,10 +6,9 @@ import numpy as np
 from scipy.fft import dct
 
 from desci_core.arrays import Floats
+from desci_core.kernels import vbm4d as kernels
+from desci_core.kernels.vbm4d import SIDE
 from desci_core.priors.mixture.blocks import grid
-from desci_core.priors.ordered import ordered
-from desci_core.priors.vbm4d import kernels
-from desci_core.priors.vbm4d.kernels import SIDE
 from desci_core.priors.workers import Workers
 
 _VOLUME_FRAMES = 8
@@ -109,7 +108,7 @@ class Vbm4d:
         # A pixel that no volume passes through keeps its latest estimate.
         sums, weights = self._latest * _FALLBACK_WEIGHT, np.full_like(noisy, _FALLBACK_WEIGHT)
         tasks = self._tasks(noisy.shape, 2 * self._calls + (basic is not None))
-        for values, blocks, trust in ordered(self._workers, filtered, tasks):
+        for values, blocks, trust in self._workers.ordered(filtered, tasks):
             kernels.scatter(values, blocks, trust, self._window, sums, weights)
         self._latest = sums / weights
         return self._latest

@@ -11,10 +11,15 @@ import numpy as np
 
 from desci_core.arrays import Floats, size_text
 from desci_core.errors import InputError
-from desci_core.optics import Optics
+from desci_core.optics import Optics, Sheared
 from desci_core.priors.lowrank.shapes import GroupShape
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataTerm
+from desci_core.solver.desci.loop import desci
+from desci_core.solver.desci.mode import Mode
+from desci_core.solver.desci.paper import Paper
+from desci_core.solver.desci.spectra import Spectra
+from desci_core.solver.desci.video import Video
 from desci_core.solver.plan import Denoiser, Iterate, Plan
 from desci_core.solver.presets import Tuning, tuning_for
 from desci_core.solver.settings import Settings, Shrinkage
@@ -72,9 +77,14 @@ class Method(Plan):
         self._denoiser = checked
 
     def iterates(self, data: DataTerm, start: Floats, workers: Workers) -> Iterator[Iterate]:
-        from desci_core.solver.desci import desci
+        mode = mode_of(self._tuning, isinstance(data.optics, Sheared))
+        return desci(mode(data, self.settings, self._tuning), start, self._denoiser)
 
-        return desci(data, self.settings, self._tuning, start, workers, self._denoiser)
+
+def mode_of(tuning: Tuning, sheared: bool = True) -> type[Mode]:
+    if tuning.published:
+        return Paper
+    return Spectra if tuning.channels == "spectra" and sheared else Video
 
 
 def _low_rank_step(optics: Optics, tuning: Tuning, shapes: tuple[GroupShape, ...]) -> float:

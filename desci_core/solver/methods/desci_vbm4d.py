@@ -36,6 +36,7 @@ class Method(Plan):
 
     def iterates(self, data: DataTerm, start: Floats, workers: Workers) -> Iterator[Iterate]:
         from desci_core.priors.vbm4d.denoiser import Vbm4d
-        from desci_core.solver.desci import desci
+        from desci_core.solver.desci.loop import desci
+        from desci_core.solver.desci.video import Video
 
-        return desci(data, self.settings, self._tuning, start, workers, Vbm4d(len(start), workers))
+        return desci(Video(data, self.settings, self._tuning), start, Vbm4d(len(start), workers))

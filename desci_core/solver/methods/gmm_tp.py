@@ -9,7 +9,6 @@ import numpy as np
 from desci_core.arrays import Floats
 from desci_core.optics import Optics
 from desci_core.priors.mixture.blocks import Average, batches, grid
-from desci_core.priors.ordered import ordered
 from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.mixtures import MixturePlan
@@ -44,7 +43,7 @@ class Method(MixturePlan):
             return trained.invert(mixture, *blocks.seen(corners), noise**2)
 
         average, tasks, done = Average(blocks), batches(blocks.corners(_STEP), _BLOCKS_A_TASK), 0
-        for index, videos in enumerate(ordered(workers, inverted, tasks)):
+        for index, videos in enumerate(workers.ordered(inverted, tasks)):
             average.add(tasks[index], videos)
             if (index + 1) * self.iterations // len(tasks) > done:
                 done += 1

@@ -42,7 +42,6 @@ class Method(Baseline):
         residual = data.residual(cube)
         misfit = np.sum(residual * data.gram_inverse(0.0)(residual), dtype=np.float64)
         if self.colours is not None:
-            self.colours.split(cube, volume := np.empty((3, *self.colours.shape), np.float32))
-            cube = volume
+            cube = self.colours.split(cube, data.workers)
         variation = sum(np.abs(np.diff(cube, axis=axis)).sum(dtype=np.float64) for axis in (-1, -2))
         return float(misfit / 2 + self.weight / 4 * variation)

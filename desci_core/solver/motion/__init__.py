@@ -2,5 +2,5 @@
 
 Fine print that moves starts as a blur, whose patches match as if nothing moved, so the iteration alone never
 sharpens it. `evidence` reads the motion from the snapshot. `search` turns that into bodies, by `guessing` and
-`fitting`. `steadying` is the step in the iteration, and keeps a `grip` on each body.
+`fitting`. `prior` is the step in the iteration, which pulls on each `tracked` body.
 """

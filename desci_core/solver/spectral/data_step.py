@@ -6,10 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from desci_core.arrays import Floats
-from desci_core.native.maths import greatest, power
-from desci_core.native.rows import elementwise
-from desci_core.native.values import Value
+from desci_core import kernels
+from desci_core.arrays import Floats, plain
 from desci_core.optics import Cassi
 from desci_core.priors.blur import blurred, box
 from desci_core.priors.workers import Workers
@@ -17,7 +15,7 @@ from desci_core.solver.data_step import DataStep, Push, Slack
 
 _RENEW_EVERY = 8
 _FLOOR = 0.2
-_POWER = 0.6
+_POWER = 19 / 32
 
 
 class SpectralStep(DataStep):
@@ -48,12 +46,7 @@ def _emphasis(cube: Floats, out: Floats | None, workers: Workers) -> Floats:
     """Has a mean of about 1."""
     light = blurred(cube, (box(3), box(5), box(5)), workers, out)
     samples = np.maximum(light[:, ::5, ::5], 0)
-    floors = _FLOOR * samples.mean(axis=(1, 2), keepdims=True) + (1e-3 * samples.mean() or 1.0)
-    scale = 1 / float(np.mean((samples + floors) ** np.float32(_POWER)))
-    workers.run(_raised(light, light, floors.repeat(light.shape[2], axis=2), scale))
+    floors = _FLOOR * samples.mean(axis=(1, 2)) + (1e-3 * samples.mean() or 1.0)
+    scale = 1 / float(np.mean((samples + floors[:, None, None]) ** np.float32(_POWER)))
+    workers.strips(kernels.planes.emphasise, light.shape, light, plain(floors), np.float32(scale))
     return light
-
-
-@elementwise
-def _raised(light: Value, floor: Value, scale: Value) -> Value:
-    return scale * power(greatest(light, 0) + floor, _POWER)

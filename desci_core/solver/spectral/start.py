@@ -71,14 +71,13 @@ def _rough_steps(data: DataTerm, tuning: Tuning, workers: Workers) -> Iterator[I
     cube = tint * (light / (exposure + 1e-3 * exposure.mean()))
     channels = Spectral(optics.cube_shape, tuning.components, tuning.colour, spectrum)
     data_step, gamma = SpectralStep(data, memory=True), _DAMPING * data.typical_psi
-    volume = np.empty((channels.count, *channels.shape), np.float32)
     for index, window in enumerate(np.geomspace(*_WINDOWS, tuning.start_steps)):
         if index % _STEPS_A_PICTURE == 0:
             yield Iterate(cube, 0, {}, data=data)
             channels.learn(cube)
-        cube = data_step(cube, gamma)
-        channels.split(cube, volume, workers)
-        planes = total_variation(volume[:, 0], tuning.start_weight, workers)
-        tie_colour_to_brightness(planes, int(window), 1.0, workers)
-        channels.join(planes[:, None], cube, workers, floor=0)
+        planes = total_variation(
+            channels.split(data_step(cube, gamma), workers), tuning.start_weight, workers
+        )
+        tie_colour_to_brightness(planes[:, 0], int(window), 1.0, workers)
+        cube = channels.join(planes, workers, floor=0)
     yield Iterate(cube, 0, {}, data=data)

@@ -1,0 +1,90 @@
+"""A data step and a denoising step in turn, while σ falls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import copy
+
+import numpy as np
+
+from desci_core.arrays import Floats
+from desci_core.priors.planes import between
+from desci_core.solver.desci.mode import Mode, Prior, Turn
+from desci_core.solver.plan import Denoiser, Iterate
+
+# The shares of the iterations after which the hidden pixels are first scored, and are scored and given back.
+_TRIAL_AT, _REVIEW_AT = 0.3, 0.55
+# Several chains go their own ways for at least this share before they are judged.
+_PARTED_FOR = 0.3
+# From then on, each iteration draws every chain this far towards their blend.
+_COUPLING = 0.25
+
+
+def desci(mode: Mode, cube: Floats, denoiser: Denoiser | None = None) -> Iterator[Iterate]:
+    """From a still picture. A `denoiser` takes the place of the mode's prior, in one chain."""
+    cube = yield from mode.start(cube)
+    tuning, schedule, holdout = mode.tuning, mode.schedule, mode.holdout
+    prior: Prior = (lambda noisy, turn: denoiser(noisy.copy(), turn.sigma)) if denoiser else mode.prior(cube)
+    chains, parts = _Chains(mode, prior, cube), 1 if denoiser else len(tuning.chains)
+    last, averaged = tuning.iterations - 1, max(round(tuning.averaging * tuning.iterations), 1)
+    trial = int(_TRIAL_AT * last)
+    review = int(max(_REVIEW_AT, (parts > 1) * (tuning.opening + _PARTED_FOR)) * last)
+    shown = cube
+    for index in range(tuning.iterations):
+        if index == min(tuning.opening_steps, review):
+            chains.part(parts)
+        cube, noisy = chains.advance(index)
+        if index in (trial, review):
+            misses = holdout.misses(cube)
+            known = mode.tried(schedule.known, misses)
+            schedule.revise(
+                mode.reviewed(known, misses, cube) if misses and index == review else known, index
+            )
+        if index == review:
+            chains.release()
+        count = index - last + averaged
+        shown = cube if count <= 1 else between(shown, cube, 1 / count, mode.workers)
+        if index == last:
+            shown = mode.finish(shown)
+        chosen, sigma = schedule.chosen() | mode.chosen, float(schedule.sigmas[index])
+        yield Iterate(shown, index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data)
+
+
+class _Chains:
+    """One estimate or several, each with a data step of its own."""
+
+    def __init__(self, mode: Mode, prior: Prior, start: Floats) -> None:
+        self._mode, self._prior, self._cubes = mode, prior, [start]
+        self._data_steps = [mode.data_step(mode.holdout.seen, memory=mode.settings.data_step != "gap")]
+        self._shares: Floats | None = None
+        """For each chain, its share of the blend of itself and those before it."""
+
+    def part(self, count: int) -> None:
+        """Go on from the one estimate with `count` of them."""
+        self._data_steps = [copy(self._data_steps[0]) for _ in range(count)]
+        self._cubes = self._cubes * count
+
+    def advance(self, index: int) -> tuple[Floats, Floats]:
+        """The blended estimate after iteration `index`, and what the last chain's prior was given."""
+        cubes, schedule, workers = self._cubes, self._mode.schedule, self._mode.workers
+        sigma, gamma = float(schedule.sigmas[index]), schedule.gamma(index)
+        for chain, data_step in enumerate(self._data_steps):
+            data_step.momentum, data_step.recall = schedule.momentum_and_recall(index)
+            turn = Turn(index, chain, sigma, schedule.known.mask_doubt, cubes[chain], data_step.data)
+            cubes[chain] = self._prior(noisy := data_step(turn.estimate, gamma), turn)
+        blend = cubes[0]
+        for chain, cube in enumerate(cubes[1:], 1):
+            blend = between(
+                blend, cube, 1 / (chain + 1) if self._shares is None else self._shares[chain], workers
+            )
+        if self._shares is not None:
+            cubes[:] = (between(cube, blend, _COUPLING, workers) for cube in cubes)
+        return blend, noisy
+
+    def release(self) -> None:
+        """Settle the blend by the hidden pixels, and fit them too from now on."""
+        if len(self._cubes) > 1:
+            shares = self._mode.holdout.shares(self._cubes)
+            self._shares = shares / (np.cumsum(shares, axis=0) + np.float32(1e-30))
+        for data_step in self._data_steps:
+            data_step.data = self._mode.data

@@ -1,0 +1,77 @@
+"""DeSCI on spectral cubes."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from desci_core.arrays import Floats
+from desci_core.optics import Cassi
+from desci_core.priors.channels import Channels, Spectral
+from desci_core.priors.lowrank.denoiser import LowRank
+from desci_core.priors.planes import restore_shading, tie_colour_to_brightness
+from desci_core.solver.desci import diagnosis
+from desci_core.solver.desci.diagnosis import Diagnosis
+from desci_core.solver.desci.mode import Mode, Prior, Turn
+from desci_core.solver.holdout import Misses
+from desci_core.solver.plan import Iterate
+from desci_core.solver.presets import Tuning
+from desci_core.solver.spectral.data_step import SpectralStep
+from desci_core.solver.spectral.filters import without_row_streaks
+from desci_core.solver.spectral.start import spectral_start
+
+_TIE_WINDOW = 21
+_DIMMEST_BAND = 0.05
+
+
+class Spectra(Mode):
+    data_step = SpectralStep
+
+    def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
+        wanted = self.settings.self_calibration != "off"
+        self.data, cube, flawed = yield from spectral_start(self.data, self.tuning, wanted, self.workers)
+        if flawed and wanted:
+            self.chosen["self_calibration"] = "on"
+        self._plan(lambda known: replace(known, mask_doubt=float(flawed)))
+        return cube
+
+    @staticmethod
+    def channels(estimate: Floats, tuning: Tuning) -> Channels:
+        spectrum = estimate.mean(axis=(1, 2))
+        spectrum = (
+            spectrum.clip(min=_DIMMEST_BAND * spectrum.max())
+            if spectrum.max() > 0
+            else np.ones_like(spectrum)
+        )
+        return Spectral(estimate.shape, tuning.components, tuning.colour, spectrum / spectrum.mean())
+
+    def prior(self, start: Floats) -> Prior:
+        tuning, workers = self.tuning, self.workers
+        low_rank = LowRank(channels := self.channels(start, tuning), workers)
+
+        def denoised(noisy: Floats, turn: Turn) -> Floats:
+            planes, clean = self._low_rank(low_rank, noisy, lambda: turn.estimate, turn)
+            if turn.mask_doubt:
+                restore_shading(clean, planes, tuning.shading, workers)
+                tie_colour_to_brightness(
+                    clean[:, 0], _TIE_WINDOW, turn.mask_doubt * tuning.doubting_tie, workers
+                )
+                return channels.join(clean, workers, floor=0)
+            # The shading of the bands also holds what the few channels leave out.
+            restore_shading(cube := channels.join(clean, workers), noisy, tuning.shading, workers, floor=0)
+            return cube
+
+        return denoised
+
+    def tried(self, known: Diagnosis, misses: Misses | None) -> Diagnosis:
+        return diagnosis.soft_spectra_trial(known, misses) if misses and self.tuning.softness else known
+
+    def reviewed(self, known: Diagnosis, misses: Misses, cube: Floats) -> Diagnosis:
+        return diagnosis.with_error(known, misses)
+
+    def finish(self, cube: Floats) -> Floats:
+        cube, doubted = super().finish(cube), self.schedule.known.mask_doubt > 0.5
+        return without_row_streaks(cube, cast(Cassi, self.data.optics), self.workers) if doubted else cube
