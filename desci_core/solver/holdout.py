@@ -27,8 +27,6 @@ class Misses(NamedTuple):
     overall: float
     calm: float
     """Where the scene is calm. That is easy to predict, so this is little more than the sensor's noise."""
-    signal: float
-    """Of the snapshot itself."""
 
 
 class Holdout:
@@ -79,8 +77,7 @@ class Holdout:
             energy[:, 1:] += np.square(frame[:, 1:] - frame[:, :-1])
         unrest = uniform_filter(data.forward(edges), 7, axes=(-2, -1)) * optics.psi
         calm = np.argsort(unrest[self.hidden] / profile, kind="stable")[: int(len(squares) * _CALM_SHARE)]
-        means = squares.mean(), (squares / profile)[calm].mean(), np.square(data.snapshot).mean()
-        return Misses(*np.sqrt(means).tolist())
+        return Misses(float(np.sqrt(squares.mean())), float(np.sqrt((squares / profile)[calm].mean())))
 
 
 def _best_blend(misses: np.ndarray) -> np.ndarray:

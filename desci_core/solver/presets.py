@@ -64,8 +64,6 @@ class Tuning:
     rule: Rule = Rule()  # noqa: RUF009
     sharper_below: float = 0.0
     """Under this σ the shrinkage's step is steeper. Only scenes that are easy enough to gain get there."""
-    softness: float = 0.0
-    """Of the masks that it is for."""
     published: bool = False
 
     @property
@@ -197,7 +195,6 @@ def _softened(tuning: Tuning, softness: float) -> Tuning:
     if tuning.channels == "spectra":
         return replace(
             tuning,
-            softness=softness,
             iterations=max(round(tuning.iterations * towards(1, 0.7)), min(tuning.iterations, 48)),
             chains=(_SOFT_SPECTRA,) if softness > 0.5 else tuning.chains,
             rematch=round(towards(tuning.rematch, 4)),
@@ -210,7 +207,6 @@ def _softened(tuning: Tuning, softness: float) -> Tuning:
     iterations = round(tuning.iterations * towards(1, 1.5))
     return replace(
         tuning,
-        softness=softness,
         iterations=iterations,
         # A longer opening would wipe out fine detail for good.
         opening=towards(tuning.opening, min(40 / iterations, 0.5)),

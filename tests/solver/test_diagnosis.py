@@ -33,31 +33,22 @@ def test_video_tries_to_fit_noise_that_could_be_texture(level, given, testing, c
     [(0.02, True, 0.1), (0.03875, True, 0.55), (0.05, True, 1), (0.02, False, 1), (None, True, 1)],
 )
 def test_noise_that_can_be_predicted_is_texture(calm, testing, confidence):
-    known = diagnosis.video_trial(replace(KNOWN, testing_noise=testing), calm and Misses(0.2, calm, 1))
+    known = diagnosis.video_trial(replace(KNOWN, testing_noise=testing), calm and Misses(0.2, calm))
     assert known.noise_confidence == pytest.approx(confidence)
 
 
 @pytest.mark.parametrize(
-    ("overall", "correlation", "flicker", "doubt", "confidence"),
+    ("overall", "correlation", "flicker", "doubt"),
     [
-        (0.1, 0.0, False, 0, 1),  # White noise.
-        (0.1, 0.2, False, 1, 1),  # Correlated, and as large in calm places.
-        (0.4, 0.2, False, 0, 0.25),  # A hard scene.
-        (0.13, 0.0, True, 1, 1),  # A real stage.
-        (0.4, 0.2, True, 0, 0.25),
+        (0.1, 0.0, False, 0),  # White noise.
+        (0.1, 0.2, False, 1),  # Correlated, and as large in calm places.
+        (0.4, 0.2, False, 0),  # A hard scene.
+        (0.13, 0.0, True, 1),  # A real stage.
+        (0.4, 0.2, True, 0),
     ],
 )
-def test_the_review_of_video(overall, correlation, flicker, doubt, confidence):
-    known = diagnosis.video_review(replace(KNOWN, correlation=correlation), Misses(overall, 0.1, 1), flicker)
-    assert (known.mask_doubt, known.noise_confidence) == pytest.approx((doubt, confidence))
-
-
-@pytest.mark.parametrize(
-    ("sensor", "overall", "signal", "doubt"),
-    [(0.08, 0.15, 1, 1), (0.08, 0.13, 1, 0.5), (0.04, 0.15, 1, 0), (0.08, 0.11, 1, 0), (0.08, 0.15, 10, 0)],
-)
-def test_a_soft_spectral_mask_is_doubted_for_white_and_large_misses(sensor, overall, signal, doubt):
-    known = diagnosis.soft_spectra_trial(replace(KNOWN, sensor_noise=sensor), Misses(overall, 0.1, signal))
+def test_the_review_of_video(overall, correlation, flicker, doubt):
+    known = diagnosis.video_review(replace(KNOWN, correlation=correlation), Misses(overall, 0.1), flicker)
     assert known.mask_doubt == pytest.approx(doubt)
 
 
@@ -65,4 +56,4 @@ def test_a_soft_spectral_mask_is_doubted_for_white_and_large_misses(sensor, over
     ("overall", "calm", "error"), [(0.13, 0.1, 0.06), (0.05, 0.03, 0.02), (0.04, 0.1, 0)]
 )
 def test_the_error_is_what_noise_leaves_of_the_miss(overall, calm, error):
-    assert diagnosis.with_error(KNOWN, Misses(overall, calm, 1)).error == pytest.approx(error)
+    assert diagnosis.with_error(KNOWN, Misses(overall, calm)).error == pytest.approx(error)

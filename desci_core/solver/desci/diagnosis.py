@@ -31,20 +31,12 @@ LEAST_CONFIDENCE = 0.1
 # No texture passes for more noise than this in a voxel, on the 0–255 scale.
 MOST_TEXTURE = 45.0
 
-# Video, confidence in the noise. "Calm" is the share of the squared miss that calm places have too.
-UNPREDICTED = Ramp(0.6, 0.95, LEAST_CONFIDENCE)  # The miss in calm places, over the sensor's noise.
-EASY_SCENE = Ramp(0.1, 0.4, 0.25)  # Calm. In a hard scene, most of what passes for noise is texture.
-# Video that flickers, as behind a real swept mask: doubt of the masks.
-CORRELATED_AT_FIRST = Ramp(0.12, 0.2)  # The noise's correlation between neighbours.
-CALM_WITH_FLICKER = Ramp(0.3, 0.5)
-# Other video: doubt of the masks takes all three.
-CALM = Ramp(0.55, 0.7)
-CORRELATED = Ramp(0.05, 0.12)  # The correlation, less what the scene's own texture accounts for.
-CONFIDENT = Ramp(LEAST_CONFIDENCE, 0.5)
-# Spectra under a soft mask: doubt of it takes all three.
-WHITE_NOISE = Ramp(0.5, 0.65)  # The sensor's noise, over all that is unexplained.
-EXCESS_MISS = Ramp(1.2, 1.4)  # The miss, over all that is unexplained.
-LARGE_MISS = Ramp(0.025, 0.033)  # The miss, over the signal.
+# Confidence in the noise, by the miss in calm places over the sensor's noise.
+UNPREDICTED = Ramp(0.6, 0.95, LEAST_CONFIDENCE)
+# Doubt of the masks, by the share of the squared miss that calm places have too. A real swept mask flickers.
+CALM_WITH_FLICKER, CALM = Ramp(0.3, 0.5), Ramp(0.55, 0.7)
+# Without flicker it takes two more signs: the noise's correlation beyond the scene's own, and the confidence.
+CORRELATED, CONFIDENT = Ramp(0.05, 0.12), Ramp(LEAST_CONFIDENCE, 0.5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,10 +89,6 @@ def video_before_start(known: Diagnosis) -> Diagnosis:
     return replace(known, testing_noise=known.given_noise is None, noise_confidence=LEAST_CONFIDENCE)
 
 
-def video_after_start(known: Diagnosis, flicker: bool) -> Diagnosis:
-    return replace(known, mask_doubt=flicker * CORRELATED_AT_FIRST(known.correlation))
-
-
 def video_trial(known: Diagnosis, misses: Misses | None) -> Diagnosis:
     """Noise cannot be predicted: if calm hidden pixels are missed by much less, it was texture."""
     tested = misses is not None and known.testing_noise
@@ -109,23 +97,14 @@ def video_trial(known: Diagnosis, misses: Misses | None) -> Diagnosis:
 
 
 def video_review(known: Diagnosis, misses: Misses, flicker: bool) -> Diagnosis:
-    unexplained, confidence = min(known.unexplained, misses.calm), known.noise_confidence
-    calm = (unexplained / misses.overall) ** 2 if misses.overall else 0.0
+    calm = (min(known.unexplained, misses.calm) / misses.overall) ** 2 if misses.overall else 0.0
     if flicker:
         doubt = CALM_WITH_FLICKER(calm)
     else:
-        doubt = CALM(calm) * CORRELATED(known.correlation - 0.5 * (1 - calm)) * CONFIDENT(confidence)
-    if known.testing_noise:
-        confidence = min(confidence, EASY_SCENE(calm))
-    return with_error(replace(known, mask_doubt=doubt, noise_confidence=confidence), misses)
-
-
-def soft_spectra_trial(known: Diagnosis, misses: Misses) -> Diagnosis:
-    """Under a prism, errors of a real mask look like white noise, but hidden pixels are missed by more."""
-    unexplained = known.unexplained + 1e-20
-    doubt = WHITE_NOISE(known.sensor_noise / unexplained) * EXCESS_MISS(misses.overall / unexplained)
-    doubt *= LARGE_MISS(misses.overall / (misses.signal + 1e-20))
-    return replace(known, mask_doubt=max(known.mask_doubt, doubt))
+        doubt = (
+            CALM(calm) * CORRELATED(known.correlation - 0.5 * (1 - calm)) * CONFIDENT(known.noise_confidence)
+        )
+    return with_error(replace(known, mask_doubt=doubt), misses)
 
 
 def with_error(known: Diagnosis, misses: Misses) -> Diagnosis:

@@ -11,7 +11,7 @@ from desci_core.priors.channels import Channels, Grey, Opponent
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.planes import total_variation
 from desci_core.solver.data_step import DataStep, DataTerm, Slack
-from desci_core.solver.desci.diagnosis import Diagnosis, from_noise
+from desci_core.solver.desci.diagnosis import Diagnosis, from_noise, with_error
 from desci_core.solver.desci.schedule import Schedule
 from desci_core.solver.holdout import Holdout, Misses
 from desci_core.solver.noise import estimate_noise
@@ -65,7 +65,7 @@ class Mode(ABC):
 
     def reviewed(self, known: Diagnosis, misses: Misses, cube: Floats) -> Diagnosis:
         """After the last look, before they are given back."""
-        return known
+        return with_error(known, misses)
 
     def finish(self, cube: Floats) -> Floats:
         gamma = self.schedule.closing_gamma()

@@ -13,10 +13,7 @@ from desci_core.optics import Cassi
 from desci_core.priors.channels import Channels, Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.planes import restore_shading, tie_colour_to_brightness
-from desci_core.solver.desci import diagnosis
-from desci_core.solver.desci.diagnosis import Diagnosis
 from desci_core.solver.desci.mode import Mode, Prior, Turn
-from desci_core.solver.holdout import Misses
 from desci_core.solver.plan import Iterate
 from desci_core.solver.presets import Tuning
 from desci_core.solver.spectral.data_step import SpectralStep
@@ -65,12 +62,6 @@ class Spectra(Mode):
             return cube
 
         return denoised
-
-    def tried(self, known: Diagnosis, misses: Misses | None) -> Diagnosis:
-        return diagnosis.soft_spectra_trial(known, misses) if misses and self.tuning.softness else known
-
-    def reviewed(self, known: Diagnosis, misses: Misses, cube: Floats) -> Diagnosis:
-        return diagnosis.with_error(known, misses)
 
     def finish(self, cube: Floats) -> Floats:
         cube, doubted = super().finish(cube), self.schedule.known.mask_doubt > 0.5

@@ -45,9 +45,7 @@ class Video(Mode):
 
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
         self._plan(diagnosis.video_before_start)
-        cube = yield from self._smoothed(still, self.schedule.gamma(0))
-        self.schedule.revise(diagnosis.video_after_start(self.schedule.known, _flickers(cube)), 0)
-        return cube
+        return (yield from self._smoothed(still, self.schedule.gamma(0)))
 
     def prior(self, start: Floats) -> Prior:
         tuning, workers = self.tuning, self.workers
@@ -85,8 +83,4 @@ class Video(Mode):
         return diagnosis.video_trial(known, misses)
 
     def reviewed(self, known: Diagnosis, misses: Misses, cube: Floats) -> Diagnosis:
-        return diagnosis.video_review(known, misses, _flickers(cube))
-
-
-def _flickers(video: Floats) -> bool:
-    return bool((frame_gains(video) != 1).any())
+        return diagnosis.video_review(known, misses, flicker=bool((frame_gains(cube) != 1).any()))
