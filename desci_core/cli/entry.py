@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import logging
 import os
 import signal
 import sys
@@ -16,6 +15,7 @@ from desci_core.cli.terminal import BAD_INPUT, FAILURE, prepare_streams, say
 from desci_core.cli.wording import worded
 from desci_core.errors import InputError
 from desci_core.io.wildcards import expand, expand_to_one
+from desci_core.kernels.cache import on_compiling
 from desci_core.version import __version__
 
 # Each is `command` in the module of its name. The summaries stand here so that --help imports none of them.
@@ -94,9 +94,7 @@ def _prepare_process() -> None:
     # A job scheduler's request to end is met like Ctrl+C, so that unfinished files are removed.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     prepare_streams()
-    compiling = logging.getLogger("desci_core.kernels")
-    compiling.setLevel(logging.INFO)
-    compiling.addHandler(logging.StreamHandler())
+    on_compiling.append(lambda: say("Preparing the solver for this computer. That is needed once."))
 
 
 def _run(arguments: Sequence[str]) -> int:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import hashlib
-import logging
 import os
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -21,6 +20,8 @@ def _sources() -> dict[str, tuple[int, bytes]]:
 
 
 SOURCES = _sources()
+on_compiling: list[Callable[[], object]] = []
+"""Each is called once, before the next kernel is compiled."""
 _lock = threading.RLock()
 _compiling = ""
 _seconds_preparing = 0.0
@@ -51,8 +52,8 @@ def preparing(title: str) -> Iterator[None]:
     global _compiling, _seconds_preparing
     with _lock:
         _compiling, began = title, time.perf_counter()
-        if title:
-            logging.getLogger(__name__).info("Preparing the solver, once: %s", title)
+        while title and on_compiling:
+            on_compiling.pop()()
         try:
             yield
         finally:

@@ -7,7 +7,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 import numpy as np
@@ -37,7 +37,7 @@ def available_cores() -> int:
 
 
 class Workers:
-    """The calling thread and `threads − 1` more. Work raises `Stopped` soon after `stop` is set."""
+    """At most `threads` work at a time. Work raises `Stopped` soon after `stop` is set."""
 
     def __init__(self, threads: int = 1, stop: threading.Event | None = None) -> None:
         self.threads = threads
@@ -46,7 +46,7 @@ class Workers:
         """Its part of the threads of all runs that go side by side."""
         self._cancelled = False
         self._stop = stop or threading.Event()
-        self._pool = ThreadPoolExecutor(max(threads - 1, 1), thread_name_prefix="desci")
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="desci")
         self._buffers = Buffers()
         self.empty = self._buffers.empty
 
@@ -70,20 +70,18 @@ class Workers:
             raise Stopped
 
     def each(self, work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-        """`map(work, items)`, for independent items."""
-        waiting, outcomes = list(enumerate(items))[::-1], {}
+        """`map(work, items)`, for independent items. An idle thread helps with the others' kernels."""
 
-        def serve(failed: threading.Event) -> None:
-            while not failed.is_set():
-                try:
-                    index, item = waiting.pop()
-                except IndexError:
-                    return
-                self.check()
-                outcomes[index] = work(item)
+        def checked(item: Item) -> Outcome:
+            self.check()
+            return work(item)
 
-        self._together(serve, len(waiting))
-        return [outcomes[index] for index in range(len(outcomes))]
+        items = list(items)
+        if min(self.threads, len(items)) < 2:
+            return list(map(checked, items))
+        futures = [self._pool.submit(checked, item) for item in items]
+        wait(futures)
+        return [future.result() for future in futures]
 
     def ordered(
         self, work: Callable[[Item], Outcome], items: Sequence[Item], held: int = 8
@@ -130,11 +128,11 @@ class Workers:
 
         self._together(serve, tasks)
 
-    def _together(self, serve: Callable[[threading.Event], bool | None], most_threads: int) -> None:
+    def _together(self, serve: Callable[[threading.Event], bool], most_threads: int) -> None:
         """`serve` returns True if it knows that the others have finished too."""
         failed = threading.Event()
 
-        def guarded() -> bool | None:
+        def guarded() -> bool:
             try:
                 return serve(failed)
             except BaseException:
@@ -142,7 +140,7 @@ class Workers:
                 raise
 
         others = [self._pool.submit(guarded) for _ in range(min(self.threads, most_threads) - 1)]
-        finished = None
+        finished = False
         try:
             finished = guarded()
         finally:

@@ -1,4 +1,5 @@
 import threading
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -31,7 +32,7 @@ def gain(monkeypatch):
 
     def measured(problem, truth):
         followed = reconstruct(problem, FAST).cube
-        monkeypatch.setattr(video_mode, "MotionPrior", lambda *_: lambda *_: None)
+        monkeypatch.setattr(video_mode, "MotionPrior", Mock())
         return psnr(followed, truth, 1) - psnr(reconstruct(problem, FAST).cube, truth, 1)
 
     return measured

@@ -14,17 +14,19 @@ from desci_core.priors.workers import Workers
 
 
 class LowRank:
-    """Denoises with the groups of the latest `match`. Several chains of estimates can share it.
+    """Denoises with the groups of the latest `match`.
 
     With `published`, keys lie on a fixed grid, patches are averaged plainly and the threshold is the paper's.
     """
 
-    def __init__(self, channels: Channels, workers: Workers, *, published: bool = False) -> None:
+    def __init__(
+        self, channels: Channels, workers: Workers, *, published: bool = False, seed: int = 0
+    ) -> None:
         self.layout = layout = Layout(*channels.shape)
         self.channels, self._workers, self._published = channels, workers, published
         self._known: dict[GroupShape, Grouping] = {}
-        self._matched: dict[int, tuple[Grouping, Groups]] = {}
-        self._random = np.random.default_rng(0)
+        self._matched: list[tuple[Grouping, Groups]] = []
+        self._random = np.random.default_rng(seed)
         self._arrays = Arrays(layout.zeros(channels.count), layout.zeros(channels.count), layout.zeros())
 
     def grouping(self, shape: GroupShape) -> Grouping:
@@ -35,25 +37,25 @@ class LowRank:
     def threshold(self, grouping: Grouping, sigma: float) -> float:
         return threshold(grouping.shape.patches, grouping.patch.length, sigma, self._published)
 
-    def match(self, estimate: Floats, sigma: float, shape: GroupShape, chain: int = 0) -> None:
+    def match(self, estimate: Floats, sigma: float, shape: GroupShape) -> None:
         """Find new groups: those of a grid of keys, then more wherever these leave a hole."""
         if not self._published:
             self.channels.learn(estimate)
-        self._matched.pop(chain, None)
+        self._matched.clear()
         grouping = self.grouping(shape)
         guide = self.channels.split(estimate, self._workers, self.channels.compared)
         steps = 1 if self._published else grouping.shape.step
         phases = self._random.integers(steps, size=(self.layout.shape[0], 2), dtype=np.int64)
-        self._matched[chain] = grouping, grouping.match(self._arrays, guide, sigma, phases, self._workers)
+        self._matched.append((grouping, grouping.match(self._arrays, guide, sigma, phases, self._workers)))
 
-    def corners(self, chain: int = 0) -> Offsets:
+    def corners(self) -> Offsets:
         """The frame, row and column of each patch of each group."""
-        corners, counts, patches = self._matched[chain][1]
+        corners, counts, patches = self._matched[0][1]
         return self.layout.positions(corners[np.arange(corners.shape[1]) < counts[:, None], :patches])
 
-    def __call__(self, noisy: Floats, sigma: float, rule: Rule, chain: int = 0) -> Floats:
+    def __call__(self, noisy: Floats, sigma: float, rule: Rule) -> Floats:
         """The channels `noisy` denoised, as a new array of (channels, frames, rows, columns)."""
-        grouping, groups = self._matched[chain]
+        grouping, groups = self._matched[0]
         return grouping.filtered(
             self._arrays, noisy, groups, self.threshold(grouping, sigma), rule, self._workers
         )

@@ -24,8 +24,7 @@ def desci(mode: Mode, cube: Floats, denoiser: Denoiser | None = None) -> Iterato
     """From a still picture. A `denoiser` takes the place of the mode's prior, in one chain."""
     cube = yield from mode.start(cube)
     tuning, schedule, holdout = mode.tuning, mode.schedule, mode.holdout
-    prior: Prior = (lambda noisy, turn: denoiser(noisy.copy(), turn.sigma)) if denoiser else mode.prior(cube)
-    chains, parts = _Chains(mode, prior, cube), 1 if denoiser else len(tuning.chains)
+    chains, parts = _Chains(mode, cube, denoiser), 1 if denoiser else len(tuning.chains)
     last, averaged = tuning.iterations - 1, max(round(tuning.averaging * tuning.iterations), 1)
     trial = int(_TRIAL_AT * last)
     review = int(max(_REVIEW_AT, (parts > 1) * (tuning.opening + _PARTED_FOR)) * last)
@@ -53,8 +52,11 @@ def desci(mode: Mode, cube: Floats, denoiser: Denoiser | None = None) -> Iterato
 class _Chains:
     """One estimate or several, each with a data step of its own."""
 
-    def __init__(self, mode: Mode, prior: Prior, start: Floats) -> None:
-        self._mode, self._prior, self._cubes = mode, prior, [start]
+    def __init__(self, mode: Mode, start: Floats, denoiser: Denoiser | None) -> None:
+        self._mode, self._cubes = mode, [start]
+        self._priors: list[Prior] = [
+            (lambda noisy, turn: denoiser(noisy.copy(), turn.sigma)) if denoiser else mode.prior(start, 0)
+        ]
         self._data_steps = [mode.data_step(mode.holdout.seen, memory=mode.settings.data_step != "gap")]
         self._shares: Floats | None = None
         """For each chain, its share of the blend of itself and those before it."""
@@ -62,16 +64,22 @@ class _Chains:
     def part(self, count: int) -> None:
         """Go on from the one estimate with `count` of them."""
         self._data_steps = [copy(self._data_steps[0]) for _ in range(count)]
+        self._priors += [self._mode.prior(self._cubes[0], chain) for chain in range(1, count)]
         self._cubes = self._cubes * count
 
     def advance(self, index: int) -> tuple[Floats, Floats]:
         """The blended estimate after iteration `index`, and what the last chain's prior was given."""
         cubes, schedule, workers = self._cubes, self._mode.schedule, self._mode.workers
         sigma, gamma = float(schedule.sigmas[index]), schedule.gamma(index)
-        for chain, data_step in enumerate(self._data_steps):
+        for data_step in self._data_steps:
             data_step.momentum, data_step.recall = schedule.momentum_and_recall(index)
-            turn = Turn(index, chain, sigma, schedule.known.mask_doubt, cubes[chain], data_step.data)
-            cubes[chain] = self._prior(noisy := data_step(turn.estimate, gamma), turn)
+        turns = [
+            Turn(index, chain, sigma, schedule.known.mask_doubt, cube, data_step.data)
+            for chain, cube in enumerate(cubes)
+        ]
+        noisy = workers.each(lambda turn: self._data_steps[turn.chain](turn.estimate, gamma), turns)
+        self._mode.look_at(noisy[0], turns[0])
+        cubes[:] = workers.each(lambda turn: self._priors[turn.chain](noisy[turn.chain], turn), turns)
         blend = cubes[0]
         for chain, cube in enumerate(cubes[1:], 1):
             blend = between(
@@ -79,7 +87,7 @@ class _Chains:
             )
         if self._shares is not None:
             cubes[:] = (between(cube, blend, _COUPLING, workers) for cube in cubes)
-        return blend, noisy
+        return blend, noisy[-1]
 
     def release(self) -> None:
         """Settle the blend by the hidden pixels, and fit them too from now on."""

@@ -57,7 +57,11 @@ class Mode(ABC):
         """Yields rough pictures, and returns the first estimate. It may correct `data`."""
 
     @abstractmethod
-    def prior(self, start: Floats) -> Prior: ...
+    def prior(self, start: Floats, chain: int) -> Prior:
+        """Those of several chains run side by side."""
+
+    def look_at(self, noisy: Floats, turn: Turn) -> None:  # noqa: B027
+        """Sees the first chain's cube from each data step, before any prior does."""
 
     def tried(self, known: Diagnosis, misses: Misses | None) -> Diagnosis:
         """After a first look at the hidden pixels, and again before `reviewed`."""
@@ -98,11 +102,9 @@ class Mode(ABC):
         """The channels of `noisy`, and the same after matching on `guide()`, shrinkage and any smoothing."""
         tuning, sigma = self.tuning, turn.sigma
         if turn.iteration % tuning.rematch == 0:
-            low_rank.match(
-                guide(), sigma, tuning.shape_at(turn.iteration, sigma * WHITE, turn.chain), turn.chain
-            )
+            low_rank.match(guide(), sigma, tuning.shape_at(turn.iteration, sigma * WHITE, turn.chain))
         sharpenings = tuning.rule.sharpenings + (sigma * WHITE < tuning.sharper_below)
         planes = low_rank.channels.split(noisy, self.workers)
-        clean = low_rank(planes, sigma, tuning.rule._replace(sharpenings=sharpenings), turn.chain)
+        clean = low_rank(planes, sigma, tuning.rule._replace(sharpenings=sharpenings))
         smoothing = max(tuning.smoothing, turn.mask_doubt * tuning.doubting_smoothing)
         return planes, total_variation(clean, smoothing * sigma, self.workers) if smoothing else clean

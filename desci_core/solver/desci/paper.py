@@ -21,7 +21,7 @@ class Paper(Mode):
             return self.data.optics.adjoint(self.data.snapshot)
         return (yield from self._smoothed(still, self.schedule.gamma(0)))
 
-    def prior(self, start: Floats) -> Prior:
+    def prior(self, start: Floats, chain: int) -> Prior:
         low_rank = LowRank(self.channels(start, self.tuning), self.workers, published=True)
 
         def denoised(noisy: Floats, turn: Turn) -> Floats:

@@ -45,7 +45,7 @@ class Spectra(Mode):
         )
         return Spectral(estimate.shape, tuning.components, tuning.colour, spectrum / spectrum.mean())
 
-    def prior(self, start: Floats) -> Prior:
+    def prior(self, start: Floats, chain: int) -> Prior:
         tuning, workers = self.tuning, self.workers
         low_rank = LowRank(channels := self.channels(start, tuning), workers)
 

@@ -42,20 +42,22 @@ class VideoStep(DataStep):
 
 class Video(Mode):
     data_step = VideoStep
+    _motion: MotionPrior | None = None
 
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
         self._plan(diagnosis.video_before_start)
         return (yield from self._smoothed(still, self.schedule.gamma(0)))
 
-    def prior(self, start: Floats) -> Prior:
+    def prior(self, start: Floats, chain: int) -> Prior:
         tuning, workers = self.tuning, self.workers
-        motion = MotionPrior(
-            self.data, self.holdout.seen, start, self.schedule.known.noise, tuning.iterations
+        noise = self.schedule.known.noise
+        self._motion = motion = self._motion or MotionPrior(
+            self.data, self.holdout.seen, start, noise, tuning.iterations
         )
-        low_rank = LowRank(self.channels(start, tuning), workers)
+        low_rank = LowRank(self.channels(start, tuning), workers, seed=chain)
 
         def denoised(noisy: Floats, turn: Turn) -> Floats:
-            motion(noisy, turn.estimate, turn.seen, turn.sigma, turn.iteration, turn.chain)
+            motion.pull(noisy, turn.sigma)
             planes, clean = self._low_rank(low_rank, noisy, lambda: self._guide(turn), turn)
             if (
                 tuning.lone_detail
@@ -67,6 +69,10 @@ class Video(Mode):
             return low_rank.channels.join(clean, workers)
 
         return denoised
+
+    def look_at(self, noisy: Floats, turn: Turn) -> None:
+        if self._motion:
+            self._motion.review(noisy, turn.estimate, turn.seen, turn.sigma, turn.iteration)
 
     def _guide(self, turn: Turn) -> Floats:
         """Detail that is not yet told apart lies in all frames alike, and would match as if nothing moved."""

@@ -31,8 +31,8 @@ _GROUP_ELEMENT = 1.9
 _COMPARED_SAMPLE = 0.04
 _EXACT_SHRINKAGE_FACTOR = 1.4
 
-_VOXEL_BYTES = {"grey": 52, "colour": 44, "spectra": 42}
-_FURTHER_CHAIN_BYTES = 12
+_VOXEL_BYTES = {"grey": 58, "colour": 44, "spectra": 42}
+_FURTHER_CHAIN_BYTES = 40
 
 
 class Method(Plan):

@@ -44,21 +44,21 @@ class MotionPrior:
         for body in self._tracked:
             body.gauge(still_errors, noise_errors)
 
-    def __call__(
-        self, noisy: Floats, estimate: Floats, seen: DataTerm, sigma: float, index: int, chain: int
-    ) -> None:
-        """Steady `noisy` in place. A data step made it from `estimate` and the pixels that are `seen`."""
-        if not self._tracked:
-            return
-        video, progress = brightness(noisy), index / self._iterations
-        if chain == 0 and index % _REVIEW_EVERY == 0 and not 0 < index < _SETTLING:
-            before, hidden = brightness(estimate), self._data.valid & ~seen.valid
+    def review(self, noisy: Floats, estimate: Floats, seen: DataTerm, sigma: float, index: int) -> None:
+        """Before an iteration's pulls. A data step made `noisy` from `estimate` and the pixels `seen`."""
+        progress = index / self._iterations
+        if self._tracked and index % _REVIEW_EVERY == 0 and not 0 < index < _SETTLING:
+            video, before, hidden = brightness(noisy), brightness(estimate), self._data.valid & ~seen.valid
             errors = self._errors(self._data.residual(estimate), hidden) if hidden.any() else None
             for body in self._tracked:
                 if 0 < progress < _REFITTING:
                     body.refit(video)
                 body.review(before, errors, sigma, index)
         self._tracked = [body for body in self._tracked if body.lasts(progress)]
+
+    def pull(self, noisy: Floats, sigma: float) -> None:
+        """Steady `noisy` in place."""
+        video = brightness(noisy) if self._tracked else noisy
         for body in self._tracked:
             body.pull(video, sigma)
         if video is not noisy:
