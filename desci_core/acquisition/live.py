@@ -16,7 +16,6 @@ from desci_core.acquisition.feed import Feed
 from desci_core.acquisition.gauges import sharpness, steady
 from desci_core.arrays import Floats
 from desci_core.calibration.fit import Fit, check_fit
-from desci_core.cameras import camera_of
 from desci_core.capture import Capture, Setup, open_capture
 from desci_core.capture.capture import with_snapshot
 from desci_core.capture.choices import Choice, choice
@@ -24,18 +23,11 @@ from desci_core.capture.mends import mend_for
 from desci_core.io.atomic import write_failure
 from desci_core.pipeline import Reconstruction
 from desci_core.pipeline.part import Part
-from desci_core.priors.planes import total_variation
 from desci_core.priors.workers import Workers
-from desci_core.solver.data_step import DataStep, DataTerm
+from desci_core.solver.data_step import DataTerm
 from desci_core.solver.problem import Problem
-from desci_core.solver.start import colour_channels, still_picture
+from desci_core.solver.quick_look import quick_look
 
-# From a still picture and with momentum, ten steps of GAP-TV come near to the method's usual hundred.
-_WEIGHTS, _MOMENTUM = np.geomspace(0.15, 0.04, 10), 0.7
-# Behind a prism the start is smeared, and takes more to undo.
-_SHEARED_WEIGHTS = np.geomspace(0.5, 0.1, 24)
-# This share of what all frames have in common is spared the smoothing, so that still detail stays sharp.
-_SPARED = np.float32(0.5)
 # White lies this far above all but the brightest hundredth, which is wild where the masks do not fit.
 _HEADROOM = 1.15
 # A survey takes a second or two, and then waits this many times as long, to leave the quick look its core.
@@ -55,15 +47,7 @@ def newest_frames(feed: Feed, stop: threading.Event, interval: float = 0) -> Ite
 
 
 def quick_cube(problem: Problem, workers: Workers) -> Floats:
-    data = DataTerm(problem)
-    cube, colours = still_picture(data), colour_channels(problem.optics)
-    step = DataStep(data, memory=True, momentum=_MOMENTUM)
-    for weight in _SHEARED_WEIGHTS if camera_of(problem.optics.system).shear else _WEIGHTS:
-        cube = step(cube)
-        cube -= (common := _SPARED * cube.mean(axis=0))
-        cube = total_variation(cube, float(weight), workers, colours)
-        cube += common
-    return problem._wanted(cube) * np.float32(problem.white)
+    return problem._wanted(quick_look(DataTerm(problem, workers))) * np.float32(problem.white)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,17 +23,16 @@ from desci_core.batch.inputs import calibration_test, check_apart
 from desci_core.batch.opener import Opener
 from desci_core.batch.record import BatchConfig, Entry, input_name, new_entry
 from desci_core.batch.report import Report
-from desci_core.cameras import camera_of
 from desci_core.capture import Setup
 from desci_core.errors import InputError
 from desci_core.io.atomic import OutputError, PathName
 from desci_core.io.source import Source, SourceLike
 from desci_core.pipeline import SnapshotJob, Solver
+from desci_core.solver.quick_look import Preview
 from desci_core.solver.settings import Settings
 from desci_core.warmup import PREVIEW, warm_up
 
 # An iteration costs several times as much in colour and for spectra, and the later ones add less.
-_SHORT_PREVIEW = replace(PREVIEW, iterations=20)
 PATIENCE = 5.0
 """The seconds that an unreadable file may stay unchanged before it is reported as bad."""
 _IDLE_SECONDS = 0.03
@@ -163,9 +162,8 @@ class _Watcher:
             return None
 
     def _preview(self, entry: Entry, job: SnapshotJob) -> Iterator[Report]:
-        quick = PREVIEW if camera_of(job.problem.optics.system).content == "grey" else _SHORT_PREVIEW
         # A fault is dealt with when the snapshot's turn comes.
-        solver = Solver(quick, self._threads, self._stop, skip=lambda *_: None)
+        solver = Solver(PREVIEW, self._threads, self._stop, skip=lambda *_: None, plan=Preview)
         for update in solver.updates([replace(job, truth=None)]):
             if update and update.reconstruction and not solver.stopped:
                 yield self._collector.report(

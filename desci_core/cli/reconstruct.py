@@ -69,7 +69,7 @@ def command(
         result = replace(update.reconstruction, files=(*update.reconstruction.files, *inputs))
         written = outputs.write(result, force, bar)
 
-    notes = [*capture.notes, *filter(None, [result.exposure_note])]
+    notes = [*capture.notes, *filter(None, [result.exposure_note, result.scene_note])]
     if result.exposure_note:
         say(result.exposure_note)
     for warning in result.warnings:
@@ -147,6 +147,7 @@ def _outcome_text(result: Reconstruction) -> str:
         f"Solved {size_text(result.shape)} in {duration_text(result.seconds)}. White level {first.white:.4g}"
     )
     text += "." if first.noise is None else f", noise {first.noise:.3g}."
+    text += f" {result.scene_note}".rstrip()
     if result.psnr is not None:
         text += f"\nPSNR {result.psnr:.2f} dB (peak {result.peak:g}), SSIM {result.ssim:.4f}"
         text += "." if result.spectral_angle is None else f", spectral angle {result.spectral_angle:.2f}°."

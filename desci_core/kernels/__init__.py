@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from desci_core.kernels import blur as blur
     from desci_core.kernels import channels as channels
     from desci_core.kernels import keys as keys
+    from desci_core.kernels import lights as lights
     from desci_core.kernels import paths as paths
     from desci_core.kernels import planes as planes
     from desci_core.kernels import projection as projection

@@ -20,7 +20,9 @@ def _clipped(value: np.float32, limit: np.float32) -> np.float32:
 
 
 @kernel("total variation")
-def total_variation(queue: Queue, memory: Floats, noisy: Floats, limit: np.float32, out: Floats) -> None:
+def total_variation(
+    queue: Queue, memory: Floats, noisy: Floats, limit: np.float32, floor: np.float32, out: Floats
+) -> None:
     """Five times, from `z = 0`: `x = noisy − ½·Dᵀz`, then `z = clip(z + Dx/5, ±limit)`.
 
     A step follows one row behind the step before it, so `memory` needs only two rows of x and of z for each.
@@ -37,8 +39,10 @@ def total_variation(queue: Queue, memory: Floats, noisy: Floats, limit: np.float
                 now, other = 2 * step + row % 2, 2 * step + 1 - row % 2
                 up, down, beside = above[now], above[other if row + 1 < end else 0], left[now]
                 x, source = out[picture, row] if done and row >= top else smooth[now], noisy[picture, row]
+                lowest = floor if done else np.float32(-np.inf)
                 for j in range(columns):
-                    x[j] = source[j] - _HALF * (up[j] - down[j] + beside[j] - beside[j + 1])
+                    value = source[j] - _HALF * (up[j] - down[j] + beside[j] - beside[j + 1])
+                    x[j] = lowest if value < lowest else value
                 if not done:
                     before, next_up, next_beside = (
                         smooth[other if row > first else now],
@@ -128,13 +132,16 @@ def between(queue: Queue, a: Floats, b: Floats, out: Floats, shares: Floats) -> 
 
 
 @kernel("the data step")
-def emphasise(queue: Queue, light: Floats, floors: Floats, scale: np.float32) -> None:
-    """`scale · (light + floor)` to the power 19/32, in place. Roots are many times as quick as a power."""
+def emphasise(queue: Queue, light: Floats, floors: Floats, scale: np.float32, sparse: bool) -> None:
+    """`scale · (light + floor)` to the power 19/32, or ¾ if `sparse`. Roots are quicker than a power."""
     while take_task(queue):
         picture, top, bottom = strip(queue, light.shape[1])
         for i in range(top, bottom):
             line, floor = light[picture, i], floors[picture]
             for j in range(len(line)):
                 root = np.sqrt((line[j] if line[j] > _ZERO else _ZERO) + floor)
-                sixteenth = np.sqrt(np.sqrt(np.sqrt(root)))
-                line[j] = scale * root * sixteenth * np.sqrt(sixteenth)
+                if sparse:
+                    line[j] = scale * root * np.sqrt(root)
+                else:
+                    sixteenth = np.sqrt(np.sqrt(np.sqrt(root)))
+                    line[j] = scale * root * sixteenth * np.sqrt(sixteenth)

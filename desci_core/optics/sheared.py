@@ -145,6 +145,11 @@ class Sheared(MaskedOptics):
     def _plain_blocks(self) -> Floats:
         return self._blocks(1)
 
+    @cached_property
+    def squared(self) -> Sheared:
+        """The camera whose masks are the squares of these."""
+        return self.with_masks(np.square(self.masks))
+
     def inverse_of(self, blocks: Floats, gamma: float | Floats, valid: Flags) -> GramInverse:
         """The map `r → (blocks + γ)⁻¹ r`, where γ may differ from pixel to pixel."""
         usable = (valid & (self.psi > CLOSED_SHARE * self.psi.mean())).reshape(self._shots_shape)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import fmean
@@ -24,7 +24,7 @@ from desci_core.optics.bayer import mosaic_of
 from desci_core.pipeline.part import Part, Scores, score
 from desci_core.pipeline.spool import LazyArray, Spool
 from desci_core.solver.records import Status
-from desci_core.solver.settings import Settings
+from desci_core.solver.settings import SCENE_KINDS, Settings
 from desci_core.version import __version__
 
 FORMAT = "desci-result"
@@ -173,6 +173,18 @@ class Reconstruction:
             return f"{cause} The result is evened out."
         mend = "If the bench exposes frames unevenly, as a swept mask does, even them out."
         return Remark(cause, "even_exposure", mend=mend)
+
+    @property
+    def scene_note(self) -> str:
+        """Which model the run chose, or was given; empty for a method that has only one."""
+        kinds = Counter(SCENE_KINDS.get(str(part.chosen.get("scene_kind"))) for part in self.parts)
+        several = len(kinds) > 1
+        words = [
+            f"{kind}" + f" ({count} of {len(self.parts)} snapshots)" * several
+            for kind, count in kinds.items()
+            if kind
+        ]
+        return f"Solved as {' and as '.join(words)}." if words else ""
 
     @property
     def may_flicker(self) -> bool:

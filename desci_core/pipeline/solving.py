@@ -14,13 +14,14 @@ from desci_core.analysis.display import auto_levels
 from desci_core.analysis.metrics import psnr
 from desci_core.arrays import Floats
 from desci_core.errors import InputError
+from desci_core.optics import Optics
 from desci_core.pipeline.job import SnapshotJob
 from desci_core.pipeline.lanes import Lane, Lanes, Record
 from desci_core.pipeline.part import Part, Step
 from desci_core.pipeline.reconstruction import Reconstruction
 from desci_core.priors.workers import Workers, available_cores
 from desci_core.solver.cost import runs_that_fit
-from desci_core.solver.plan import Denoiser
+from desci_core.solver.plan import Denoiser, Plan, plan_for
 from desci_core.solver.records import Progress
 from desci_core.solver.run import checked_threads, solve_with
 from desci_core.solver.settings import Settings
@@ -99,6 +100,7 @@ class Solver:
     denoiser: Denoiser | None = None
     skip: Callable[[SnapshotJob, Exception], object] | None = None
     """Hears of a snapshot that cannot be solved. Without it, such a snapshot ends the run."""
+    plan: Callable[[Optics, Settings], Plan] = plan_for
 
     @property
     def stopped(self) -> bool:
@@ -152,7 +154,9 @@ class Solver:
 
     def _scored(self, job: SnapshotJob, workers: Workers, live_psnr: bool) -> Generator[Record]:
         truth = np.asarray(job.truth) if live_psnr and job.truth is not None else None
-        for progress in solve_with(workers, job.problem, self.settings, self.denoiser):
+        for progress in solve_with(
+            workers, job.problem, self.plan(job.problem.optics, self.settings), self.denoiser
+        ):
             score = None if truth is None else psnr(job.scorable(progress.estimate()), truth, job.peak)
             yield Record(job, progress, score)
 

@@ -24,8 +24,9 @@ def box(width: int) -> Taps:
     return (1 / width,) * width
 
 
-def gaussian(sigma: float) -> Taps:
-    reach = int(4 * sigma + 0.5)
+def gaussian(sigma: float, reach: int = 4) -> Taps:
+    """It is cut off at `reach` times σ."""
+    reach = int(reach * sigma + 0.5)
     bell = np.exp(-0.5 * np.square(np.arange(-reach, reach + 1) / sigma))
     return tuple((bell / bell.sum()).tolist())
 

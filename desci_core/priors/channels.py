@@ -11,6 +11,8 @@ from desci_core.arrays import Floats, plain
 from desci_core.priors.workers import Workers
 
 _SMOOTH_SHARE = 0.005
+# A scene's component counts from this share of the strongest one's energy, and is scaled by this power of it.
+_LEAST_ENERGY, _SCALING = 1e-4, 0.15
 # Samples a side, and the spread of the gains that counts as flicker. A glance clears most videos.
 _LOOKS, _ENOUGH_SAMPLES = ((18, 1.05), (64, 1.1)), 100
 
@@ -141,3 +143,27 @@ class Spectral(Channels):
         axes[:, 0] *= np.sign(axes[:, 0].sum()) or 1
         self._forth = (axes * self._scales / self._gains).T[None].astype(np.float32)
         self._back = (axes / self._scales * self._gains)[None].astype(np.float32)
+
+
+class SceneComponents(Spectral):
+    """As many principal components as the estimate has, each smoothed the harder the weaker it is."""
+
+    MOST = 14
+
+    def __init__(self, cube: Floats) -> None:
+        strong = int((self._analysed(cube)[0] > _LEAST_ENERGY).sum())
+        super().__init__(
+            cube.shape, min(2 * (strong // 2 + 1), self.MOST), 0.0, np.ones(len(cube), np.float32)
+        )
+        self.compared = min(4, self.count)
+
+    @staticmethod
+    def _analysed(cube: Floats) -> tuple[np.ndarray, np.ndarray]:
+        spectra = cube[:, ::2, ::2].reshape(len(cube), -1)
+        energies, axes = np.linalg.eigh((spectra @ spectra.T).astype(np.float64))
+        return np.maximum(energies[::-1] / (energies[-1] or 1), _LEAST_ENERGY / 10), axes[:, ::-1]
+
+    def learn(self, cube: Floats) -> None:
+        energies, axes = (each[..., : self.count] for each in self._analysed(cube))
+        self._forth = (axes * energies**_SCALING).T[None].astype(np.float32)
+        self._back = (axes / energies**_SCALING)[None].astype(np.float32)

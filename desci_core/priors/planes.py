@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from desci_core import kernels
 from desci_core.arrays import Floats, plain
 from desci_core.kernels.records import TV_STEPS, padded
-from desci_core.priors.blur import blurred, box, gaussian
+from desci_core.priors.blur import Taps, blurred, box, gaussian
 from desci_core.priors.channels import Channels
 from desci_core.priors.workers import Workers
 
@@ -30,17 +32,45 @@ def between(a: Floats, b: Floats, share: float | Floats, workers: Workers) -> Fl
     return out
 
 
+def blended(cubes: Sequence[Floats], shares: Floats | None, workers: Workers) -> Floats:
+    """The mean of `cubes`, or with a picture of shares for each. A single cube is returned as it is."""
+    blend, so_far = cubes[0], None if shares is None else np.cumsum(shares, axis=0) + np.float32(1e-30)
+    for k, cube in enumerate(cubes[1:], 1):
+        blend = between(
+            blend, cube, 1 / (k + 1) if shares is None or so_far is None else shares[k] / so_far[k], workers
+        )
+    return blend
+
+
 def total_variation(
-    cube: Floats, weight: float, workers: Workers, channels: Channels | None = None
+    cube: Floats, weight: float, workers: Workers, channels: Channels | None = None, floor: float = -np.inf
 ) -> Floats:
     """`cube` with each frame or band smoothed, or each of its `channels`, as a new array."""
     if channels is not None:
-        return channels.join(total_variation(channels.split(cube, workers), weight, workers), workers)
+        return channels.join(total_variation(channels.split(cube, workers), weight, workers), workers, floor)
     noisy, out = _pictures(cube), workers.empty(cube.shape)
     memory = (3, 2 * TV_STEPS, padded(cube.shape[-1] + 1))
-    arguments = noisy, np.float32(weight / 2), _pictures(out)
+    arguments = noisy, np.float32(weight / 2), np.float32(floor), _pictures(out)
     workers.strips(kernels.planes.total_variation, noisy.shape, *arguments, memory=memory)
     return out
+
+
+def emphasis_of(
+    cube: Floats, taps: Sequence[Taps], floor: float, workers: Workers, *, sparse: bool = False
+) -> Floats:
+    """A power of the blurred cube plus a `floor` of each picture's mean, with a mean of about 1.
+
+    With `sparse` the power is higher, and the floor is of the whole cube's mean.
+    """
+    light = blurred(cube, taps, workers)
+    samples = np.maximum(_pictures(light)[:, ::5, ::5], 0)
+    means = samples.mean(axis=(1, 2))
+    floors = plain(
+        floor * (np.full_like(means, means.mean()) if sparse else means) + (1e-3 * means.mean() or 1.0)
+    )
+    scale = 1 / np.mean((samples + floors[:, None, None]) ** np.float32(3 / 4 if sparse else 19 / 32))
+    workers.strips(kernels.planes.emphasise, light.shape, _pictures(light), floors, np.float32(scale), sparse)
+    return light
 
 
 def tie_colour_to_brightness(planes: Floats, window: int, share: float, workers: Workers) -> None:

@@ -7,7 +7,7 @@ from copy import copy
 
 import numpy as np
 
-from desci_core.arrays import Flags, Floats
+from desci_core.arrays import Flags, Floats, Region
 from desci_core.optics.base import GramInverse, Optics
 from desci_core.priors.workers import Workers
 from desci_core.solver.problem import Problem
@@ -42,6 +42,13 @@ class DataTerm:
         better = copy(self)
         better.optics, better.snapshot, better._last_seen = optics, snapshot * self.valid, []
         return better
+
+    def cut(self, region: Region) -> DataTerm:
+        """The pixels that see only `region` of the scene, and what the camera mixes with it."""
+        cutout, part = self.optics.cut(region), copy(self)
+        window = (..., cutout.sensor.rows, cutout.sensor.columns)
+        part.valid = self.valid[window] & (True if cutout.complete is None else cutout.complete)
+        return part.corrected(cutout.optics, self.snapshot[window])
 
     @property
     def typical_psi(self) -> float:

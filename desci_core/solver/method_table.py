@@ -21,8 +21,8 @@ class Entry:
 _PROJECTING = ("iterations", "data_step", "gamma", "momentum")
 _SCHEDULE = ("sigma_start", "sigma_end", "sigmas", "noise")
 _LOW_RANK = (
-    "preset", *_SCHEDULE, "patch_size", "patch_frames", "group_size", "search_radius", "search_frames",
-    "shrinkage",
+    "preset", "scene_kind", *_SCHEDULE, "patch_size", "patch_frames", "group_size", "search_radius",
+    "search_frames", "shrinkage",
 )  # fmt: skip
 
 METHODS = {

@@ -219,9 +219,22 @@ def _softened(tuning: Tuning, softness: float) -> Tuning:
     )
 
 
-def tuning_for(content: Content, settings: Settings, softness: float = 0.0) -> Tuning:
+def tuning_for(
+    content: Content, settings: Settings, softness: float = 0.0, *, lights: bool = False
+) -> Tuning:
     """The preset's tuning for masks of that softness, with whatever `settings` overrides."""
     tuning = _softened(_TUNINGS[content][settings.preset], softness)
+    if lights and tuning.channels == "spectra":
+        # The sparse start is good, so σ begins low.
+        tuning = replace(
+            tuning,
+            sigma_start=70,
+            momentum=0.65,
+            first_momentum=0.85,
+            damping=0.05,
+            shading=0.7,
+            smoothing=0.4,
+        )
     given = {
         "size": settings.patch_size,
         "depth": settings.patch_frames,

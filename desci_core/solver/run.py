@@ -18,6 +18,7 @@ from desci_core.priors.workers import Stopped, Workers, available_cores
 from desci_core.solver.blas import one_blas_thread
 from desci_core.solver.cost import cost_of, require_memory
 from desci_core.solver.data_step import DataTerm
+from desci_core.solver.negative import without_negative_light
 from desci_core.solver.plan import Denoiser, Iterate, Plan, plan_for
 from desci_core.solver.problem import Problem
 from desci_core.solver.records import WHITE, Progress, Result, Status
@@ -38,7 +39,8 @@ def solve(
     Setting `stop` ends the run with the latest estimate. A `denoiser` takes the place of the low-rank step.
     The result does not depend on `threads`, which defaults to all cores.
     """
-    return solve_with(Workers(checked_threads(threads), stop), problem, settings, denoiser)
+    workers = Workers(checked_threads(threads), stop)
+    return solve_with(workers, problem, plan_for(problem.optics, settings or Settings()), denoiser)
 
 
 def checked_threads(threads: int | None) -> int:
@@ -48,9 +50,9 @@ def checked_threads(threads: int | None) -> int:
 
 
 def solve_with(
-    workers: Workers, problem: Problem, settings: Settings | None, denoiser: Denoiser | None
+    workers: Workers, problem: Problem, plan: Plan, denoiser: Denoiser | None
 ) -> Iterator[Progress]:
-    plan, about = plan_for(problem.optics, settings or Settings()), {}
+    about = {}
     if denoiser is not None:
         plan.use(denoiser)
         inner = getattr(denoiser, "func", denoiser)
@@ -116,6 +118,10 @@ def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) 
     with workers, one_blas_thread():
         try:
             for step in _iterates(data, plan, workers):
+                if step.iteration == planned:
+                    step = replace(
+                        step, cube=without_negative_light(step.cube, step.data or data, step.noise)
+                    )
                 fit, done = (step.data or data).fit(step.cube), step.iteration
                 seconds += max(_clock() - resumed, 0) * workers.share
                 # The first iteration also pays for the start.

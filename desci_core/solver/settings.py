@@ -16,6 +16,9 @@ Preset = Literal["fast", "balanced", "best", "paper"]
 DataStep = Literal["gap", "accelerated-gap", "admm"]
 Shrinkage = Literal["fast", "wnnm", "nnm"]
 Switch = Literal["on", "off"]
+SceneKind = Literal["automatic", "ordinary", "lights"]
+
+SCENE_KINDS = {"ordinary": "an ordinary scene", "lights": "lights on a dark ground"}
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,11 @@ class Settings:
     preset: Preset = _choice(
         "Preset", "Time against quality. 'paper' is the published schedule: hours.", Preset, "balanced",
     )  # fmt: skip
+    scene_kind: SceneKind | None = _choice(
+        "Scene",
+        "'lights' suits lasers, lamps, dyes and sparks on a dark ground.",
+        SceneKind,
+    )
     iterations: int | None = _number("Iterations", "Rounds of fitting and denoising.", "whole", 1, 100_000)
     sigma_start: float | None = _number(
         "First σ", "How hard the first round denoises.", "number", 0.01, 1000, "of 255"
@@ -105,6 +113,8 @@ class Settings:
             value = getattr(self, item.name)
             if value is not None or item.default is not None:
                 object.__setattr__(self, item.name, _checked(item.name, value, item.metadata["control"]))
+        if self.scene_kind == "automatic":
+            object.__setattr__(self, "scene_kind", None)
         if self.sigmas is not None and (self.sigma_start is not None or self.sigma_end is not None):
             raise InputError(
                 "σ is given both as steps and as a first or final value.", "Keep one of them.", field="sigmas"
@@ -138,7 +148,7 @@ class Settings:
 
 _STORED = Keys(
     "method preset iterations sigma_start sigma_end sigmas patch_size patch_frames group_size search_radius "
-    "search_frames shrinkage data_step gamma momentum noise self_calibration weight"
+    "search_frames shrinkage data_step gamma momentum noise self_calibration weight scene_kind"
 )
 CONTROLS: dict[str, Control] = {item.name: item.metadata["control"] for item in fields(Settings)}
 

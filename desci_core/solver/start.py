@@ -11,14 +11,14 @@ from desci_core.priors.channels import Opponent
 from desci_core.solver.data_step import DataTerm
 
 
-def still_picture(data: DataTerm) -> Floats:
+def still_picture(data: DataTerm, frames: int | None = None) -> Floats:
     """Each voxel as the local brightness of the pixels that see it: the scene as if nothing changed."""
     optics = data.optics
-    light, exposure = optics.adjoint(data.snapshot), optics.adjoint(optics.response * data.valid)
+    light, exposure = optics.adjoint(data.snapshot * data.valid), optics.adjoint(optics.response * data.valid)
     light, exposure = (uniform_filter(part.sum(axis=0), 3, axes=(0, 1)) for part in (light, exposure))
     lit = exposure > 1e-3 * exposure.mean()
     picture = np.divide(light, exposure, out=np.zeros_like(light), where=lit)
-    return np.broadcast_to(picture, optics.cube_shape).copy()
+    return np.broadcast_to(picture, (frames or optics.cube_shape[0], *picture.shape)).copy()
 
 
 def colour_channels(optics: Optics) -> Opponent | None:

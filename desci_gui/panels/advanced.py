@@ -56,7 +56,7 @@ class AdvancedForm(QWidget):
                 continue
             field: Dropdown | Text
             if control.kind == "choice":
-                names = {choice: _choice_name(choice) for choice in control.choices}
+                names = {choice: _choice_name(choice) for choice in control.choices if choice != "automatic"}
                 field, help = Dropdown({None: "auto", **names}), control.help
             else:
                 span = f"From {control.least:g} to {control.most:g}" if control.most < 1e9 else "In"

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QWidget
 
 from desci_core.capture import Setup
 from desci_core.pipeline import Part
+from desci_core.solver.settings import SCENE_KINDS
 from desci_gui.dialogs.runs import RunsDialog, capture_of, state_of, time_and_score
 from desci_gui.state import differences
 from desci_gui.state.loader import Loader
@@ -48,7 +49,8 @@ def _facts(run: Run, index: int) -> str:
     if result.psnr is not None:
         scores += [f"SSIM {result.ssim:.3f}", f"peak {result.peak:g}"]
         scores += [] if result.spectral_angle is None else [f"angle {result.spectral_angle:.1f}°"]
-    return "\n".join(" · ".join(line) for line in (scale, scores) if line)
+    kind = SCENE_KINDS.get(str(source.chosen.get("scene_kind")))
+    return "\n".join(" · ".join(line) for line in (scale, scores, kind and [f"Solved as {kind}"]) if line)
 
 
 class RunsPanel(QWidget):

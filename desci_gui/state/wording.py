@@ -17,6 +17,8 @@ CHOICE_NAMES = {
     "admm": "ADMM",
     "wnnm": "WNNM",
     "nnm": "NNM",
+    "ordinary": "Ordinary scene",
+    "lights": "Lights on a dark ground",
 }
 DEMOS = {
     "cacti": ("High-speed video", "Many sharp frames out of one blurred exposure."),

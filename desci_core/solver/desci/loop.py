@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-
-import numpy as np
+from functools import partial
+from typing import Any
 
 from desci_core.arrays import Floats
-from desci_core.priors.planes import between
+from desci_core.priors.planes import between, blended
 from desci_core.solver.desci.mode import Mode, Prior, Turn
 from desci_core.solver.plan import Denoiser, Iterate
 
@@ -20,8 +20,11 @@ _PARTED_FOR = 0.3
 _COUPLING = 0.25
 
 
-def desci(mode: Mode, cube: Floats, denoiser: Denoiser | None = None) -> Iterator[Iterate]:
-    """From a still picture. A `denoiser` takes the place of the mode's prior, in one chain."""
+def desci(modes: Sequence[Mode], cube: Floats, denoiser: Denoiser | None = None) -> Iterator[Iterate]:
+    """From a still picture, in the first mode that suits the scene. A `denoiser` takes its prior's place."""
+    for mode in modes:
+        if (yield from mode.trial()):
+            break
     cube = yield from mode.start(cube)
     tuning, schedule, holdout = mode.tuning, mode.schedule, mode.holdout
     chains, parts = _Chains(mode, cube, denoiser), 1 if denoiser else len(tuning.chains)
@@ -32,7 +35,7 @@ def desci(mode: Mode, cube: Floats, denoiser: Denoiser | None = None) -> Iterato
     for index in range(tuning.iterations):
         if index == min(tuning.opening_steps, review):
             chains.part(parts)
-        cube, noisy = chains.advance(index)
+        cube, noisy = chains.advance(index, review)
         if index in (trial, review):
             misses = holdout.misses(cube)
             known = mode.tried(schedule.known, misses)
@@ -46,7 +49,7 @@ def desci(mode: Mode, cube: Floats, denoiser: Denoiser | None = None) -> Iterato
         if index == last:
             shown = mode.finish(shown)
         chosen, sigma = schedule.chosen() | mode.chosen, float(schedule.sigmas[index])
-        yield Iterate(shown, index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data)
+        yield Iterate(mode.shown(shown), index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data)
 
 
 class _Chains:
@@ -59,7 +62,6 @@ class _Chains:
         ]
         self._data_steps = [mode.data_step(mode.holdout.seen, memory=mode.settings.data_step != "gap")]
         self._shares: Floats | None = None
-        """For each chain, its share of the blend of itself and those before it."""
 
     def part(self, count: int) -> None:
         """Go on from the one estimate with `count` of them."""
@@ -67,7 +69,7 @@ class _Chains:
         self._priors += [self._mode.prior(self._cubes[0], chain) for chain in range(1, count)]
         self._cubes = self._cubes * count
 
-    def advance(self, index: int) -> tuple[Floats, Floats]:
+    def advance(self, index: int, review: int) -> tuple[Floats, Floats]:
         """The blended estimate after iteration `index`, and what the last chain's prior was given."""
         cubes, schedule, workers = self._cubes, self._mode.schedule, self._mode.workers
         sigma, gamma = float(schedule.sigmas[index]), schedule.gamma(index)
@@ -79,12 +81,10 @@ class _Chains:
         ]
         noisy = workers.each(lambda turn: self._data_steps[turn.chain](turn.estimate, gamma), turns)
         self._mode.look_at(noisy[0], turns[0])
-        cubes[:] = workers.each(lambda turn: self._priors[turn.chain](noisy[turn.chain], turn), turns)
-        blend = cubes[0]
-        for chain, cube in enumerate(cubes[1:], 1):
-            blend = between(
-                blend, cube, 1 / (chain + 1) if self._shares is None else self._shares[chain], workers
-            )
+        steps: list[Callable[[], Any]] = [partial(self._mode.work_beside, index, review)]
+        steps += [partial(self._priors[turn.chain], noisy[turn.chain], turn) for turn in turns]
+        cubes[:] = workers.each(lambda step: step(), steps)[1:]
+        blend = blended(cubes, self._shares, workers)
         if self._shares is not None:
             cubes[:] = (between(cube, blend, _COUPLING, workers) for cube in cubes)
         return blend, noisy[-1]
@@ -92,7 +92,6 @@ class _Chains:
     def release(self) -> None:
         """Settle the blend by the hidden pixels, and fit them too from now on."""
         if len(self._cubes) > 1:
-            shares = self._mode.holdout.shares(self._cubes)
-            self._shares = shares / (np.cumsum(shares, axis=0) + np.float32(1e-30))
+            self._shares = self._mode.holdout.shares(self._cubes)
         for data_step in self._data_steps:
             data_step.data = self._mode.data

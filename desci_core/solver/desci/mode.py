@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from desci_core.arrays import Floats
 from desci_core.priors.channels import Channels, Grey, Opponent
@@ -45,12 +45,18 @@ class Mode(ABC):
     """One run's start, data step, prior and finish. `start` sets `holdout` and `schedule`."""
 
     data_step: ClassVar[type[DataStep]] = DataStep
+    scene_kind: str = "ordinary"
     holdout: Holdout
     schedule: Schedule
 
     def __init__(self, data: DataTerm, settings: Settings, tuning: Tuning) -> None:
         self.data, self.settings, self.tuning, self.workers = data, settings, tuning, data.workers
-        self.chosen: dict[str, str | float] = {}
+        self.chosen: dict[str, str | float] = {"scene_kind": self.scene_kind} if self.scene_kind else {}
+
+    def trial(self) -> Generator[Iterate, None, bool]:
+        """Yields rough pictures, and tells whether this mode suits the scene."""
+        yield from ()
+        return True
 
     @abstractmethod
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
@@ -62,6 +68,13 @@ class Mode(ABC):
 
     def look_at(self, noisy: Floats, turn: Turn) -> None:  # noqa: B027
         """Sees the first chain's cube from each data step, before any prior does."""
+
+    def work_beside(self, iteration: int, review: int) -> None:  # noqa: B027
+        """Runs beside the chains' priors. The hidden pixels are given back after the iteration `review`."""
+
+    def shown(self, cube: Floats) -> Floats:
+        """The estimate, given the chains' one."""
+        return cube
 
     def tried(self, known: Diagnosis, misses: Misses | None) -> Diagnosis:
         """After a first look at the hidden pixels, and again before `reviewed`."""
@@ -79,12 +92,12 @@ class Mode(ABC):
     def channels(estimate: Floats, tuning: Tuning) -> Channels:
         return Opponent(estimate.shape, tuning.colour) if estimate.ndim == 4 else Grey(estimate.shape)
 
-    def _plan(self, diagnose: Callable[[Diagnosis], Diagnosis], *, hide: bool = True) -> None:
+    def _plan(self, diagnose: Callable[[Diagnosis], Diagnosis], **hiding: Any) -> None:
         data, given = self.data, self.settings.noise
         noise = estimate_noise(data)
         known = from_noise(noise, data.typical_psi, None if given is None else given / data.white)
         self.schedule = Schedule(self.tuning, self.settings, diagnose(known), noise.profile)
-        self.holdout = Holdout(data, noise.profile, hide=hide)
+        self.holdout = Holdout(data, noise.profile, **hiding)
 
     def _smoothed(self, cube: Floats, gamma: Slack) -> Generator[Iterate, None, Floats]:
         """GAP-TV, which gives the first matching something to go on."""

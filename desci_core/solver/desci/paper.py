@@ -12,11 +12,13 @@ from desci_core.solver.plan import Iterate
 
 
 class Paper(Mode):
+    scene_kind = ""
+
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
         """Video starts from Φᵀy, and spectra from GAP-TV."""
         if self.settings.data_step is None and not self.settings.gamma:
             self.settings = replace(self.settings, data_step="accelerated-gap")
-        self._plan(lambda known: known, hide=False)
+        self._plan(lambda known: known, share=0)
         if self.tuning.start_steps == 0:
             return self.data.optics.adjoint(self.data.snapshot)
         return (yield from self._smoothed(still, self.schedule.gamma(0)))

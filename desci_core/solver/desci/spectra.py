@@ -13,6 +13,7 @@ from desci_core.optics import Cassi
 from desci_core.priors.channels import Channels, Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.planes import restore_shading, tie_colour_to_brightness
+from desci_core.solver.data_step import DataTerm
 from desci_core.solver.desci.mode import Mode, Prior, Turn
 from desci_core.solver.plan import Iterate
 from desci_core.solver.presets import Tuning
@@ -29,11 +30,16 @@ class Spectra(Mode):
 
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
         wanted = self.settings.self_calibration != "off"
-        self.data, cube, flawed = yield from spectral_start(self.data, self.tuning, wanted, self.workers)
+        self.data, cube, flawed = yield from self._calibrated_start(wanted)
         if flawed and wanted:
             self.chosen["self_calibration"] = "on"
         self._plan(lambda known: replace(known, mask_doubt=float(flawed)))
         return cube
+
+    def _calibrated_start(
+        self, self_calibrate: bool
+    ) -> Generator[Iterate, None, tuple[DataTerm, Floats, bool]]:
+        return spectral_start(self.data, self.tuning, self_calibrate, self.workers)
 
     @staticmethod
     def channels(estimate: Floats, tuning: Tuning) -> Channels:

@@ -19,7 +19,9 @@ from desci_core.solver.desci.loop import desci
 from desci_core.solver.desci.mode import Mode
 from desci_core.solver.desci.paper import Paper
 from desci_core.solver.desci.spectra import Spectra
+from desci_core.solver.desci.spectral_lights import SpectralLights
 from desci_core.solver.desci.video import Video
+from desci_core.solver.desci.video_lights import VOXEL_BYTES, VideoLights
 from desci_core.solver.plan import Denoiser, Iterate, Plan
 from desci_core.solver.presets import Tuning, tuning_for
 from desci_core.solver.settings import Settings, Shrinkage
@@ -29,7 +31,9 @@ from desci_core.solver.softness import softness_of
 _VOXEL = 8
 _GROUP_ELEMENT = 1.9
 _COMPARED_SAMPLE = 0.04
-_EXACT_SHRINKAGE_FACTOR = 1.4
+_EXACT_SHRINKAGE_FACTOR, _LIGHTS_FACTOR = 1.4, 2.3
+
+_LIGHTS: dict[type[Mode], type[Mode]] = {Video: VideoLights, Spectra: SpectralLights}
 
 _VOXEL_BYTES = {"grey": 58, "colour": 44, "spectra": 42}
 _FURTHER_CHAIN_BYTES = 40
@@ -51,6 +55,9 @@ class Method(Plan):
         )
         self.nanoseconds += voxels * tuning.start_steps * (2 * _VOXEL if self.camera.spectral else 6)
         self.voxel_bytes = _VOXEL_BYTES[self.camera.content] + _FURTHER_CHAIN_BYTES * (len(tuning.chains) - 1)
+        if settings.scene_kind == "lights" and not tuning.published:
+            self.nanoseconds *= _LIGHTS_FACTOR
+            self.voxel_bytes += 0 if self.camera.spectral else VOXEL_BYTES
         if tuning.published:
             self.voxel_bytes += max(8 * shape.patches // shape.step**2 for shape in tuning.chains[0])
 
@@ -77,8 +84,15 @@ class Method(Plan):
         self._denoiser = checked
 
     def iterates(self, data: DataTerm, start: Floats, workers: Workers) -> Iterator[Iterate]:
-        mode = mode_of(self._tuning, isinstance(data.optics, Sheared))
-        return desci(mode(data, self.settings, self._tuning), start, self._denoiser)
+        settings, ordinary = self.settings, mode_of(self._tuning, isinstance(data.optics, Sheared))
+        modes = [ordinary(data, settings, self._tuning)]
+        # A caller's denoiser is the whole prior, unless lights are asked for.
+        if ordinary in _LIGHTS and (
+            settings.scene_kind == "lights" or not (settings.scene_kind or self._denoiser)
+        ):
+            tuning = tuning_for(self.camera.content, settings, softness_of(data.optics), lights=True)
+            modes.insert(0, _LIGHTS[ordinary](data, settings, tuning))
+        return desci(modes, start, self._denoiser)
 
 
 def mode_of(tuning: Tuning, sheared: bool = True) -> type[Mode]:

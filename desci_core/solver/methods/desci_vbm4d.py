@@ -39,4 +39,4 @@ class Method(Plan):
         from desci_core.solver.desci.loop import desci
         from desci_core.solver.desci.video import Video
 
-        return desci(Video(data, self.settings, self._tuning), start, Vbm4d(len(start), workers))
+        return desci([Video(data, self.settings, self._tuning)], start, Vbm4d(len(start), workers))

@@ -27,19 +27,26 @@ _LEAST_PIXELS = 4000
 _MOST_PIXELS = 200_000
 
 
-def black_level(data: DataTerm) -> float:
-    """What the pixels read that next to no light reaches, beyond what even a white scene would give them."""
+def black_level(data: DataTerm, white: Floats | None = None) -> float:
+    """What the pixels read that next to no light reaches, beyond what even a white scene would give them.
+
+    A laser that fills the field is far brighter in its band, so `white` may be a level for each band.
+    """
     response = data.optics.response[data.valid]
     dark = response <= min(np.quantile(response, 0.003), 0.05 * np.median(response))
     if dark.sum() < 30:
         return 0.0
+    if white is not None:
+        response = data.forward(white[:, None, None])[data.valid]
     excess = data.snapshot[data.valid][dark] - response[dark]
     level = float(np.median(excess))
     # Most dark pixels must agree, since a few may look at something far brighter than white.
     return level if np.mean(excess > 0) > 0.8 else 0.0
 
 
-def refined_optics(data: DataTerm, given: Cassi, cube: Floats, workers: Workers) -> Cassi | None:
+def refined_optics(
+    data: DataTerm, given: Cassi, cube: Floats, workers: Workers, least_gain: float | None = None
+) -> Cassi | None:
     """`given`, with its masks filtered as the snapshot shows them; None if they are right as they are.
 
     The filter has a tap for each shift across the dispersion and one for blur along it. Each tap varies as a
@@ -75,7 +82,8 @@ def refined_optics(data: DataTerm, given: Cassi, cube: Floats, workers: Workers)
     ridge = normal[0, 0] * np.diag([1e-9, 1e-9] + [_RIDGE] * (len(columns) - 2))
     few, many = (np.linalg.solve((normal + ridge)[:n, :n], moments[:n]) for n in (2, len(columns)))
     before, after = (np.linalg.norm(target - fit @ design[: len(fit)]) for fit in (few, many))
-    if many[0] < 0.3 or after > (1 - (_LEAST_FURTHER_GAIN if data.refocused else _LEAST_GAIN)) * before:
+    least_gain = least_gain or (_LEAST_FURTHER_GAIN if data.refocused else _LEAST_GAIN)
+    if many[0] < 0.3 or after > (1 - least_gain) * before:
         return None
 
     masks, quadratics = given.masks.copy(), _quadratics(given.masks.shape)
