@@ -33,6 +33,7 @@ class Iterate:
     """The cube after the data step, as the denoiser got it."""
     data: DataTerm | None = None
     """The self-calibrated model, against which the fit is measured."""
+    warnings: tuple[str, ...] = ()
 
 
 class Plan(ABC):

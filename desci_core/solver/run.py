@@ -167,6 +167,6 @@ def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) 
         white=white,
         noise=record.noise,
         seconds=seconds,
-        warnings=warnings,
+        warnings=warnings + step.warnings,
     )
     yield replace(record, seconds=seconds, seconds_left=0.0, result=result)

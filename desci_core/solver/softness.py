@@ -6,7 +6,7 @@ import numpy as np
 
 from desci_core.optics import MaskedOptics, Optics, Sheared
 
-_SIDE = 128
+_SIDE, _WIDEST_ELEMENT = 128, 6
 # From sharp to soft. A blur of 0.5 px gives a likeness of 0.26 and halves the contrast of 0.5.
 _LIKENESS, _CONTRAST = (0.1, 0.25), (0.4, 0.27)
 
@@ -36,3 +36,13 @@ def softness_of(optics: Optics) -> float:
         np.interp(-contrast, np.negative(_CONTRAST), (0, 1)),
     )
     return round(float(max(coarse, faint)), 1)
+
+
+def element_area(optics: MaskedOptics) -> float:
+    """The pixels over which a mask is alike: 1 for a sharp one."""
+    mask = optics.masks.reshape(-1, *optics.masks.shape[-2:])[0, :_SIDE, :_SIDE]
+    pattern, widths = mask - mask.mean(), []
+    for axis in (0, 1):
+        likeness = [np.vdot(pattern, np.roll(pattern, lag, axis)) for lag in range(_WIDEST_ELEMENT)]
+        widths.append(max(2 * sum(likeness) / (likeness[0] + 1e-20) - 1, 1))
+    return float(np.prod(widths))

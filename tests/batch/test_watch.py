@@ -10,8 +10,7 @@ import tifffile
 from desci_core.batch import BatchConflict, arrivals, live, open_batch, watch
 from desci_core.capture import open_capture
 from desci_core.errors import InputError
-from desci_core.pipeline import reconstruct
-from desci_core.solver import run as solver
+from desci_core.pipeline import reconstruct, solving
 from tests.pipeline.bench import QUICK, results_in, save_camera_folder, snapshot, wait_until
 
 
@@ -56,14 +55,14 @@ def watching(camera, out, setup):
 @pytest.fixture
 def gate(monkeypatch):
     """Until it is set, a full solution hangs within an iteration."""
-    opened, solve = threading.Event(), solver.solve
+    opened, solve = threading.Event(), solving.solve_with
 
-    def slow(problem, settings, *, stop=None, **more):
-        if settings == QUICK:
-            wait_until(lambda: opened.is_set() or stop.is_set())
-        return solve(problem, settings, stop=stop, **more)
+    def slow(workers, problem, plan, denoiser):
+        if plan.settings == QUICK:
+            wait_until(lambda: opened.is_set() or workers.stopped)
+        return solve(workers, problem, plan, denoiser)
 
-    monkeypatch.setattr(solver, "solve", slow)
+    monkeypatch.setattr(solving, "solve_with", slow)
     return opened
 
 

@@ -176,7 +176,7 @@ def test_anything_else_is_status_one(desci, monkeypatch, error):
         raise error
 
     monkeypatch.delenv("DESCI_DEBUG")
-    monkeypatch.setattr("desci_core.solver.run.solve", fail)
+    monkeypatch.setattr("desci_core.pipeline.solving.solve_with", fail)
     assert "Traceback" not in desci(f"{RUN} in.mat -o a.npy", status=1).err
     # Windows lists a temporary file for as long as anything holds it, as this traceback does.
     error.__traceback__ = None

@@ -49,7 +49,9 @@ def desci(modes: Sequence[Mode], cube: Floats, denoiser: Denoiser | None = None)
         if index == last:
             shown = mode.finish(shown)
         chosen, sigma = schedule.chosen() | mode.chosen, float(schedule.sigmas[index])
-        yield Iterate(mode.shown(shown), index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data)
+        yield Iterate(
+            mode.shown(shown), index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data, mode.warnings
+        )
 
 
 class _Chains:

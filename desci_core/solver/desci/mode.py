@@ -52,6 +52,7 @@ class Mode(ABC):
     def __init__(self, data: DataTerm, settings: Settings, tuning: Tuning) -> None:
         self.data, self.settings, self.tuning, self.workers = data, settings, tuning, data.workers
         self.chosen: dict[str, str | float] = {"scene_kind": self.scene_kind} if self.scene_kind else {}
+        self.warnings: tuple[str, ...] = ()
 
     def trial(self) -> Generator[Iterate, None, bool]:
         """Yields rough pictures, and tells whether this mode suits the scene."""

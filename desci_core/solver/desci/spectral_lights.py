@@ -6,6 +6,7 @@ from collections.abc import Generator
 from typing import cast
 
 import numpy as np
+from scipy.ndimage import label, uniform_filter
 
 from desci_core.arrays import Floats
 from desci_core.optics import Cassi
@@ -19,6 +20,7 @@ from desci_core.solver.desci.spectra import Spectra
 from desci_core.solver.lights.sparse import SparseSpectra, SparseStep
 from desci_core.solver.lights.trial import PeakTrial
 from desci_core.solver.plan import Iterate
+from desci_core.solver.softness import element_area
 from desci_core.solver.spectral.self_calibration import black_level, refined_optics
 
 # The weights of the start's TV steps.
@@ -27,6 +29,9 @@ _SETTLING = np.geomspace(1, 0.2, 40)
 _CALIBRATIONS, _LEAST_GAIN, _BETTER_MASKS = 2, 0.02, 0.9
 # Spectra fade that are weaker in their place than this share of σ.
 _FAINT = 0.2
+# A light has this share of the brightest, and is small under this many elements of the mask. A scene is
+# warned of if this share of its lights are small.
+_BRIGHT, _LEAST_ELEMENTS, _SMALL_SHARE = 0.25, 16, 0.15
 
 
 class SpectralLights(Spectra):
@@ -86,3 +91,16 @@ class SpectralLights(Spectra):
             return few_spectra(cube, _FAINT * turn.sigma, turn.iteration, workers)
 
         return denoised
+
+    def finish(self, cube: Floats) -> Floats:
+        """A small light can be explained as well by another band, at the place that the prism maps there."""
+        picture, element = cube.max(axis=0), element_area(cast(Cassi, self.data.optics))
+        smooth = uniform_filter(picture, 3)
+        areas = np.bincount(label(smooth > _BRIGHT * smooth.max())[0].ravel())[1:]
+        if np.count_nonzero(areas < _LEAST_ELEMENTS * element) > _SMALL_SHARE * len(areas):
+            side = round((_LEAST_ELEMENTS * element) ** 0.5)
+            self.warnings = (
+                f"Some lights are under {side} pixels wide, and cover few elements of the mask. They may be "
+                "shown at the wrong wavelength and place. Magnify them, or use a finer mask.",
+            )
+        return super().finish(cube)

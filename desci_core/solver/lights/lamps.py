@@ -11,23 +11,26 @@ from desci_core.solver.data_step import DataTerm
 from desci_core.solver.lights.fit import ROUND, LightFit, cube_of
 
 # The first and last weights of TV. A ground that is smoothed too hard leaves its texture to some frame.
-_LIGHT_WEIGHTS, _GROUND_WEIGHTS, _DARK_GROUND_WEIGHTS = (0.5, 0.075), (0.025, 0.01), (0.05, 0.015)
+_LIGHT_WEIGHTS, _GROUND_WEIGHTS, _DARK_GROUND_WEIGHTS = (0.5, 0.075), (0.023, 0.009), (0.05, 0.015)
 _MOMENTUM, _RECALL, _DAMPING = map(np.float32, (0.75, 0.85, 0.15))
 # The ground's part of the residual, beside that of an average frame.
 _GROUND_EMPHASIS = 0.5
+# Where white is 1.
+_DARK_GROUND = 0.05
 _AROUND, _DARK_EMPHASIS, _RENEW_EVERY = (box(11),) * 2, 0.3, 5
 
 
 class Lamps(LightFit):
     """ADMM with TV, in which the residual goes to the frames that are lit already, and to the ground."""
 
-    def __init__(self, data: DataTerm, rounds: int, grounded: bool) -> None:
-        """The weights fall for this many `rounds`. Unless `grounded`, the ground is taken to be dark."""
+    def __init__(self, data: DataTerm, rounds: int) -> None:
+        """The weights fall for this many `rounds`."""
         super().__init__(data)
         still, self._ground = self._still_and_ground()
         self._lights = np.repeat(still - self._ground, len(self._zeros), axis=1)
         self._earlier, self.cube = (self._lights, self._ground), cube_of(self._lights + self._ground)
-        first, last = zip(_LIGHT_WEIGHTS, _GROUND_WEIGHTS if grounded else _DARK_GROUND_WEIGHTS, strict=True)
+        lit = self._ground.mean() > _DARK_GROUND
+        first, last = zip(_LIGHT_WEIGHTS, _GROUND_WEIGHTS if lit else _DARK_GROUND_WEIGHTS, strict=True)
         self._weights = np.geomspace(first, last, rounds * ROUND).tolist()
         self._openness = self._adjoint(np.ones_like(data.snapshot))
         self._ground_share = np.float32(_GROUND_EMPHASIS / len(self.cube))

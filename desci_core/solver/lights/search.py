@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 
 import numpy as np
 from scipy.ndimage import uniform_filter
@@ -20,8 +20,8 @@ _PATIENCE = 1.05
 _KEPT = 2
 # Rounds of a fit: to judge it, and to settle it.
 _JUDGING, _SETTLING, _LEAST_ROUNDS = 7, 15, 3
-# The blend: the side of a place, and how much of its overall error and roughness a cube is charged at each.
-_PLACE, _OVERALL_ERROR, _OVERALL_ROUGHNESS = 25, 3.0, 0.3
+# The blend: the side of a place, and how much of its overall error and change a cube is charged at each.
+_PLACE, _OVERALL_ERROR, _OVERALL_CHANGE = 25, 3.0, 0.3
 # The norm of the errors, and the power by which a cube's share falls with its cost.
 _NORM, _POWER = 1.5, 8
 
@@ -29,29 +29,34 @@ _NORM, _POWER = 1.5, 8
 def shares_of(cubes: list[Floats], holdout: Holdout) -> Floats:
     """How to blend `cubes` at each place: most of those that predict the hidden pixels well and are simple.
 
-    A lamp's edge decides the errors on hidden pixels, and those hardly tell in which frame it is lit. Ghosts
-    in other frames do show, as more edges.
+    Errors count where the cubes disagree. Even so they hardly tell in which frame a lamp is lit, as its edge
+    decides them. Ghosts in other frames do show, as more edges for the same light.
     """
 
-    def charged(local: list[Floats], overall: float) -> Floats:
-        costs = np.clip(local, 0, None)
+    def charged(local: Sequence[Floats], overall: float) -> np.ndarray:
+        costs = np.clip(local, 0, None, dtype=np.float64)
         return costs + overall * costs.mean(axis=(1, 2), keepdims=True) + 1e-20
 
-    errors = [holdout.around(np.abs(holdout.errors(cube)) ** _NORM, _PLACE) for cube in cubes]
-    costs = charged(errors, _OVERALL_ERROR) ** (2 / _NORM) * np.sqrt(
-        charged(list(map(_roughness, cubes)), _OVERALL_ROUGHNESS), dtype=np.float64
+    mean = sum(cubes) / np.float32(len(cubes))
+    spread = sum(holdout.seen.forward(np.square(cube - mean)) for cube in cubes)
+    weights = np.sqrt(uniform_filter(spread, 5, axes=(-2, -1)).clip(min=0))[holdout.hidden]
+    errors = [holdout.around(weights * np.abs(holdout.errors(cube)) ** _NORM, _PLACE) for cube in cubes]
+    edges, light = (
+        charged(each, _OVERALL_CHANGE) for each in zip(*map(_edges_and_light, cubes), strict=True)
     )
+    costs = charged(errors, _OVERALL_ERROR) ** (2 / _NORM) * np.sqrt(edges / light)
     shares = (costs.min(axis=0) / costs) ** _POWER
     return (shares / shares.sum(axis=0)).astype(np.float32)
 
 
-def _roughness(cube: Floats) -> Floats:
-    """The total variation of what changes, around each pixel."""
-    change, edges = cube - np.median(cube, axis=0), np.zeros(cube.shape[1:3], np.float32)
-    others = (0, *range(3, cube.ndim))
-    edges[1:] += np.abs(np.diff(change, axis=1)).sum(axis=others)
-    edges[:, 1:] += np.abs(np.diff(change, axis=2)).sum(axis=others)
-    return uniform_filter(uniform_filter(edges, _PLACE), _PLACE)
+def _edges_and_light(cube: Floats) -> Floats:
+    """The total variation and the sum of what changes, around each pixel."""
+    change, others = cube - np.median(cube, axis=0), (0, *range(3, cube.ndim))
+    both = np.zeros((2, *cube.shape[1:3]), np.float32)
+    both[0, 1:] += np.abs(np.diff(change, axis=1)).sum(axis=others)
+    both[0, :, 1:] += np.abs(np.diff(change, axis=2)).sum(axis=others)
+    both[1] = np.abs(change).sum(axis=others)
+    return uniform_filter(uniform_filter(both, _PLACE, axes=(1, 2)), _PLACE, axes=(1, 2))
 
 
 class LightSearch:
@@ -91,7 +96,7 @@ class LightSearch:
             for width in ladder:
                 if not (yield from judged(width, grounded)):
                     break
-        yield from self._advanced(Lamps(seen, self.settling, grounded), self.settling)
+        yield from self._advanced(Lamps(seen, self.settling), self.settling)
         for fit in spots:
             yield from self._advanced(fit, self.settling)
         best, second = sorted(spots, key=misses.__getitem__)
