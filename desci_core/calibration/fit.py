@@ -14,9 +14,9 @@ import numpy as np
 
 from desci_core.arrays import Flags, Floats
 from desci_core.calibration.masks import Flip, Shift, is_binary, shift_text, turned
-from desci_core.calibration.matching import Match, brightest_window, fine_pattern
+from desci_core.calibration.matching import Match, brightest_window, fine_pattern, lit_pattern, lit_share
 from desci_core.cameras import camera_of
-from desci_core.optics import MaskedOptics
+from desci_core.optics import MaskedOptics, Sheared
 
 Verdict = Literal["fits", "shifted", "warped", "turned", "foreign", "unknown"]
 _Turn = tuple[bool, Flip | None]
@@ -30,6 +30,9 @@ _TURN_ADVANTAGE = 1.3
 # A misfit of less than a pixel is worth a warning only where it costs this much of the correlation.
 _NEARLY_A_PIXEL, _HARMFUL_GAIN = 0.9, 1.15
 _WEAKEST_MATCH = {"grey": 0.4, "colour": 0.35, "spectra": 0.2}
+# The shares of the bands that the light of lines fills at most, and that of an ordinary scene at least.
+_LINES, _BROAD = 0.6, 0.8
+_STRAYED = 0.3
 _FLIP_WORDS = {"rows": "upside down", "columns": "mirrored left to right", "both": "turned by 180°"}
 
 
@@ -76,16 +79,17 @@ class _Comparison:
     def __init__(self, optics: MaskedOptics, snapshot: Floats, valid: Flags) -> None:
         self.optics = optics
         self.along, self.blind = optics.along, blind_axis(optics)
+        self.lines = False
         snapshot = snapshot.reshape(-1, *snapshot.shape[-2:])
         valid = valid.reshape(snapshot.shape)
         self._window = brightest_window(np.where(valid, snapshot, 0), _SIDE)
-        self.seen = self._pattern(snapshot, valid[self._window])
-        self.expected = self._pattern(optics.response)
+        self.seen, self.kept = self._pattern(snapshot, valid[self._window])
+        self.expected = self._pattern(optics.response)[0]
 
-    def _pattern(self, picture: Floats, valid: Flags | None = None) -> Floats:
+    def _pattern(self, picture: Floats, valid: Flags | None = None) -> tuple[Floats, Floats]:
         part = picture.reshape(-1, *picture.shape[-2:])[self._window]
         across = None if self.along is None else -1 - self.along
-        return fine_pattern(part, valid, across=across, mosaic=camera_of(self.optics.system).coloured)
+        return lit_pattern(part, valid, across=across, mosaic=camera_of(self.optics.system).coloured)
 
     def turns(self) -> Iterator[tuple[_Turn, Match]]:
         optics = self.optics
@@ -93,11 +97,36 @@ class _Comparison:
         for transpose in (False, True)[: 1 + (rows == columns)]:
             for flip in (None, *get_args(Flip))[not transpose :]:
                 response = optics.with_masks(turned(optics.masks, transpose, flip)).response
-                yield (transpose, flip), Match.of(self.seen, self._pattern(response))
+                yield (transpose, flip), Match.of(self.seen, self._pattern(response)[0])
 
-    def shift(self, match: Match) -> tuple[Shift, float]:
+    def lines_in_place(self, whole: tuple[int, int]) -> bool:
+        """Whether a few bands or frames hold the light, and explain it with no shift along the shear.
+
+        Such light matches wherever any band lands on it, so the best of those shifts is chance.
+        """
+        optics, along = self.optics, self.along
+        if along is None or not isinstance(optics, Sheared):
+            return False
+        places = np.array(optics.dispersion.positions)
+        middle = len(places) // 2
+        match = Match.of(self.seen, self._pattern(optics.band_response(middle))[0])
+        profile = match.correlations.take(whole[1 - along], 1 - along)
+        here, there = (
+            np.interp(places - places[middle] + by, range(len(profile)), profile, period=len(profile))
+            for by in (0, whole[along])
+        )
+        power, shifted = (np.square(each).sum() - len(places) * match.spread**2 for each in (here, there))
+        filled = there.sum() ** 2 / (len(places) * max(shifted, 1e-12))
+        # The fewer bands are lit, the more of the light a real shift would move beyond them.
+        explained = power > (1 - _STRAYED * (_BROAD - filled)) * shifted
+        return bool(explained and filled < (_BROAD if whole[along] else _LINES))
+
+    def shift(self, match: Match, *, turned: bool) -> tuple[Shift, float]:
         """The shift, and the correlation there."""
         whole = match.whole_shift(self.along)
+        if not turned and self.lines_in_place(whole):
+            self.blind, self.lines = self.along, True
+            whole = (whole[0], 0) if self.along else (0, whole[1])
         # Along a dispersion, fractions of a pixel look like a spectrum, unless the bands lie well apart.
         axes = tuple(axis for axis in (0, 1) if axis != self.blind)
         shift, gain = match.refined(whole, axes, sharp=is_binary(self.optics.masks))
@@ -105,9 +134,18 @@ class _Comparison:
 
 
 def check_fit(optics: MaskedOptics, snapshot: Floats, valid: Flags) -> Fit:
+    return fit_and_lines(optics, snapshot, valid)[0]
+
+
+def fit_and_lines(optics: MaskedOptics, snapshot: Floats, valid: Flags) -> tuple[Fit, bool]:
+    """The fit, and whether the light is in a few lines of a shear."""
     if min(snapshot.shape[-2:]) < _LEAST_SIDE:
-        return _unknown("the snapshot is too small")
+        return _unknown("the snapshot is too small"), False
     comparison = _Comparison(optics, snapshot, valid)
+    return _judged(comparison), comparison.lines
+
+
+def _judged(comparison: _Comparison) -> Fit:
     if comparison.expected.std() < _LEAST_CONTRAST:
         return _unknown("together they let the same light through everywhere, so they leave no pattern")
     if not comparison.seen.any() or comparison.seen.std() < 1e-4:
@@ -126,8 +164,8 @@ def check_fit(optics: MaskedOptics, snapshot: Floats, valid: Flags) -> Fit:
             "foreign", "The masks look inverted: open where the snapshot is dark.", -inverted, inverted=True
         )
     if match.at(match.peak()) < _SURE_ANYWHERE * match.spread:
-        return _without_a_peak(plain, optics)
-    shift, correlation = comparison.shift(match)
+        return _without_a_peak(plain, comparison.kept, comparison.optics)
+    shift, correlation = comparison.shift(match, turned=match is not plain)
     if match is not plain:
         words = " and ".join(["transposed"] * turn[0] + ([_FLIP_WORDS[turn[1]]] if turn[1] else []))
         kind = " (flipped)" if turn[1] else ""
@@ -139,17 +177,17 @@ def check_fit(optics: MaskedOptics, snapshot: Floats, valid: Flags) -> Fit:
     return Fit("fits", f"The masks fit{remark}.{caveat}", correlation, shift)
 
 
-def _without_a_peak(match: Match, optics: MaskedOptics) -> Fit:
+def _without_a_peak(match: Match, kept: Floats, optics: MaskedOptics) -> Fit:
     in_place, best = match.at((0, 0)), match.at(match.peak())
     if in_place >= max(_SURE_IN_PLACE * match.spread, 0.85 * best):
         return Fit("fits", "The masks fit.", in_place)
     # Noise and the scene's own detail dilute the masks' pattern: this much of it should be left.
-    visible = min(
-        _WEAKEST_MATCH[camera_of(optics.system).content if optics.along is None else "spectra"],
-        0.7 * float(match.expected.std() / match.seen.std()),
-    )
+    weakest = _WEAKEST_MATCH[camera_of(optics.system).content if optics.along is None else "spectra"]
+    carried = (kept * np.square(match.expected)).mean() / (match.expected.std() * match.seen.std())
+    visible = min(weakest * lit_share(kept) ** 0.5, 0.7 * float(carried))
     if visible < max(_SURE_IN_PLACE * match.spread, in_place + 2.5 * match.spread):
-        return _unknown("the snapshot is too small or too noisy to show their pattern", searchable=True)
+        reason = "the snapshot is too small, too dark or too noisy to show their pattern"
+        return _unknown(reason, searchable=True)
     message = (
         "The masks do not belong to this snapshot: no shift, flip or small rotation makes them match it."
     )

@@ -14,6 +14,8 @@ from desci_core.calibration.masks import Shift, moved
 
 _BLUR = 3.0
 _FLOOR = 0.05
+# Light of this many times the noise counts half.
+_LIT_NOISES = 1.5
 _OUTLIER_SPREADS = 5
 _SEARCHED_SHARE = 1 / 3
 _SURE_GAIN_SPREADS = 3.5
@@ -30,6 +32,16 @@ def fine_pattern(
 
     With `across`, only differences along that axis count: a prism smears the pattern along the other.
     """
+    return lit_pattern(picture, valid, across=across, mosaic=mosaic)[0]
+
+
+def lit_pattern(
+    picture: Floats, valid: Flags | None = None, *, across: int | None = None, mosaic: bool = False
+) -> tuple[Floats, Floats]:
+    """The fine pattern, and how much of the masks' contrast each pixel keeps: 1 in light, 0 in the dark.
+
+    Relative to darkness, noise is as strong as any pattern, so it must not count. Masks come without `valid`.
+    """
     from scipy.ndimage import gaussian_filter
 
     weights = np.ones(picture.shape, np.float32) if valid is None else valid.astype(np.float32)
@@ -43,15 +55,38 @@ def fine_pattern(
         return total / np.maximum(gaussian_filter(weights[part], blur, axes=axes, truncate=3), 1e-6)
 
     every, pitch = slice(None), 2 if mosaic else 1
-    floor = _FLOOR * np.abs(picture).mean() + 1e-20
-    pattern = np.empty(picture.shape, np.float32)
+    detail, light = np.empty((2, *picture.shape), np.float32)
     for row, column in product(range(pitch), repeat=2):
         site = (every, slice(row, None, pitch), slice(column, None, pitch))
         around = mean(site, _BLUR / pitch)
         base = around if across is None else mean(site, _BLUR, (across,))
-        pattern[site] = (picture[site] - base) / (np.abs(around) + floor) * weights[site]
-    limit = _OUTLIER_SPREADS * pattern.std()
-    return pattern.clip(-limit, limit)
+        detail[site], light[site] = (picture[site] - base) * weights[site], np.abs(around)
+    # The brightness at which most of the light arrives, however much darkness lies around it.
+    usual = np.square(light).sum() / (light.sum() + 1e-20)
+    gain = 1 / (light + _FLOOR * usual + 1e-20)
+    if valid is not None:
+        gain *= light**2 / (light**2 + (_LIT_NOISES * _noise(detail, valid)) ** 2 + 1e-20)
+    pattern, kept = detail * gain, light * gain * weights
+    limit = _OUTLIER_SPREADS * pattern.std() / np.sqrt(lit_share(kept))
+    clipped = pattern.clip(-limit, limit)
+    # The smallest spots are all outliers, and lose their share of the masks' contrast here.
+    return clipped, kept * np.float32(_length(clipped) / _length(pattern))
+
+
+def lit_share(kept: Floats) -> float:
+    """The share of an evenly lit picture that would tell as much."""
+    return (float(kept.mean()) ** 2 + 1e-20) / (float(np.square(kept).mean()) + 1e-20)
+
+
+def _noise(detail: Floats, valid: Flags) -> float:
+    """The spread of the calmest parts. Where all is lit, that is small beside the light."""
+    from scipy.ndimage import uniform_filter
+
+    power, share = (
+        uniform_filter(each, 8, axes=(-2, -1))[:, ::4, ::4] for each in (detail**2, valid.astype(np.float32))
+    )
+    powers = (power / share.clip(min=0.5))[share > 0.5]
+    return float(np.sqrt(max(np.quantile(powers, 0.1), 0))) if powers.size else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from desci_core.calibration.warp import Values
 _ROUNDS, _TILE = 14, 16
 _MOST_FRAMES, _MOST_FLICKER = 64, 1.3
 _LEAST_SHORTENING, _SURE = 0.08, 3.5
+_MOST_SKEW = 1.2
 
 
 def better_order(strips: Strips, mosaic: bool) -> list[int] | None:
@@ -21,13 +22,21 @@ def better_order(strips: Strips, mosaic: bool) -> list[int] | None:
     if not 4 <= count <= _MOST_FRAMES or min(strips.valid.shape[1:]) < 4 * _TILE:
         return None
     frames = _rough_frames(strips, mosaic)
-    exposures = frames.mean(axis=(1, 2), keepdims=True)
+    exposures = frames.mean(axis=(1, 2))
     # Flicker is no motion, and under strong flicker the dim frames resemble each other by their errors.
     if not 0 < np.quantile(exposures, 0.75) < _MOST_FLICKER * exposures.min():
         return None
-    frames /= exposures
     tiles = strips.blocks(frames[:, None], _TILE).reshape(count, -1, _TILE**2).swapaxes(0, 1).astype(float)
+    # A lamp is no change of exposure. Taken for one, it would suggest the same false order in every tile.
+    light = tiles.mean(axis=2, keepdims=True)
+    lit = light[light.mean(axis=(1, 2)) > 0.5 * abs(light.mean())]
+    if not len(lit):
+        return None
+    tiles /= np.median(lit / lit.mean(axis=1, keepdims=True), axis=0).clip(min=0.1)
     tiles -= tiles.mean(axis=1, keepdims=True)
+    # Motion darkens as much as it brightens. Lights only brighten, and may be lit in any order.
+    if (tiles**3).mean() > _MOST_SKEW * tiles.std() ** 3:
+        return None
     products = tiles @ tiles.transpose(0, 2, 1)
     energies = np.einsum("tii->ti", products)
     distances = energies[:, :, None] + energies[:, None] - 2 * products
@@ -40,7 +49,8 @@ def better_order(strips: Strips, mosaic: bool) -> list[int] | None:
         # An order is judged on tiles that had no part in finding it.
         found = _shortest(distances[1 - half :: 2].sum(axis=0))
         gains[half::2] = _length(distances[half::2], given) - _length(distances[half::2], found)
-    sure = gains.mean() > _SURE * gains.std() / np.sqrt(len(gains))
+    # Among many frames, some order suits a few flashes by chance.
+    sure = gains.mean() > _SURE * max(count / 8, 1) ** 0.15 * gains.std() / np.sqrt(len(gains))
     if not sure or gains.sum() < _LEAST_SHORTENING * _length(distances, best).sum() * min(1, 8 / count):
         return None
     return best if np.corrcoef(given, best)[0, 1] >= 0 else best[::-1]

@@ -91,7 +91,7 @@ class Sensor:
         if self.search:
             hot, dead = _outliers(np.where(nan, 0, values), response, 2 if mosaic else 1)
             hot |= self._hot_in_dark
-            dead &= raw == 0
+            dead &= (raw == 0) & (not _mostly_black(raw))
         if self.gain is not None:
             dead |= self.gain < _DEAD_GAIN
         hot &= ~(nan | saturated)
@@ -110,6 +110,11 @@ class Sensor:
         return np.isfinite(excess) & (excess > _HOT_DARK_SPREADS * spread) if spread > 0 else False
 
 
+def _mostly_black(raw: Floats) -> bool:
+    """Lights in the dark, with no noise. Each shows a single mask, so zeros and equal values are natural."""
+    return bool(2 * np.count_nonzero(raw) < raw.size)
+
+
 def _clipping_level(raw: Floats, response: Floats) -> float | None:
     """The highest value, if it is a converter's full scale or pixels pile up at it."""
     if raw.size == 0 or (peak := float(raw.max())) <= 0:
@@ -121,7 +126,7 @@ def _clipping_level(raw: Floats, response: Floats) -> float | None:
     if pile >= _LEAST_PILE and evenly_lit:
         return None
     below = np.unique(raw[~at_peak & (raw > 0.8 * peak)], return_counts=True)[1][-8:]
-    if pile < _LEAST_PILE:
+    if pile < _LEAST_PILE or (peak not in _FULL_SCALES and _mostly_black(raw)):
         return peak if peak in _FULL_SCALES else None
     # With nothing just below it, a pile is a scene of a few flat tones.
     return peak if below.size and (peak in _FULL_SCALES or pile >= 4 * below.mean()) else None
@@ -149,8 +154,18 @@ def _outliers(values: Floats, response: Floats, pitch: int) -> tuple[Flags, Flag
         return np.zeros_like(lit), np.zeros_like(lit)
     # The masks break the trail of a spark into dots, so a hot pixel must be alone over a wider area.
     around = _brightest_neighbour(brightness, pitch, 3)
-    hot = (response > 0) & (brightness > 2 * white) & (brightness > 3 * around)
+    alone = brightness > 3 * around
+    hot = (response > 0) & (brightness > 2 * white) & alone
+    if hot.any():
+        hot &= brightness > 2 * _white_of_the_light(brightness[lit & ~alone], white)
     darkest = -_brightest_neighbour(np.where(lit, -brightness, -white), pitch, 1)
     # Where noise reaches down to zero, zeros are no defect.
     dead = lit & (values <= 0) & (darkest > 0.15 * white) & (darkest > 0.4 * around)
     return hot, dead
+
+
+def _white_of_the_light(brightness: Floats, least: float) -> float:
+    """The level above which 1% of the light arrives. Sparks are far less than 1% of the pixels."""
+    top = np.sort(brightness[brightness > least])[::-1]
+    place = np.searchsorted(top.cumsum(dtype=float), 0.01 * brightness.clip(min=0).sum(dtype=float))
+    return float(top[place]) if place < len(top) else least

@@ -9,7 +9,7 @@ import numpy as np
 
 from desci_core.arrays import Flags, Floats
 from desci_core.calibration.drift import Drift
-from desci_core.calibration.fit import Fit, blind_axis, check_fit
+from desci_core.calibration.fit import Fit, blind_axis, fit_and_lines
 from desci_core.calibration.masks import Shift, grain, is_binary, shift_text
 from desci_core.calibration.refinement import Refinement
 from desci_core.calibration.regression import Regression
@@ -87,15 +87,16 @@ class MaskModel:
     def survey(self, snapshot: Floats, valid: Flags, known: Drift | None = None) -> Findings:
         """A `known` drift is only checked, and kept as it is if it still holds."""
         snapshot = np.where(valid, snapshot, np.float32(0))
-        fit, shifted = self._rough_fit(self.at_rest, snapshot, valid)
+        fit, shifted, lines = self._rough_fit(self.at_rest, snapshot, valid)
         rough = Findings(fit, replace(self.at_rest, warp=shifted.coefficients) if shifted else None)
         if fit.verdict == "turned" or fit.inverted or not fit.searchable or min(self.size) < _LEAST_SIDE:
             return rough
-        if (warp := self._searched(snapshot, valid, shifted, known)) is None:
+        blind = self.optics.along if lines else self._blind_axis
+        if (warp := self._searched(snapshot, valid, shifted, known, blind)) is None:
             return rough
         start = known or self.at_rest
         near = warp.plus(-np.array(start.warp)).largest < 1
-        refinement = self._refinement(snapshot, valid, warp)
+        refinement = self._refinement(snapshot, valid, warp, lines=lines)
         at = refinement.regression.at(start if near else replace(self.at_rest, warp=warp.coefficients))
         if at is None:
             return rough
@@ -105,22 +106,25 @@ class MaskModel:
             refined = refinement.of(at)
         else:
             return Findings(Fit("fits", self.fits, fit.correlation), start)
+        if fit.verdict != "fits" and self.moved_by(refined.drift).largest == 0 and not near:
+            # Too few blocks are lit to agree on the move that the search found, which is no sign of a fit.
+            return rough
         return Findings(self._verdict(fit, refined.drift, refined.gains), refined.drift, refined.gains)
 
-    def _rough_fit(self, drift: Drift, snapshot: Floats, valid: Flags) -> tuple[Fit, Warp | None]:
-        """The check of the whole picture at once, and the warp with the shift that it finds."""
+    def _rough_fit(self, drift: Drift, snapshot: Floats, valid: Flags) -> tuple[Fit, Warp | None, bool]:
+        """The check of the whole picture, the warp with the shift that it finds, and whether it saw lines."""
         optics, outside = self.under(replace(drift, interpolation="linear"))
         if outside is not None and outside.shape == valid.shape:
             valid = valid & ~outside
-        fit = check_fit(optics, snapshot, valid)
+        fit, lines = fit_and_lines(optics, snapshot, valid)
         shifted = Warp.of(self.size, fit.shift).plus(np.array(drift.warp))
-        return fit, shifted if fit.verdict in ("fits", "shifted") else None
+        return fit, shifted if fit.verdict in ("fits", "shifted") else None, lines
 
     def _searched(
-        self, snapshot: Floats, valid: Flags, shifted: Warp | None, known: Drift | None
+        self, snapshot: Floats, valid: Flags, shifted: Warp | None, known: Drift | None, blind: int | None
     ) -> Warp | None:
         """The warp to within a fraction of a pixel; None if the masks match nowhere."""
-        search, tile = WarpSearch(self.optics, snapshot, valid, self._blind_axis), 2 * self._side
+        search, tile = WarpSearch(self.optics, snapshot, valid, blind), 2 * self._side
         tile //= 1 + (min(snapshot.shape[-2:]) < 2 * tile)
         first = Warp(self.size, known.warp) if known else shifted or Warp(self.size, self.at_rest.warp)
         warp, match = search.followed(first, tile)
@@ -131,20 +135,24 @@ class MaskModel:
             tried = (search.followed(each, tile) for each in others if each != first)
             # What was believed before gives way only to something clearly better.
             warp, _ = max([(warp, match + 0.03), *tried], key=lambda each: each[1])
-        if self._blind_axis is not None and warp != shifted:
+        if blind is not None and warp != shifted:
             # Tiles cannot tell a shift along a shear, but the whole picture may.
             drift = replace(self.at_rest, warp=warp.coefficients)
             warp = self._rough_fit(drift, snapshot, valid)[1] or warp
         return warp
 
-    def _refinement(self, snapshot: Floats, valid: Flags, warp: Warp) -> Refinement:
+    def _refinement(self, snapshot: Floats, valid: Flags, warp: Warp, *, lines: bool) -> Refinement:
         masks, blind, levels = self.optics.masks, self._blind_axis, ["black", "floor", "blur"]
         sample, at_rest = masks[..., ::2, ::2], np.array(self.at_rest.warp)
         if not is_binary(masks) and np.mean(sample >= masks.max()) > _CLIPPED_SHARE:
             levels.append("clipping")
+        if lines:
+            # The regression knows only smooth spectra, and would take a line's sharper pattern for a change.
+            blind, levels = self.optics.along, ["black", "floor"]
         if blind is not None:
             # Along a prism a shift looks like another spectrum, so it is fitted only if the masks have moved.
-            if not camera_of(self.optics.system).spectral or warp.plus(-at_rest).largest > _NEARLY_A_PIXEL:
+            moved = warp.plus(-at_rest).largest > _NEARLY_A_PIXEL
+            if not lines and (moved or not camera_of(self.optics.system).spectral):
                 levels.append("along")
             at_rest[blind * TERMS] += round(warp.shift[blind] - at_rest[blind * TERMS])
         strips, resampler = Strips(self.optics, snapshot, valid), Resampler(masks, self._unknown)
