@@ -33,6 +33,12 @@ _SIZE = Numbers("SIDE|ROWS,COLUMNS", int, (1, 2))
 )
 @shared.force_option
 @shared.json_option
+@_scene(
+    "scene-kind",
+    "Which scene to generate. lights: sparks in the dark; for cassi, lasers, LEDs and dyes. "
+    "[default: ordinary]",
+    **one_of("ordinary", "lights"),
+)
 @_scene("size", "Scale and trim the scene to this. [default: its own; 256 if generated]", type=_SIZE)
 @_scene("snapshots", "How many snapshots to take in a row. [default: 1]", type=int, metavar="N")
 @_scene("first-frame", "Where in a video to begin, counted from 1.", type=int, metavar="N")

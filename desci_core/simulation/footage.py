@@ -17,6 +17,7 @@ from desci_core.io.source import Source, SourceLike
 from desci_core.simulation.recipe import SIDES, Recipe
 from desci_core.simulation.scenes.balloons import balloons
 from desci_core.simulation.scenes.clockwork import clockwork
+from desci_core.simulation.scenes.lights import emitters, sparks
 from desci_core.simulation.scenes.still_life import still_life
 from desci_core.solver.cost import require_memory
 
@@ -52,19 +53,20 @@ def own_size(scene: SourceLike) -> tuple[int, int]:
 
 def _generated(recipe: Recipe) -> Footage:
     rows, columns = recipe.size or GENERATED_SIZE
+    lights, coloured = recipe.scene_kind == "lights", recipe.camera.coloured
     if recipe.camera.spectral:
         listed = recipe.wavelengths or VISIBLE_RANGE
         bands = recipe.frames or (len(listed) if len(listed) > 2 else BANDS)
         wavelengths = _one_a_band(listed, bands)
         _require_room(recipe, (bands, rows, columns))
-        cube = still_life(rows, columns, np.array(wavelengths)).transpose(2, 0, 1)
+        cube = (emitters if lights else still_life)(rows, columns, np.array(wavelengths)).transpose(2, 0, 1)
         return Footage(np.ascontiguousarray(cube.clip(0, 1)), bands, wavelengths)
     frames = recipe.frames or FRAMES
     _require_room(recipe, (frames, rows, columns))
     times = ((number + recipe.first_frame - 1) / frames for number in range(frames * recipe.snapshots))
-    if recipe.camera.coloured:
-        return Footage(np.stack([frame.clip(0, 1) for frame in balloons(rows, columns, times)]), frames)
-    return Footage(np.stack([frame[..., 0].clip(0, 1) for frame in clockwork(rows, columns, times)]), frames)
+    ordinary = balloons if coloured else clockwork
+    video = sparks(rows, columns, times, coloured=coloured) if lights else ordinary(rows, columns, times)
+    return Footage(np.stack([(frame if coloured else frame[..., 0]).clip(0, 1) for frame in video]), frames)
 
 
 def _is_video(source: Source) -> bool:

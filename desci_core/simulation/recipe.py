@@ -15,10 +15,12 @@ from desci_core.keys import Keys
 from desci_core.optics import BayerPattern, Direction, System
 
 MaskKind = Literal["random", "shifted", "grey", "lens", "swept"]
+SceneKind = Literal["ordinary", "lights"]
 
 MASK_KINDS: tuple[MaskKind, ...] = ("random", "shifted", "grey", "lens", "swept")
 IMAGED_KINDS: tuple[MaskKind, ...] = ("lens", "swept")
 """The kinds that a lens images on the sensor, with elements that are wider than a pixel and soft-edged."""
+SCENE_KINDS: tuple[SceneKind, ...] = ("ordinary", "lights")
 ELEMENT, ELEMENTS = 2.0, (1, 16)
 SIDES = (8, 8192)
 MOST_FRAMES = 1024
@@ -32,6 +34,8 @@ class Recipe:
 
     scene: SourceLike | None = None
     """A video, a folder of pictures or a cube. None: the generated scene that suits the camera."""
+    scene_kind: SceneKind | None = None
+    """Which scene is generated. "lights": sparks, or emitters for a spectral camera. None: "ordinary"."""
     system: System = "cacti"
     size: tuple[int, int] | None = None
     """Rows and columns, to which a scene is scaled and trimmed. None: its own, or 256×256 if generated."""
@@ -68,6 +72,11 @@ class Recipe:
                 raise _refusal(name, None, "a value, or leave it out")
         if self.scene is not None:
             values["scene"] = Source.parse(self.scene)
+        if self.scene_kind not in (None, *SCENE_KINDS):
+            raise _refusal("scene_kind", self.scene_kind, " or ".join(SCENE_KINDS))
+        if self.scene_kind is not None and self.scene is not None:
+            cause = "The scene kind chooses a generated scene, but a scene of your own is given."
+            raise InputError(cause, "Leave one of them out.", field="scene_kind")
         if self.mask_kind not in MASK_KINDS:
             raise _refusal("mask_kind", self.mask_kind, "one of " + ", ".join(MASK_KINDS))
         if self.element is not None and self.mask_kind not in IMAGED_KINDS:
@@ -105,7 +114,7 @@ class Recipe:
 
 _STORED = Keys(
     "scene system size frames snapshots first_frame mask_kind density snr photons misalign bayer step "
-    "direction wavelengths exposure seed element"
+    "direction wavelengths exposure seed element scene_kind"
 )
 _PAIRS = ("size", "misalign")
 _LIMITS: dict[str, tuple[type, float, float]] = {

@@ -30,6 +30,7 @@ from desci_gui.widgets.controls import (
 from desci_gui.widgets.fields import Dropdown, Number
 
 _DIRECTIONS = {each: each.capitalize() for each in get_args(Direction)}
+_SCENES = {None: "Ordinary", "lights": "Lights"}
 _MASKS = {"random": "Random", "shifted": "Shifted", "grey": "Grey", "lens": "Lens", "swept": "Swept"}
 _NOISE = {snr: "None" if snr is None else f"{snr} dB SNR" for snr in (None, 40, 30, 20, 10, 0)}
 _LIGHT = {count: f"{count:,} photons" if count else "Plenty" for count in (None, 10_000, 1000, 100, 10)}
@@ -88,6 +89,10 @@ class RecipeForm(QWidget):
 
     def _scene_form(self) -> Form:
         form = Form()
+        self._add(
+            form, "Kind", "Lights: sparks in the dark, or for the spectral camera lasers, LEDs and dyes.",
+            scene_kind=(Dropdown(_SCENES), None),
+        )  # fmt: skip
         self._add(
             form, "Size", "Rows, then columns. The scene is scaled and trimmed to fill them.",
             rows=(Number(*SIDES, "rows", step=32), GENERATED_SIZE[0]),
@@ -149,6 +154,8 @@ class RecipeForm(QWidget):
             values["frames"] = bands
         if self.scene is None or spectral:
             del values["first_frame"]
+        if self.scene is not None:
+            del values["scene_kind"]
         if values["mask_kind"] not in IMAGED_KINDS:
             del values["element"]
         size, misalign = ((values.pop(a), values.pop(b)) for a, b in (("rows", "columns"), ("down", "right")))
@@ -188,6 +195,7 @@ class RecipeForm(QWidget):
         camera = camera_of(self.camera.value())
         shown = {name: name in camera.fields for name in ("bayer", "step", "direction")}
         shown |= {"bands": camera.spectral, "frames": not camera.spectral}
+        shown["scene_kind"] = self.scene is None
         shown["element"] = self.fields["mask_kind"].value() in IMAGED_KINDS
         for name, visible in (shown | {"first_frame": self.scene is not None and shown["frames"]}).items():
             self._forms[name].setRowVisible(self.fields[name], visible)

@@ -104,3 +104,13 @@ def test_saving_asks_before_it_replaces(user, simulator, answers, tmp_path, monk
     user.click(simulator.save_button)
     user.settle()
     assert np.array_equal(open_capture(saved).truth(0), simulator.simulation.truth)
+
+
+def test_lights_are_offered_only_for_a_generated_scene(user, simulator, tmp_path):
+    form = simulator.form
+    user.choose(form.fields["scene_kind"], "lights")
+    assert form.recipe() == Recipe(size=SIZE, frames=8, scene_kind="lights")
+    np.save(tmp_path / "own.npy", np.random.default_rng(0).random((8, *SIZE)))
+    form.set_scene(tmp_path / "own.npy")
+    user.until(lambda: form.scene)
+    assert form.recipe().scene_kind is None and not form.fields["scene_kind"].isVisible()
