@@ -15,7 +15,7 @@ from desci_core.priors.workers import available_cores
 
 # The paper's schedule takes 60 SVDs of each of this many groups of this size.
 GROUPS = {(81, 140): 56_448, (64, 120): 57_800, (49, 90): 127_008, (36, 70): 254_016}
-SCENES = {"traffic48": "1-6", "runner40": "1", "drop40": "1"}
+SCENES = {"traffic48": "1-6", "runner40": "1", "drop40": "1", "aerial32": "1-4", "crash32": "1-4"}
 
 
 def svd_floor() -> float:
@@ -35,7 +35,7 @@ def table_one(choices: list[tuple[str, str]]) -> None:
     floor = svd_floor()
     print(f"SVD floor: {floor:.0f} s on {available_cores()} cores")
     print(f"desci --help: {min(in_a_process('-m', 'desci_core', '--help')[1] for _ in range(3)):.2f} s")
-    heading("", "Traffic", "Runner", "Drop", "Seconds a snapshot", "Speed-up", "Peak MB")
+    heading("", "Traffic", "Runner", "Drop", "Aerial", "Crash", "Seconds a snapshot", "Speed-up", "Peak MB")
     for flag, name in choices:
         runs = []
         for scene, snapshots in SCENES.items():

@@ -10,6 +10,7 @@ NAMES = (
     "noise",
     "masks",
     "cameras",
+    "lights",
     "scaling",
     "kernels",
     "alignment",
