@@ -110,7 +110,7 @@ class _Comparison:
         places = np.array(optics.dispersion.positions)
         middle = len(places) // 2
         match = Match.of(self.seen, self._pattern(optics.band_response(middle))[0])
-        profile = match.correlations.take(whole[1 - along], 1 - along)
+        profile = match.correlations[whole[0]] if along else match.correlations[:, whole[1]]
         here, there = (
             np.interp(places - places[middle] + by, range(len(profile)), profile, period=len(profile))
             for by in (0, whole[along])

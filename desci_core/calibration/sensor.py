@@ -157,7 +157,7 @@ def _outliers(values: Floats, response: Floats, pitch: int) -> tuple[Flags, Flag
     alone = brightness > 3 * around
     hot = (response > 0) & (brightness > 2 * white) & alone
     if hot.any():
-        hot &= brightness > 2 * _white_of_the_light(brightness[lit & ~alone], white)
+        hot &= brightness > 2 * _white_of_the_light(brightness[lit & ~alone], float(white))
     darkest = -_brightest_neighbour(np.where(lit, -brightness, -white), pitch, 1)
     # Where noise reaches down to zero, zeros are no defect.
     dead = lit & (values <= 0) & (darkest > 0.15 * white) & (darkest > 0.4 * around)
