@@ -14,36 +14,20 @@ Levels = tuple[float, float]
 
 _SAMPLES = 5
 _LEVELS_SIDE = 256
-_MOST_CHANGE, _EVENED = 0.4, 0.8
-
-
-def _flicker(video: Floats) -> Floats:
-    """The frames' gains, if they are those of a picture that stands: lights that move or flash have none."""
-    gains = frame_gains(video)
-    if (gains == 1).all():
-        return gains
-    stride = -(-max(video.shape[1:3]) // _LEVELS_SIDE)
-    light = video[:, ::stride, ::stride].reshape(len(video), -1).clip(min=0)
-    even = light / gains[:, None]
-    usual, totals = np.median(even, axis=0), light.sum(axis=1)
-    stands = np.abs(even - usual).sum() < _MOST_CHANGE * even.sum()
-    # Motion only moves light about, so its gains make the frames' totals less even.
-    before, after = (each.std() / each.mean() for each in (totals, totals / gains))
-    # NaN, in a cube that was opened to be viewed, fails both tests.
-    return gains if stands and after < _EVENED * before else np.ones_like(gains)
 
 
 def evened(video: Floats) -> Floats:
     """The frames of one snapshot at one brightness: `video` itself if it does not flicker."""
-    gains = _flicker(video)
-    if (gains == 1).all():
+    gains = frame_gains(video)
+    # NaN in a cube that was opened to be viewed gives gains of NaN.
+    if not np.isfinite(gains).all() or (gains == 1).all():
         return video
     return video / gains.reshape(-1, *[1] * (video.ndim - 1))
 
 
 def exposures_of(video: Floats) -> tuple[float, ...]:
     """Each frame's brightness over the usual one's; empty if the video does not flicker."""
-    gains = _flicker(video)
+    gains = frame_gains(video)
     return () if (gains == 1).all() else tuple(round(gain, 3) for gain in gains.tolist())
 
 

@@ -13,7 +13,7 @@ from desci_core.arrays import Flags, Floats
 from desci_core.calibration.masks import Shift, moved
 
 _BLUR = 3.0
-_FLOOR = 0.05
+_FLOOR = 0.025
 # Light of this many times the noise counts half.
 _LIT_NOISES = 1.5
 _OUTLIER_SPREADS = 5

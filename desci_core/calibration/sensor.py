@@ -112,7 +112,8 @@ class Sensor:
 
 def _mostly_black(raw: Floats) -> bool:
     """Lights in the dark, with no noise. Each shows a single mask, so zeros and equal values are natural."""
-    return bool(2 * np.count_nonzero(raw) < raw.size)
+    peak = raw.max(where=np.isfinite(raw), initial=0)
+    return bool(2 * np.count_nonzero(np.abs(raw) > 1e-4 * peak) < raw.size)
 
 
 def _clipping_level(raw: Floats, response: Floats) -> float | None:

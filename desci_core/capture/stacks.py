@@ -13,6 +13,7 @@ _LINES = 32
 _LEAST_LIKENESS = 0.6
 # An even scene gives about a quarter.
 _TAPER = 0.5
+_LEAST_EDGE = 0.02
 _LEVEL = 1.25
 
 
@@ -66,5 +67,8 @@ def tapers(snapshot: Floats, dispersion: Dispersion, *, strictly: bool = False) 
         np.array([side[start : start + length].sum() for side in (light, light[::-1])])
         for start in (0, extent, extent + length)
     )
-    levels_off = (further < _LEVEL * inside).any()
+    # Lights in the dark leave the very edge black, as a shear does not.
+    levels_off = (further < _LEVEL * inside).any() and (
+        edge > _LEAST_EDGE * np.maximum(inside, length * light.mean())
+    ).all()
     return bool((edge < _TAPER * inside).all() and (inside > 0).all() and (levels_off or not strictly))

@@ -15,6 +15,7 @@ _SMOOTH_SHARE = 0.005
 _LEAST_ENERGY, _SCALING = 1e-4, 0.15
 # Samples a side, and the spread of the gains that counts as flicker. A glance clears most videos.
 _LOOKS, _ENOUGH_SAMPLES = ((18, 1.05), (64, 1.1)), 100
+_MOST_CHANGE, _EVENED = 0.4, 0.8
 
 
 def frame_gains(cube: Floats) -> Floats:
@@ -32,10 +33,19 @@ def frame_gains(cube: Floats) -> Floats:
             continue
         found = _medians(samples.compress(lit, axis=1) / usual[lit]).clip(1 / 3, 3)
         if found.max() > least_flicker * found.min():
-            gains[:] = found
+            gains[:] = found if _is_flicker(samples.clip(min=0), found) else 1
         elif lit.sum() >= _ENOUGH_SAMPLES:
             break
     return gains
+
+
+def _is_flicker(light: Floats, gains: Floats) -> bool:
+    """Only a picture that mostly stands still shows its exposures. Lights that move or flash do not."""
+    even, totals = light / gains[:, None], light.sum(axis=1)
+    stands = np.abs(even - _medians(even.T)).sum() < _MOST_CHANGE * even.sum()
+    # Motion only moves light about, so its gains make the frames' totals less even.
+    before, after = (np.abs(each - np.median(each)).sum() / each.sum() for each in (totals, totals / gains))
+    return bool(stands and after < _EVENED * before)
 
 
 def _medians(rows: Floats) -> Floats:

@@ -21,16 +21,16 @@ def shoot(bench):
 def held_queue(monkeypatch):
     """Holds the full solution of each snapshot, but no preview, until it is stopped or this event is set."""
     from desci_core.batch.live import PREVIEW
-    from desci_core.solver import run
+    from desci_core.pipeline import solving
 
-    released, solve = threading.Event(), run.solve
+    released, solve = threading.Event(), solving.solve_with
 
-    def slowly(problem, settings, *, stop=None, **options):
-        for progress in solve(problem, settings, stop=stop, **options):
+    def slowly(workers, problem, plan, denoiser):
+        for progress in solve(workers, problem, plan, denoiser):
             yield progress
-            while stop and settings != PREVIEW and not (released.is_set() or stop.wait(0.005)):
+            while plan.settings != PREVIEW and not (workers.stopped or released.wait(0.005)):
                 pass
 
-    monkeypatch.setattr(run, "solve", slowly)
+    monkeypatch.setattr(solving, "solve_with", slowly)
     yield released
     released.set()
