@@ -26,6 +26,7 @@ class DataTerm:
         self.workers = workers or Workers()
         self.optics, self.valid, self.white = problem.optics, problem.valid, problem.white
         self.refocused = problem.refocused
+        self.side = problem.side and problem.side.over(problem.white)
         # Divided in float64, counts that differ by a factor give the very same numbers.
         self.snapshot: Floats = (problem.snapshot / np.float64(problem.white)).astype(np.float32)
         self._last_seen: list[tuple[weakref.ref[Floats], Floats]] = []

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from desci_core.arrays import Flags, Floats, Region, size_text
 from desci_core.errors import InputError
 from desci_core.optics import Optics
+from desci_core.solver.side import SidePicture
 
 
 class Problem:
@@ -20,6 +21,7 @@ class Problem:
     part of the scene is solved and returned.
     """
 
+    side: SidePicture | None = None
     refocused = False
     """Whether the masks have been blurred already, to the focus that the snapshot shows."""
 
@@ -48,11 +50,13 @@ class Problem:
                     field="snapshot",
                 )
             usable &= np.asarray(valid, dtype=bool)
-        self._keep = Region(0, 0, *optics.cube_shape[1:3])
+        self._keep = self._solved = Region(0, 0, *optics.cube_shape[1:3])
         if region is not None:
             cutout = optics.cut(region)
             window = (..., cutout.sensor.rows, cutout.sensor.columns)
             optics, values, usable, self._keep = cutout.optics, values[window], usable[window], cutout.keep
+            corner = region.top - cutout.keep.top, region.left - cutout.keep.left
+            self._solved = Region(*corner, *optics.cube_shape[1:3])
             if cutout.complete is not None:
                 usable = usable & cutout.complete
         if not (usable & (optics.psi > 0)).any():
@@ -64,6 +68,12 @@ class Problem:
         self.optics: Optics = optics
         self.valid: Flags = np.ascontiguousarray(usable)
         self.snapshot: Floats = np.ascontiguousarray(np.where(usable, values, np.float32(0)))
+
+    def seen_from(self, side: SidePicture | None) -> Problem:
+        """For the library's own use: the same with a second camera's picture of the whole scene."""
+        both = copy(self)
+        both.side = side and side.within(self._solved)
+        return both
 
     def without(self, hidden: Flags, *, margin: bool = False) -> Problem:
         """The same problem with more pixels left out of the fit.
