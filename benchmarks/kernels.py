@@ -27,10 +27,11 @@ def shares(name: str, case: Case, preset: str) -> None:
     seconds: Counter[str] = Counter()
     call = Kernel.__call__
 
-    def timed(kernel: Kernel, *arguments: object) -> None:
+    def timed(kernel: Kernel, *arguments: object) -> object:
         began = time.thread_time()
-        call(kernel, *arguments)
+        value = call(kernel, *arguments)
         seconds[GROUPS.get(kernel.name, "Other")] += time.thread_time() - began  # type: ignore[assignment]
+        return value
 
     began = time.thread_time()
     with patch.object(Kernel, "__call__", timed):

@@ -33,7 +33,9 @@ MOST_TEXTURE = 45.0
 
 # Confidence in the noise, by the miss in calm places over the sensor's noise.
 UNPREDICTED = Ramp(0.6, 0.95, LEAST_CONFIDENCE)
-# Doubt of the masks, by the share of the squared miss that calm places have too. A real swept mask flickers.
+# Then by the share of the squared miss that calm places have too: in a hard scene, most noise is texture.
+EASY_SCENE = Ramp(0.1, 0.4, 0.25)
+# Doubt of the masks, by that share. A real swept mask flickers.
 CALM_WITH_FLICKER, CALM = Ramp(0.3, 0.5), Ramp(0.55, 0.7)
 # Without flicker it takes two more signs: the noise's correlation beyond the scene's own, and the confidence.
 CORRELATED, CONFIDENT = Ramp(0.05, 0.12), Ramp(LEAST_CONFIDENCE, 0.5)
@@ -104,7 +106,8 @@ def video_review(known: Diagnosis, misses: Misses, flicker: bool) -> Diagnosis:
         doubt = (
             CALM(calm) * CORRELATED(known.correlation - 0.5 * (1 - calm)) * CONFIDENT(known.noise_confidence)
         )
-    return with_error(replace(known, mask_doubt=doubt), misses)
+    confidence = min(known.noise_confidence, EASY_SCENE(calm) if known.testing_noise else 1.0)
+    return with_error(replace(known, mask_doubt=doubt, noise_confidence=confidence), misses)
 
 
 def with_error(known: Diagnosis, misses: Misses) -> Diagnosis:

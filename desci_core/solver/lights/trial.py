@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Generator
 from itertools import product
-from statistics import fmean
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
 from desci_core.arrays import Floats, Region
 from desci_core.priors.blur import blurred, box
+from desci_core.priors.channels import frame_gains
 from desci_core.priors.planes import total_variation
 from desci_core.solver.data_step import DataStep, DataTerm
 from desci_core.solver.holdout import Holdout
@@ -26,8 +26,9 @@ _ROWS_AT_ONCE = 8
 # Video: the part that is tried, and the share of it that is hidden.
 _SIDE, _PART_HIDDEN = 64, 0.2
 _WIDTHS, _ROUNDS = (1.7, 3.5), 6
-# Where white is 1: the least of a light, and a level that counts as dark. The signs' product's limit.
-_LEAST_BRIGHTNESS, _DARK, _MOST_MISS = 1.35, 0.05, 0.52
+# The product of the first two signs that is worth fitting spots for, that of all three which says yes, and
+# the third's power.
+_WORTH_FITTING, _LEAST_SIGNS, _SHADOW_POWER = 0.55, 0.8, 0.6
 
 
 class PeakTrial:
@@ -87,26 +88,28 @@ def _busiest_part(data: DataTerm) -> DataTerm:
 def has_lights(data: DataTerm) -> bool:
     """Whether a video has brief lights, judged where it changes most. A wrong yes costs only time.
 
-    Three signs are multiplied. Spots predict hidden pixels better than GAP-TV does. They do worse on the
-    negative picture, as in an ordinary scene they would not. And in its own frame, a light is brighter than
-    the white of the whole exposure.
+    Three signs are multiplied. In a GAP-TV estimate, a light is brighter than the white of the whole
+    exposure, and far brighter than its place is in other frames. And spots predict hidden pixels better than
+    they do those of the negative picture, as in an ordinary scene they would not.
     """
     part = _busiest_part(data)
     holdout = Holdout(part, share=_PART_HIDDEN, side=2)
     if not holdout.hidden.any() or not holdout.seen.valid.any():
         return False
-    cubes = [_spots(holdout, _WIDTHS[0])]
-    if _brightest(cubes[0]) < _LEAST_BRIGHTNESS:
+    video = _smooth(holdout.seen)
+    video = video if video.ndim == 3 else video.mean(axis=3)
+    # A frame that is brighter all over has only been exposed for longer.
+    video = uniform_filter(video, 3, axes=(1, 2)) / frame_gains(video)[:, None, None]
+    signs = float(video.max() * (video - np.median(video, axis=0)).max())
+    if signs < _WORTH_FITTING:
         return False
-    cubes += [_spots(holdout, width) for width in _WIDTHS[1:]]
     # Misses are not squared, so that a few crossings of bright trails do not decide.
-    miss, width = min((holdout.miss(cube, 1), width) for cube, width in zip(cubes, _WIDTHS, strict=True))
+    miss, width = min((holdout.miss(_spots(holdout, width), 1), width) for width in _WIDTHS)
     negative = part.corrected(
         part.optics, still_picture(part, 1).max() * part.optics.response - part.snapshot
     )
     shadows = Holdout(negative, share=_PART_HIDDEN, side=2)
-    rivals = holdout.miss(_smooth(holdout.seen), 1) * shadows.miss(_spots(shadows, width), 1)
-    return miss**2 < _MOST_MISS * rivals * fmean(map(_brightest, cubes))
+    return signs * shadows.miss(_spots(shadows, width), 1) ** _SHADOW_POWER > _LEAST_SIGNS * miss**_SHADOW_POWER
 
 
 def _spots(holdout: Holdout, width: float) -> Floats:
@@ -123,14 +126,3 @@ def _smooth(data: DataTerm) -> Floats:
     for _ in range(40):
         cube = total_variation(step(cube), 0.08, data.workers, colours)
     return cube
-
-
-def _brightest(video: Floats) -> float:
-    """A frame that is brighter all over has only been exposed for longer."""
-    video = video if video.ndim == 3 else video.mean(axis=3)
-    usual = np.median(video[:, ::3, ::3], axis=(1, 2)) + _DARK
-    return float(
-        (
-            uniform_filter(video, 3, axes=(1, 2)).max(axis=(1, 2)) / np.maximum(usual / np.median(usual), 1)
-        ).max()
-    )
