@@ -103,6 +103,12 @@ def test_sparks_leave_no_trail(camera):
     assert score(reconstruct(problem, FAST).cube, truth) > score(reconstruct(problem, TV).cube, truth)
 
 
+def test_lights_that_do_not_fit_in_memory_are_solved_as_ordinary_with_a_warning(monkeypatch):
+    monkeypatch.setattr("desci_core.solver.desci.video_lights.VOXEL_BYTES", 1e12)
+    result = reconstruct(filmed(truth := sparks(), Cacti(lens_masks(truth.shape))), Settings(iterations=4))
+    assert result.chosen["scene_kind"] == "ordinary" and "GB of memory" in result.warnings[0]
+
+
 def test_a_spark_keeps_its_speed():
     truth = sparks()
     cube, rows = reconstruct(filmed(truth, Cacti(lens_masks(truth.shape)))).cube, np.arange(SIDE)[:, None]

@@ -49,8 +49,9 @@ def desci(modes: Sequence[Mode], cube: Floats, denoiser: Denoiser | None = None)
         if index == last:
             shown = mode.finish(shown)
         chosen, sigma = schedule.chosen() | mode.chosen, float(schedule.sigmas[index])
+        warnings = tuple(warning for each in modes for warning in each.warnings)
         yield Iterate(
-            mode.shown(shown), index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data, mode.warnings
+            mode.shown(shown), index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data, warnings
         )
 
 

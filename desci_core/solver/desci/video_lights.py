@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from desci_core.arrays import Floats
+from desci_core.errors import InputError
 from desci_core.optics import MaskedOptics
 from desci_core.priors.planes import blended
 from desci_core.solver.cost import require_memory
@@ -26,7 +27,7 @@ from desci_core.solver.lights.search import LightSearch, shares_of
 from desci_core.solver.lights.trial import has_lights
 from desci_core.solver.plan import Iterate
 
-VOXEL_BYTES = 110
+VOXEL_BYTES = 270
 """What the fits need."""
 # Behind a soft mask a single pixel is told by its neighbours, so squares are hidden.
 _HIDING: dict[str, Any] = {"share": 0.06, "side": 2}
@@ -44,12 +45,18 @@ class VideoLights(Video):
         yield from ()
         if not Holdout(self.data, **_HIDING).hidden.any():
             return False
-        return self.settings.scene_kind == "lights" or (
-            isinstance(self.data.optics, MaskedOptics) and has_lights(self.data)
-        )
+        forced, optics = self.settings.scene_kind == "lights", self.data.optics
+        if not (forced or (isinstance(optics, MaskedOptics) and has_lights(self.data))):
+            return False
+        try:
+            require_memory(VOXEL_BYTES * math.prod(optics.cube_shape), "lights on a dark ground")
+        except InputError as error:
+            if forced:
+                raise
+            self.warnings = (f"Any sparks or lamps in this scene may be drawn as trails. {error}",)
+        return not self.warnings
 
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
-        require_memory(VOXEL_BYTES * still.size, "a scene of lights on a dark ground")
         self._plan(diagnosis.video_before_start, **_HIDING)
         effort = self.tuning.iterations * len(self.tuning.chains) / _USUAL_STEPS
         self._search = LightSearch(self.holdout, min(effort, _MOST_EFFORT))

@@ -11,13 +11,15 @@ from desci_core.solver.data_step import DataTerm
 from desci_core.solver.lights.fit import ROUND, LightFit, cube_of
 
 # The first and last weights of TV. A ground that is smoothed too hard leaves its texture to some frame.
-_LIGHT_WEIGHTS, _GROUND_WEIGHTS, _DARK_GROUND_WEIGHTS = (0.5, 0.075), (0.023, 0.009), (0.05, 0.015)
+_LIGHT_WEIGHTS, _GROUND_WEIGHTS, _DARK_GROUND_WEIGHTS = (0.7, 0.14), (0.036, 0.009), (0.07, 0.02)
 _MOMENTUM, _RECALL, _DAMPING = map(np.float32, (0.75, 0.85, 0.15))
 # The ground's part of the residual, beside that of an average frame.
 _GROUND_EMPHASIS = 0.5
 # Where white is 1.
 _DARK_GROUND = 0.05
-_AROUND, _DARK_EMPHASIS, _RENEW_EVERY = (box(11),) * 2, 0.3, 5
+_AROUND, _DARK_EMPHASIS, _RENEW_EVERY = (box(7),) * 2, 0.1, 5
+# What a frame loses in a step where another is far brighter. Otherwise ghosts stay beside a lamp.
+_RIVALRY = np.float32(0.06)
 
 
 class Lamps(LightFit):
@@ -72,5 +74,8 @@ class Lamps(LightFit):
         lights -= common
         self._lights -= common
         self._earlier = self._lights, self._ground + common
+        near = blurred(lights, _AROUND, workers)
+        near *= _RIVALRY / (near.max(axis=1, keepdims=True) + np.float32(1e-9))
+        lights *= near + (1 - _RIVALRY)
         self._lights, self._ground = lights, total_variation(ground, ground_weight, workers) + common
         self.cube = cube_of(lights + self._ground)

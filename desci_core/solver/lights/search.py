@@ -21,7 +21,7 @@ _KEPT = 2
 # Rounds of a fit: to judge it, and to settle it.
 _JUDGING, _SETTLING, _LEAST_ROUNDS = 7, 15, 3
 # The blend: the side of a place, and how much of its overall error and change a cube is charged at each.
-_PLACE, _OVERALL_ERROR, _OVERALL_CHANGE = 25, 3.0, 0.3
+_PLACE, _OVERALL_ERROR, _OVERALL_CHANGE = 25, 8.0, 0.3
 # The norm of the errors, and the power by which a cube's share falls with its cost.
 _NORM, _POWER = 1.5, 8
 
@@ -30,7 +30,7 @@ def shares_of(cubes: list[Floats], holdout: Holdout) -> Floats:
     """How to blend `cubes` at each place: most of those that predict the hidden pixels well and are simple.
 
     Errors count where the cubes disagree. Even so they hardly tell in which frame a lamp is lit, as its edge
-    decides them. Ghosts in other frames do show, as more edges for the same light.
+    decides them. Ghosts in other frames do show, as more edges for the same energy.
     """
 
     def charged(local: Sequence[Floats], overall: float) -> np.ndarray:
@@ -41,21 +41,21 @@ def shares_of(cubes: list[Floats], holdout: Holdout) -> Floats:
     spread = sum(holdout.seen.forward(np.square(cube - mean)) for cube in cubes)
     weights = np.sqrt(uniform_filter(spread, 5, axes=(-2, -1)).clip(min=0))[holdout.hidden]
     errors = [holdout.around(weights * np.abs(holdout.errors(cube)) ** _NORM, _PLACE) for cube in cubes]
-    edges, light = (
-        charged(each, _OVERALL_CHANGE) for each in zip(*map(_edges_and_light, cubes), strict=True)
+    edges, energy = (
+        charged(each, _OVERALL_CHANGE) for each in zip(*map(_edges_and_energy, cubes), strict=True)
     )
-    costs = charged(errors, _OVERALL_ERROR) ** (2 / _NORM) * np.sqrt(edges / light)
+    costs = charged(errors, _OVERALL_ERROR) ** (2 / _NORM) * edges / np.sqrt(energy)
     shares = (costs.min(axis=0) / costs) ** _POWER
     return (shares / shares.sum(axis=0)).astype(np.float32)
 
 
-def _edges_and_light(cube: Floats) -> Floats:
-    """The total variation and the sum of what changes, around each pixel."""
+def _edges_and_energy(cube: Floats) -> Floats:
+    """The total variation and the sum of squares of what changes, around each pixel."""
     change, others = cube - np.median(cube, axis=0), (0, *range(3, cube.ndim))
     both = np.zeros((2, *cube.shape[1:3]), np.float32)
     both[0, 1:] += np.abs(np.diff(change, axis=1)).sum(axis=others)
     both[0, :, 1:] += np.abs(np.diff(change, axis=2)).sum(axis=others)
-    both[1] = np.abs(change).sum(axis=others)
+    both[1] = np.square(change).sum(axis=others)
     return uniform_filter(uniform_filter(both, _PLACE, axes=(1, 2)), _PLACE, axes=(1, 2))
 
 

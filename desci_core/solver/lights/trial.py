@@ -109,7 +109,9 @@ def has_lights(data: DataTerm) -> bool:
         part.optics, still_picture(part, 1).max() * part.optics.response - part.snapshot
     )
     shadows = Holdout(negative, share=_PART_HIDDEN, side=2)
-    return signs * shadows.miss(_spots(shadows, width), 1) ** _SHADOW_POWER > _LEAST_SIGNS * miss**_SHADOW_POWER
+    return (
+        signs * shadows.miss(_spots(shadows, width), 1) ** _SHADOW_POWER > _LEAST_SIGNS * miss**_SHADOW_POWER
+    )
 
 
 def _spots(holdout: Holdout, width: float) -> Floats:
