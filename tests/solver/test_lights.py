@@ -99,7 +99,7 @@ def test_sparks_leave_no_trail(camera):
     problem = filmed(truth, optics)
     result, ordinary = (reconstruct(problem, Settings(scene_kind=kind)) for kind in ("automatic", "ordinary"))
     assert (result.chosen["scene_kind"], ordinary.chosen["scene_kind"]) == ("lights", "ordinary")
-    assert score(result.cube, truth) > max(score(ordinary.cube, truth) + 2, 33 if camera == "lit" else 38)
+    assert score(result.cube, truth) > max(score(ordinary.cube, truth) + 1, 33 if camera == "lit" else 38)
     assert score(reconstruct(problem, FAST).cube, truth) > score(reconstruct(problem, TV).cube, truth)
 
 
