@@ -21,9 +21,10 @@ _KEPT = 2
 # Rounds of a fit: to judge it, and to settle it.
 _JUDGING, _SETTLING, _LEAST_ROUNDS = 7, 15, 3
 # The blend: the side of a place, and how much of its overall error and change a cube is charged at each.
-_PLACE, _OVERALL_ERROR, _OVERALL_CHANGE = 25, 8.0, 0.3
+_PLACE, _OVERALL_ERROR, _OVERALL_CHANGE = 25, 30.0, 0.3
 # The norm of the errors, and the power by which a cube's share falls with its cost.
 _NORM, _POWER = 1.5, 8
+_EDGE_POWER, _ENERGY_POWER = 0.6, 0.45
 
 
 def shares_of(cubes: list[Floats], holdout: Holdout) -> Floats:
@@ -44,7 +45,7 @@ def shares_of(cubes: list[Floats], holdout: Holdout) -> Floats:
     edges, energy = (
         charged(each, _OVERALL_CHANGE) for each in zip(*map(_edges_and_energy, cubes), strict=True)
     )
-    costs = charged(errors, _OVERALL_ERROR) ** (2 / _NORM) * edges / np.sqrt(energy)
+    costs = charged(errors, _OVERALL_ERROR) ** (2 / _NORM) * edges**_EDGE_POWER / energy**_ENERGY_POWER
     shares = (costs.min(axis=0) / costs) ** _POWER
     return (shares / shares.sum(axis=0)).astype(np.float32)
 
