@@ -87,6 +87,9 @@ class DataStep:
     sum swings, unless each step keeps only a share of it, its `recall`.
     """
 
+    sigma = np.inf
+    """Of the denoising step that follows."""
+
     def __init__(self, data: DataTerm, *, memory: bool, momentum: float = 0.0) -> None:
         self.data, self._memory, self.momentum, self.recall = data, memory, momentum, 1.0
         self._summed_residual = np.zeros_like(data.snapshot)

@@ -78,6 +78,7 @@ class _Chains:
         sigma, gamma = float(schedule.sigmas[index]), schedule.gamma(index)
         for data_step in self._data_steps:
             data_step.momentum, data_step.recall = schedule.momentum_and_recall(index)
+            data_step.sigma = sigma
         turns = [
             Turn(index, chain, sigma, schedule.known.mask_doubt, cube, data_step.data)
             for chain, cube in enumerate(cubes)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -13,6 +15,9 @@ from desci_core.priors.planes import emphasis_of
 from desci_core.solver.data_step import DataStep, Push, Slack
 from desci_core.solver.projection import forward
 
+# The summed residual's RMS in a voxel, in units of σ.
+_MOST_SUMMED = 3.75
+
 
 class SpectralStep(DataStep):
     """`q = a + W·Φᵀ(ΦWΦᵀ + γ)⁻¹(y' − Φa)`, where W grows with the estimate's local brightness.
@@ -23,6 +28,18 @@ class SpectralStep(DataStep):
     renew_every, least_level = 8, 0.0
     """With a least level of 1, γ does not fall in the dark, and noise there is not fitted."""
     _calls = 0
+
+    def __call__(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
+        """What the prior never accepts piles up in the summed residual. As σ falls, it would get through."""
+        summed = self._summed_residual
+        size = math.sqrt(float(np.vdot(summed, summed)) / self._total_psi) / _MOST_SUMMED
+        if size > self.sigma:
+            self._summed_residual = summed * np.float32(self.sigma / size)
+        return super().__call__(cube, gamma)
+
+    @cached_property
+    def _total_psi(self) -> float:
+        return float(self.data.optics.psi[self.data.valid].sum())
 
     def _emphasis_for(self, cube: Floats) -> Floats:
         return emphasis_of(cube, (box(3), box(5), box(5)), 0.2, self.data.workers)
