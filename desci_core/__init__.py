@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from desci_core.batch import open_batch as open_batch
     from desci_core.batch import run_batch as run_batch
     from desci_core.batch import watch as watch
+    from desci_core.calibration.bare_problem import solve as solve
     from desci_core.capture import Capture as Capture
     from desci_core.capture import Setup as Setup
     from desci_core.capture import capture_of_arrays as capture_of_arrays
@@ -40,7 +41,6 @@ if TYPE_CHECKING:
     from desci_core.simulation import simulate as simulate
     from desci_core.solver.cost import estimate_cost as estimate_cost
     from desci_core.solver.problem import Problem as Problem
-    from desci_core.solver.run import solve as solve
     from desci_core.solver.settings import Settings as Settings
 
 # Each name is imported on first use, so that `desci --help` does not wait for NumPy.
@@ -57,7 +57,7 @@ _HOMES = {
     "simulation": ("Recipe", "simulate"),
     "solver.cost": ("estimate_cost",),
     "solver.problem": ("Problem",),
-    "solver.run": ("solve",),
+    "calibration.bare_problem": ("solve",),
     "solver.settings": ("Settings",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -24,7 +24,7 @@ _MOST_STEPS = 10
 _SETTLED, _LEAST_GAIN = 0.01, 0.04
 _SURE, _LIKELY, _FEW_BLOCKS = 2.8, 0.8, 4
 # Less than this of a level does no harm. The black level's is a share of the snapshot's mean.
-_LEAST = {"black": 0.006, "floor": 0.005, "blur": 0.025, "clipping": 0.01, "along": 0.1}
+_LEAST = {"black": 0.006, "floor": 0.005, "blur": 0.025, "focus": 0.08, "clipping": 0.01, "along": 0.1}
 _LEAST_MOVE = 0.03
 
 
@@ -54,6 +54,8 @@ class Refinement:
     highest_floor: float
     levels: tuple[str, ...]
     """Those that may be fitted. A shift "along" the blind axis counts as one."""
+    black: float = 0.0
+    """The black level, where it is not fitted."""
 
     def _places(self, level: str) -> list[int]:
         return LEVELS.get(level) or [LEVEL_COUNT + TERMS * (self.blind_axis or 0)]
@@ -68,7 +70,7 @@ class Refinement:
         )
         now = unknowns_of(at.drift)
         normal, moments = at.normal_equations(left_out)
-        fixed = np.r_[np.zeros(LEVEL_COUNT), self.at_rest.coefficients] - now
+        fixed = np.r_[self.black, np.zeros(LEVEL_COUNT - 1), self.at_rest.coefficients] - now
         fixed -= basis @ np.linalg.lstsq(basis, fixed)[0]
         reduced = basis.T @ normal @ basis
         scale = np.sqrt(np.diag(reduced)) + 1e-30

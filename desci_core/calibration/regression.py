@@ -19,9 +19,11 @@ from desci_core.calibration.strips import Strips
 from desci_core.calibration.warp import TERMS, Values, Warp
 from desci_core.cameras import camera_of
 
-LEVELS = {"black": [0], "floor": [1], "blur": [2, 3, 4, 5], "clipping": [6, 7]}
+LEVELS = {"black": [0], "floor": [1], "blur": [2, 3, 4, 5], "clipping": [6, 7], "focus": [8, 9, 10, 11, 12]}
 """Their places among the unknowns, which go on with the warp's coefficients."""
-LEVEL_COUNT = 8
+LEVEL_COUNT = 13
+# The levels that are the same in every block.
+_EVEN = 8
 FOLDS = 5
 
 _SLOPE = np.array([1, -8, 0, 8, -1]) / 12
@@ -32,13 +34,19 @@ _CALMEST, _CALMEST_OF_TYPICAL = 3e-4, 0.03
 
 
 def unknowns_of(drift: Drift) -> Values:
-    return np.array([drift.black, drift.floor, *drift.blur, *drift.clipping, *drift.warp])
+    return np.array([drift.black, drift.floor, *drift.blur, *drift.clipping, *drift.focus, *drift.warp])
 
 
 def with_unknowns(drift: Drift, values: Values) -> Drift:
     listed = tuple(values.tolist())
     return replace(
-        drift, black=listed[0], floor=listed[1], blur=listed[2:6], clipping=listed[6:8], warp=listed[8:]
+        drift,
+        black=listed[0],
+        floor=listed[1],
+        blur=listed[2:6],
+        clipping=listed[6:8],
+        focus=listed[8:LEVEL_COUNT],
+        warp=listed[LEVEL_COUNT:],
     )
 
 
@@ -48,20 +56,23 @@ class Linearised:
 
     drift: Drift
     products: Values
-    """(blocks, n, n): of the columns for the levels, a shift down, a shift across, and last the residual."""
+    """(blocks, n, n): of the columns for the even levels, a shift down, a shift across, and last the residual."""
     trends: Values
     variances: Values
     """Of each block's residual, unweighted."""
     light: Values
 
-    def _steps(self, change: Values) -> Values:
-        shifts = self.trends @ change[LEVEL_COUNT:].reshape(2, TERMS).T
-        return np.column_stack(
-            [np.tile(change[:LEVEL_COUNT], (len(shifts), 1)), shifts, -np.ones(len(shifts))]
-        )
+    @cached_property
+    def _chain(self) -> Values:
+        """For each block, the matrix from the unknowns to its columns."""
+        chain = np.zeros((len(self.trends), _EVEN + 2, LEVEL_COUNT + 2 * TERMS))
+        chain[:, range(_EVEN), range(_EVEN)] = 1
+        chain[:, LEVELS["blur"][::2], _EVEN:LEVEL_COUNT] = self.trends[:, None, 1 : 1 + len(LEVELS["focus"])]
+        chain[:, -2, LEVEL_COUNT:-TERMS] = chain[:, -1, -TERMS:] = self.trends
+        return chain
 
     def misfits(self, change: Values) -> Values:
-        steps = self._steps(change)
+        steps = np.column_stack([self._chain @ change, -np.ones(len(self.trends))])
         return np.einsum("bi,bij,bj->b", steps, self.products, steps).clip(min=1e-12)
 
     def level_after(self, change: Values) -> float:
@@ -72,9 +83,7 @@ class Linearised:
     @cached_property
     def _equations(self) -> Values:
         """The normal equations of each fold of the blocks, with the right-hand side as a last column."""
-        chain = np.zeros((len(self.trends), LEVEL_COUNT + 2, LEVEL_COUNT + 2 * TERMS))
-        chain[:, range(LEVEL_COUNT), range(LEVEL_COUNT)] = 1
-        chain[:, -2, LEVEL_COUNT:-TERMS] = chain[:, -1, -TERMS:] = self.trends
+        chain = self._chain
         across = chain.transpose(0, 2, 1) @ self.products[:, :-1]
         each = np.concatenate([across[..., :-1] @ chain, across[..., -1:]], axis=-1)
         return np.stack([each[fold::FOLDS].sum(axis=0) for fold in range(FOLDS)])
@@ -127,10 +136,12 @@ class Regression:
         from scipy.ndimage import correlate1d
 
         strips, side = self._strips, self._side
-        warp = Warp(strips.size, drift.warp)
+        warp, places = Warp(strips.size, drift.warp), (strips.size, strips.places[0], strips.places[1])
         moved, outside = self._resampler.moved(warp, drift.interpolation, *strips.places)
         lacks = [self._moved_part(part, warp, drift) for part in self._clipped_parts] if self._clipped else []
-        masks = drift.softened(moved + sum(np.float32(c) * part for c, part in zip(drift.clipping, lacks)))  # noqa: B905
+        masks = drift.softened(
+            moved + sum(np.float32(c) * part for c, part in zip(drift.clipping, lacks, strict=False)), *places
+        )
         usable = strips.blocks(strips.usable(outside), side)
         kept = usable.mean(axis=(1, 2)) > 0.5
         if kept.sum() < FOLDS:
@@ -169,7 +180,9 @@ class Regression:
         ]
         changes = [(masks - 1) / np.float32(1 - drift.floor), *blurs]
         columns = [np.ones_like(raw), *map(column, changes)]
-        columns += [column(replace(drift, floor=0).softened(part)) for part in lacks] or [0 * raw] * 2
+        columns += [column(replace(drift, floor=0).softened(part, *places)) for part in lacks] or [
+            0 * raw
+        ] * 2
         columns += [column(-correlate1d(masks, _SLOPE, axis)) for axis in (-2, -1)]
         design = np.concatenate([whitened(np.stack(columns, axis=1)), target], axis=1) * weights
         known *= weights

@@ -4,28 +4,36 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from desci_core.arrays import Flags, Floats
+from desci_core.calibration.black_level import black_at_the_ends
 from desci_core.calibration.drift import Drift
 from desci_core.calibration.fit import Fit, blind_axis, fit_and_lines
 from desci_core.calibration.masks import Shift, grain, is_binary, shift_text
 from desci_core.calibration.refinement import Refinement
-from desci_core.calibration.regression import Regression
+from desci_core.calibration.regression import Regression, unknowns_of
 from desci_core.calibration.resampling import Resampler
 from desci_core.calibration.search import WarpSearch
 from desci_core.calibration.strips import Strips
 from desci_core.calibration.warp import TERMS, Warp
 from desci_core.cameras import camera_of
-from desci_core.optics import MaskedOptics
+from desci_core.optics import Cassi, MaskedOptics, Sheared
 from desci_core.solver.blas import one_blas_thread
+from desci_core.solver.data_step import DataTerm
+from desci_core.solver.desci.diagnosis import spectral_doubt
+from desci_core.solver.noise import estimate_noise
+from desci_core.solver.problem import Problem
 
-_LEAST_SIDE = 40
+_LEAST_SIDE, _MOST_FITS = 40, 3
 _CLIPPED_SHARE = 0.01
 _NEARLY_A_PIXEL = 0.9
 # In dB of a typical block's misfit. A warp that gains less is slight, and is undone like a level.
 _HARMFUL_WARP, _HARMFUL_BEND = 3.0, 1.5
+# A known drift is kept unless another gains this much.
+_WORTH_A_CHANGE = 0.1
 # With this mean correlation of the tiles, no other warp can do much better.
 _GOOD_MATCH = 0.5
 
@@ -37,6 +45,8 @@ class Findings:
     drift: Drift | None = None
     """All that was found; None if the masks could not be matched to the snapshot."""
     gains: dict[str, float] = field(default_factory=dict)
+    mask_doubt: float = 0.0
+    """For spectra, from 0 to 1: how wrong the masks still are."""
 
 
 class MaskModel:
@@ -58,7 +68,7 @@ class MaskModel:
             masks, outside = Resampler(masks, outside).moved(
                 warp, drift.interpolation, *map(np.arange, self.size)
             )
-        masks = drift.softened(masks).clip(min=0)
+        masks = drift.softened(masks, self.size, *map(np.arange, self.size)).clip(min=0)
         if any(drift.clipping):
             masks /= np.quantile(masks[..., ::3, ::3], 0.9999)
         if outside is not None and any(drift.warp):
@@ -87,6 +97,27 @@ class MaskModel:
     def survey(self, snapshot: Floats, valid: Flags, known: Drift | None = None) -> Findings:
         """A `known` drift is only checked, and kept as it is if it still holds."""
         snapshot = np.where(valid, snapshot, np.float32(0))
+
+        def at_the_ends(drift: Drift | None) -> float | None:
+            if drift is None or self.optics.along is None or not isinstance(self.optics, Sheared):
+                return None
+            return black_at_the_ends(cast(Sheared, self.under(drift)[0]), snapshot, valid, drift.black)
+
+        # Where the ends are lit, masks that are out of place or of focus can pass for a black level.
+        black = at_the_ends(known or self.at_rest)
+        for _ in range(_MOST_FITS):
+            findings, assumed = self._fitted(snapshot, valid, known, black), black
+            if not (known := findings.drift) or (black := at_the_ends(known)) == assumed:
+                break
+        if not (findings.drift and findings.gains.get("blur") and isinstance(self.optics, Cassi)):
+            return findings
+        light = snapshot - np.float32(findings.drift.black)
+        data = DataTerm(Problem(self.under(findings.drift)[0], light, valid=valid))
+        unexplained = estimate_noise(data).level / float(np.sqrt(np.square(data.snapshot).mean()) + 1e-20)
+        return replace(findings, mask_doubt=spectral_doubt(findings.gains["blur"], unexplained))
+
+    def _fitted(self, snapshot: Floats, valid: Flags, known: Drift | None, black: float | None) -> Findings:
+        """A given `black` level is not fitted."""
         fit, shifted, lines = self._rough_fit(self.at_rest, snapshot, valid)
         rough = Findings(fit, replace(self.at_rest, warp=shifted.coefficients) if shifted else None)
         if fit.verdict == "turned" or fit.inverted or not fit.searchable or min(self.size) < _LEAST_SIDE:
@@ -97,12 +128,19 @@ class MaskModel:
         start = known or self.at_rest
         near = warp.plus(-np.array(start.warp)).largest < 1
         refinement = self._refinement(snapshot, valid, warp, lines=lines)
-        at = refinement.regression.at(start if near else replace(self.at_rest, warp=warp.coefficients))
+        start = start if near else replace(self.at_rest, warp=warp.coefficients)
+        if black is not None:
+            levels = tuple(name for name in refinement.levels if name != "black")
+            refinement, start = replace(refinement, levels=levels, black=black), replace(start, black=black)
+        at = refinement.regression.at(start)
         if at is None:
             return rough
         if not (near and refinement.holds(at)):
             refined = refinement.from_start(at, {"linear", "spline"} - {at.drift.interpolation})
-        elif known:
+            change = unknowns_of(refined.drift) - unknowns_of(start)
+            if known and near and at.decibels(0 * change, change) < _WORTH_A_CHANGE:
+                refined = refinement.of(at)
+        elif known or black:
             refined = refinement.of(at)
         else:
             return Findings(Fit("fits", self.fits, fit.correlation), start)
@@ -142,7 +180,7 @@ class MaskModel:
         return warp
 
     def _refinement(self, snapshot: Floats, valid: Flags, warp: Warp, *, lines: bool) -> Refinement:
-        masks, blind, levels = self.optics.masks, self._blind_axis, ["black", "floor", "blur"]
+        masks, blind, levels = self.optics.masks, self._blind_axis, ["black", "floor", "blur", "focus"]
         sample, at_rest = masks[..., ::2, ::2], np.array(self.at_rest.warp)
         if not is_binary(masks) and np.mean(sample >= masks.max()) > _CLIPPED_SHARE:
             levels.append("clipping")

@@ -10,7 +10,7 @@ def leaked_share(drift: Drift, mean_mask: float) -> float:
     return max(-drift.floor, 0) / (mean_mask + max(-drift.floor, 0))
 
 
-def level_words(drift: Drift, mean_mask: float) -> list[str]:
+def level_words(drift: Drift, mean_mask: float, size: tuple[int, ...]) -> list[str]:
     words = []
     if drift.black:
         words.append(f"a black level of {drift.black:.3g} in the snapshot")
@@ -18,7 +18,9 @@ def level_words(drift: Drift, mean_mask: float) -> list[str]:
         words.append(f"a floor of {100 * drift.floor:.2g}% under the masks")
     if drift.floor < 0:
         words.append(f"{100 * leaked_share(drift, mean_mask):.2g}% of stray light")
-    if any(drift.blur):
+    if any(drift.focus):
+        words.append("a defocus that varies from {:.1f} to {:.1f} px".format(*drift.defocus_range(size)))
+    elif any(drift.blur):
         words.append(
             f"a defocus of {drift.defocus:.1f} px" if drift.defocus > 0.2 else "a slight change of focus"
         )

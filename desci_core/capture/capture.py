@@ -39,7 +39,6 @@ from desci_core.solver.settings import Settings
 
 _WORRYING_SHARE = 0.01
 _TRUTH_SCALE_TOLERANCE = 1.25
-_PLAIN_DEFOCUS = 0.35
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +55,12 @@ class Corrections:
     remarks: Remarks
     plain: Callable[[], Capture] | None = None
     """The same capture without self-calibration."""
+    mask_doubt: float = 0.0
 
     @property
     def notes(self) -> list[str]:
         notes = [f"Aligned: the masks were {self.model.moved_by(self.applied).text}."] if self.aligned else []
-        words = level_words(self.applied, self.model.mean)
+        words = level_words(self.applied, self.model.mean, self.model.size)
         return [*notes, f"Allowed for {listed(words)}."] if words else notes
 
 
@@ -179,7 +179,7 @@ class Capture:
             "snapshot", str(members[index * (self.resolved.shots or 1)] if members else picked.given.path)
         ):
             problem = Problem(self.optics, snapshot, valid=valid, region=self.resolved.crop)
-        problem.refocused = bool(self.corrections and self.corrections.applied.defocus > _PLAIN_DEFOCUS)
+        problem.mask_doubt = self.corrections.mask_doubt if self.corrections else 0.0
         return problem
 
     @cached_property

@@ -74,7 +74,7 @@ def _corrected(
     elif setup.align and findings.drift is None:
         remarks.warnings.append("The masks were not aligned: no position was found at which they match.")
     if not self_calibration and max(findings.gains.values(), default=0) > _HARMFUL_LEVELS:
-        left = level_words(found, model.mean)
+        left = level_words(found, model.mean, model.size)
         if warp.largest > 0 and not (moves or fit.alarming):
             left.append(f"masks that are {warp.largest:.1f} px out of place")
         if left:
@@ -87,7 +87,9 @@ def _corrected(
         optics=optics,
         sensor=replace(as_saved.sensor, black=drift.black),
         aligned_by=warp.shift if moves else None,
-        corrections=Corrections(model, fit, drift, moves, known, remarks, plain),
+        corrections=Corrections(
+            model, fit, drift, moves, known, remarks, plain, findings.mask_doubt * self_calibration
+        ),
     )
     if findings.gains.get("clipping", 0) > (
         _HARMFUL_SHEARED_CLIPPING if capture.camera.shear else _HARMFUL_LEVELS

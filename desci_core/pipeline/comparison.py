@@ -88,10 +88,6 @@ class Comparison:
         found = list(self.capture.warnings)
         for each in self.outcomes:
             own = [text for text in each.result.warnings if text not in self.capture.warnings]
-            if not self.has_truth and any("self_calibration" in part.chosen for part in each.result.parts):
-                own.append(
-                    "It corrected the masks, but is scored through those given, so its error is too high."
-                )
             found += [f"{each.title}: {text}" for text in own]
         return found
 

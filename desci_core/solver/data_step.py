@@ -25,7 +25,7 @@ class DataTerm:
     def __init__(self, problem: Problem, workers: Workers | None = None) -> None:
         self.workers = workers or Workers()
         self.optics, self.valid, self.white = problem.optics, problem.valid, problem.white
-        self.refocused = problem.refocused
+        self.mask_doubt = problem.mask_doubt or 0.0
         self.side = problem.side and problem.side.over(problem.white)
         # Divided in float64, counts that differ by a factor give the very same numbers.
         self.snapshot: Floats = (problem.snapshot / np.float64(problem.white)).astype(np.float32)

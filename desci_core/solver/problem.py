@@ -22,8 +22,8 @@ class Problem:
     """
 
     side: SidePicture | None = None
-    refocused = False
-    """Whether the masks have been blurred already, to the focus that the snapshot shows."""
+    mask_doubt: float | None = None
+    """From 0 to 1: how wrong self-calibration finds that the masks still are. None if it has not looked."""
 
     def __init__(
         self,
@@ -80,12 +80,18 @@ class Problem:
 
         With `margin`, its result includes what is solved around the region, so that it predicts the snapshot.
         """
-        fewer = copy(self)
-        vars(fewer).pop("white", None)
-        Problem.__init__(fewer, self.optics, self.snapshot, valid=self.valid & ~hidden)
-        if not margin:
-            fewer._keep = self._keep
+        fewer = self.corrected(self.optics, np.where(hidden, np.nan, self.snapshot))
+        if margin:
+            fewer._keep = Region(0, 0, *self.optics.cube_shape[1:3])
         return fewer
+
+    def corrected(self, optics: Optics, snapshot: Floats) -> Problem:
+        """For the library's own use: the same pixels, with a better model of the camera."""
+        better = copy(self)
+        vars(better).pop("white", None)
+        Problem.__init__(better, optics, snapshot, valid=self.valid)
+        better._keep = self._keep
+        return better
 
     @property
     def shape(self) -> tuple[int, ...]:

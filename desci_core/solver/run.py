@@ -34,11 +34,7 @@ def solve(
     stop: threading.Event | None = None,
     denoiser: Denoiser | None = None,
 ) -> Iterator[Progress]:
-    """Reconstruct step by step. The last record has the `result`.
-
-    Setting `stop` ends the run with the latest estimate. A `denoiser` takes the place of the low-rank step.
-    The result does not depend on `threads`, which defaults to all cores.
-    """
+    """The public `solve`, with the masks taken as they are."""
     workers = Workers(checked_threads(threads), stop)
     return solve_with(workers, problem, plan_for(problem.optics, settings or Settings()), denoiser)
 

@@ -39,6 +39,9 @@ EASY_SCENE = Ramp(0.1, 0.4, 0.25)
 CALM_WITH_FLICKER, CALM = Ramp(0.3, 0.5), Ramp(0.55, 0.7)
 # Without flicker it takes two more signs: the noise's correlation beyond the scene's own, and the confidence.
 CORRELATED, CONFIDENT = Ramp(0.05, 0.12), Ramp(LEAST_CONFIDENCE, 0.5)
+# Doubt of a spectral mask takes two signs: the dB that its correction for defocus has gained, and the share of
+# the snapshot that even its calm places leave unexplained.
+DEFOCUSED, UNEXPLAINED = Ramp(0.1, 0.4), Ramp(0.012, 0.022)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +111,11 @@ def video_review(known: Diagnosis, misses: Misses, flicker: bool) -> Diagnosis:
         )
     confidence = min(known.noise_confidence, EASY_SCENE(calm) if known.testing_noise else 1.0)
     return with_error(replace(known, mask_doubt=doubt, noise_confidence=confidence), misses)
+
+
+def spectral_doubt(defocus: float, unexplained: float) -> float:
+    """Both are of the whole sensor, so that every region of it is treated alike."""
+    return round(DEFOCUSED(defocus) * UNEXPLAINED(unexplained), 2)
 
 
 def with_error(known: Diagnosis, misses: Misses) -> Diagnosis:

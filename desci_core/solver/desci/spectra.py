@@ -10,10 +10,10 @@ import numpy as np
 
 from desci_core.arrays import Floats
 from desci_core.optics import Cassi
+from desci_core.priors.blur import blurred, box
 from desci_core.priors.channels import Channels, Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.planes import restore_shading, tie_colour_to_brightness
-from desci_core.solver.data_step import DataTerm
 from desci_core.solver.desci.mode import Mode, Prior, Turn
 from desci_core.solver.plan import Iterate
 from desci_core.solver.presets import Tuning
@@ -22,6 +22,8 @@ from desci_core.solver.spectral.filters import without_row_streaks
 from desci_core.solver.spectral.start import spectral_start
 
 _TIE_WINDOW = 21
+# Under a doubted mask, what the channels leave out is kept over this many pixels, and shared so between bands.
+_WIDE, _BAND_BLUR = 15, 0.25
 _DIMMEST_BAND = 0.05
 
 
@@ -29,17 +31,13 @@ class Spectra(Mode):
     data_step = SpectralStep
 
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
-        wanted = self.settings.self_calibration != "off"
-        self.data, cube, flawed = yield from self._calibrated_start(wanted)
-        if flawed and wanted:
-            self.chosen["self_calibration"] = "on"
-        self._plan(lambda known: replace(known, mask_doubt=float(flawed)))
-        return cube
+        self._plan(lambda known: replace(known, mask_doubt=self.data.mask_doubt))
+        if self.data.mask_doubt:
+            self.chosen["mask_doubt"] = self.data.mask_doubt
+        return (yield from self._first_estimate())
 
-    def _calibrated_start(
-        self, self_calibrate: bool
-    ) -> Generator[Iterate, None, tuple[DataTerm, Floats, bool]]:
-        return spectral_start(self.data, self.tuning, self_calibrate, self.workers)
+    def _first_estimate(self) -> Generator[Iterate, None, Floats]:
+        return spectral_start(self.data, self.tuning)
 
     @staticmethod
     def channels(estimate: Floats, tuning: Tuning) -> Channels:
@@ -57,15 +55,17 @@ class Spectra(Mode):
 
         def denoised(noisy: Floats, turn: Turn) -> Floats:
             planes, clean = self._low_rank(low_rank, noisy, lambda: turn.estimate, turn)
-            if turn.mask_doubt:
-                restore_shading(clean, planes, tuning.shading, workers)
-                tie_colour_to_brightness(
-                    clean[:, 0], _TIE_WINDOW, turn.mask_doubt * tuning.doubting_tie, workers
-                )
-                return channels.join(clean, workers, floor=0)
-            # The shading of the bands also holds what the few channels leave out.
-            restore_shading(cube := channels.join(clean, workers), noisy, tuning.shading, workers, floor=0)
-            return cube
+            if not (doubt := turn.mask_doubt):
+                # The shading of the bands also holds what the few channels leave out.
+                restore_shading(cube := channels.join(clean, workers), noisy, tuning.shading, workers, floor=0)
+                return cube
+            restore_shading(clean, planes, tuning.shading, workers)
+            tie_colour_to_brightness(clean[:, 0], _TIE_WINDOW, doubt * tuning.doubting_tie, workers)
+            # Errors of a mask colour small places wrongly, but a wide one still shows its narrow dips.
+            cube, side = channels.join(clean, workers), _BAND_BLUR * doubt
+            noisy -= channels.join(planes, workers)
+            cube += blurred(noisy, ((side, 1 - 2 * side, side), *[box(_WIDE)] * 2), workers)
+            return np.maximum(cube, 0, out=cube)
 
         return denoised
 

@@ -14,19 +14,15 @@ from desci_core.priors.channels import SceneComponents
 from desci_core.priors.local_spectra import few_spectra
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.planes import restore_shading, total_variation
-from desci_core.solver.data_step import DataTerm
 from desci_core.solver.desci.mode import Prior, Turn
 from desci_core.solver.desci.spectra import Spectra
-from desci_core.solver.lights.sparse import SparseSpectra, SparseStep
+from desci_core.solver.lights.sparse import SparseStep
 from desci_core.solver.lights.trial import PeakTrial
 from desci_core.solver.plan import Iterate
 from desci_core.solver.softness import element_area
-from desci_core.solver.spectral.self_calibration import black_level, refined_optics
 
 # The weights of the start's TV steps.
 _SETTLING = np.geomspace(1, 0.2, 40)
-# A slight gain is enough to try refined masks. They must then bring the miss on hidden pixels to this share.
-_CALIBRATIONS, _LEAST_GAIN, _BETTER_MASKS = 2, 0.02, 0.9
 # Spectra fade that are weaker in their place than this share of σ.
 _FAINT = 0.2
 # A light has this share of the brightest, and is small under this many elements of the mask. A scene is
@@ -41,33 +37,11 @@ class SpectralLights(Spectra):
         self._trial = PeakTrial(self.data)
         return (yield from self._trial.run(self.settings.scene_kind == "lights"))
 
-    def _calibrated_start(
-        self, self_calibrate: bool
-    ) -> Generator[Iterate, None, tuple[DataTerm, Floats, bool]]:
-        data, given = self.data, cast(Cassi, self.data.optics)
-        sparse, hidden = self._trial.fit, self._trial.hidden
+    def _first_estimate(self) -> Generator[Iterate, None, Floats]:
+        sparse = self._trial.fit
         del self._trial
         yield from sparse.steps(_SETTLING, few=True)
-
-        def miss(model: DataTerm, fit: SparseSpectra) -> float:
-            return float(np.abs(model.residual(fit.cube)[hidden]).sum())
-
-        if self_calibrate and (level := black_level(data, np.maximum(2 * sparse.cube.mean(axis=(1, 2)), 1))):
-            data = data.corrected(given, data.snapshot - np.float32(level))
-            sparse = sparse.fork(data.without(hidden))
-            yield from sparse.steps(_SETTLING, few=True)
-        for _ in range(_CALIBRATIONS):
-            if (optics := refined_optics(data, given, sparse.cube, self.workers, _LEAST_GAIN)) is None:
-                break
-            refined = data.corrected(optics, data.snapshot)
-            rival = sparse.fork(refined.without(hidden))
-            yield from rival.steps(_SETTLING[::2], few=True)
-            if miss(refined, rival) >= _BETTER_MASKS * miss(data, sparse):
-                break
-            if not self_calibrate:
-                return data, sparse.cube, True
-            data, sparse = refined, rival
-        return data, sparse.cube, data is not self.data
+        return sparse.cube
 
     def prior(self, start: Floats, chain: int) -> Prior:
         tuning, workers = self.tuning, self.workers

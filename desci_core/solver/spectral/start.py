@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator
 from typing import cast
 
 import numpy as np
@@ -12,13 +12,11 @@ from desci_core.arrays import Floats
 from desci_core.optics import Cassi
 from desci_core.priors.channels import Spectral
 from desci_core.priors.planes import tie_colour_to_brightness, total_variation
-from desci_core.priors.workers import Workers
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.plan import Iterate
 from desci_core.solver.presets import Tuning
 from desci_core.solver.spectral.data_step import SpectralStep
 from desci_core.solver.spectral.filters import pattern_of
-from desci_core.solver.spectral.self_calibration import black_level, refined_optics
 
 _WINDOWS = (80, 10)
 _DIMMEST_BAND = 0.05
@@ -43,25 +41,9 @@ def mean_spectrum(data: DataTerm) -> Floats:
     return (spectrum / spectrum.mean()).astype(np.float32)
 
 
-def spectral_start(
-    data: DataTerm, tuning: Tuning, self_calibrate: bool, workers: Workers
-) -> Generator[Iterate, None, tuple[DataTerm, Floats, bool]]:
-    """Yields rough pictures; returns the model, the last picture, and whether the given one is in error."""
-    given, as_given = cast(Cassi, data.optics), data
-    if self_calibrate and (level := black_level(data)):
-        data = data.corrected(given, data.snapshot - np.float32(level))
-    for last_try in (not self_calibrate, True):
-        for step in _rough_steps(data, tuning, workers):
-            yield step
-        better = refined_optics(data, given, step.cube, workers)
-        if better is not None and self_calibrate:
-            data = data.corrected(better, data.snapshot)
-        if better is None or last_try:
-            break
-    return data, step.cube, data is not as_given or better is not None
-
-
-def _rough_steps(data: DataTerm, tuning: Tuning, workers: Workers) -> Iterator[Iterate]:
+def spectral_start(data: DataTerm, tuning: Tuning) -> Generator[Iterate, None, Floats]:
+    """Yields rough pictures, and returns the last."""
+    workers = data.workers
     optics, spectrum = data.optics, mean_spectrum(data)
     tint = np.broadcast_to(spectrum[:, None, None], optics.cube_shape)
     light, exposure = (
@@ -73,11 +55,12 @@ def _rough_steps(data: DataTerm, tuning: Tuning, workers: Workers) -> Iterator[I
     data_step, gamma = SpectralStep(data, memory=True), _DAMPING * data.typical_psi
     for index, window in enumerate(np.geomspace(*_WINDOWS, tuning.start_steps)):
         if index % _STEPS_A_PICTURE == 0:
-            yield Iterate(cube, 0, {}, data=data)
+            yield Iterate(cube, 0, {})
             channels.learn(cube)
         planes = total_variation(
             channels.split(data_step(cube, gamma), workers), tuning.start_weight, workers
         )
         tie_colour_to_brightness(planes[:, 0], int(window), 1.0, workers)
         cube = channels.join(planes, workers, floor=0)
-    yield Iterate(cube, 0, {}, data=data)
+    yield Iterate(cube, 0, {})
+    return cube
