@@ -8,6 +8,7 @@ import numpy as np
 
 from desci_core import kernels
 from desci_core.arrays import Floats, plain
+from desci_core.priors.blur import blurred, box
 from desci_core.priors.workers import Workers
 
 _SMOOTH_SHARE = 0.005
@@ -154,6 +155,17 @@ class Spectral(Channels):
         self._forth = (axes * self._scales / self._gains).T[None].astype(np.float32)
         self._back = (axes / self._scales * self._gains)[None].astype(np.float32)
 
+    def tie(self, planes: Floats, window: int, share: float, workers: Workers) -> None:
+        """`tie_colour_to_brightness`, so that each pixel keeps its sum over the bands.
+
+        Keeping the first component would add light in bands that it hardly sees, until the run runs away.
+        """
+        sums = self._back[0].sum(axis=0)
+        planes, others = planes[:, 0], sums[1:] / sums[0]
+        planes[0] += np.tensordot(others, planes[1:], 1)
+        tie_colour_to_brightness(planes, window, share, workers)
+        planes[0] -= np.tensordot(others, planes[1:], 1)
+
 
 class SceneComponents(Spectral):
     """As many principal components as the estimate has, each smoothed the harder the weaker it is."""
@@ -177,3 +189,16 @@ class SceneComponents(Spectral):
         energies, axes = (each[..., : self.count] for each in self._analysed(cube))
         self._forth = (axes * energies**_SCALING).T[None].astype(np.float32)
         self._back = (axes / energies**_SCALING)[None].astype(np.float32)
+
+
+def tie_colour_to_brightness(planes: Floats, window: int, share: float, workers: Workers) -> None:
+    """Move each further plane a `share` of the way to a slowly varying multiple of the first, in place.
+
+    Bright pixels set the colour of their dark neighbours, so a rainbow cannot settle beside a bright object.
+    """
+    colours, taps, room = planes[1:], (box(window),) * 2, workers.empty(planes.shape)
+    workers.strips(kernels.planes.times_first, planes.shape, planes, room)
+    means = blurred(room, taps, workers)
+    workers.strips(kernels.planes.over_first, colours.shape, means, room[1:])
+    ratios = blurred(room[1:], taps, workers, means[1:])
+    workers.strips(kernels.planes.tie, colours.shape, ratios, planes[0], np.float32(share), colours)

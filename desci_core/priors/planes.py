@@ -9,7 +9,7 @@ import numpy as np
 from desci_core import kernels
 from desci_core.arrays import Floats, plain
 from desci_core.kernels.records import TV_STEPS, padded
-from desci_core.priors.blur import Taps, blurred, box, gaussian
+from desci_core.priors.blur import Taps, blurred, gaussian
 from desci_core.priors.channels import Channels
 from desci_core.priors.workers import Workers
 
@@ -71,19 +71,6 @@ def emphasis_of(
     scale = 1 / np.mean((samples + floors[:, None, None]) ** np.float32(3 / 4 if sparse else 19 / 32))
     workers.strips(kernels.planes.emphasise, light.shape, _pictures(light), floors, np.float32(scale), sparse)
     return light
-
-
-def tie_colour_to_brightness(planes: Floats, window: int, share: float, workers: Workers) -> None:
-    """Move each further plane a `share` of the way to a slowly varying multiple of the first, in place.
-
-    Bright pixels set the colour of their dark neighbours, so a rainbow cannot settle beside a bright object.
-    """
-    colours, taps, room = planes[1:], (box(window),) * 2, workers.empty(planes.shape)
-    workers.strips(kernels.planes.times_first, planes.shape, planes, room)
-    means = blurred(room, taps, workers)
-    workers.strips(kernels.planes.over_first, colours.shape, means, room[1:])
-    ratios = blurred(room[1:], taps, workers, means[1:])
-    workers.strips(kernels.planes.tie, colours.shape, ratios, planes[0], np.float32(share), colours)
 
 
 def restore_shading(

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter, uniform_filter
 
 from desci_core.priors.blur import blurred, box, gaussian
-from desci_core.priors.channels import Opponent, Spectral, frame_gains
-from desci_core.priors.planes import between, restore_shading, tie_colour_to_brightness, total_variation
+from desci_core.priors.channels import Opponent, Spectral, frame_gains, tie_colour_to_brightness
+from desci_core.priors.planes import between, restore_shading, total_variation
 from desci_core.priors.workers import Stopped, Workers
 
 

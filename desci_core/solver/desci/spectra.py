@@ -11,9 +11,9 @@ import numpy as np
 from desci_core.arrays import Floats
 from desci_core.optics import Cassi
 from desci_core.priors.blur import blurred, box
-from desci_core.priors.channels import Channels, Spectral
+from desci_core.priors.channels import Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
-from desci_core.priors.planes import restore_shading, tie_colour_to_brightness
+from desci_core.priors.planes import restore_shading
 from desci_core.solver.desci.mode import Mode, Prior, Turn
 from desci_core.solver.plan import Iterate
 from desci_core.solver.presets import Tuning
@@ -40,7 +40,7 @@ class Spectra(Mode):
         return spectral_start(self.data, self.tuning)
 
     @staticmethod
-    def channels(estimate: Floats, tuning: Tuning) -> Channels:
+    def channels(estimate: Floats, tuning: Tuning) -> Spectral:
         spectrum = estimate.mean(axis=(1, 2))
         spectrum = (
             spectrum.clip(min=_DIMMEST_BAND * spectrum.max())
@@ -57,14 +57,16 @@ class Spectra(Mode):
             planes, clean = self._low_rank(low_rank, noisy, lambda: turn.estimate, turn)
             if not (doubt := turn.mask_doubt):
                 # The shading of the bands also holds what the few channels leave out.
-                restore_shading(cube := channels.join(clean, workers), noisy, tuning.shading, workers, floor=0)
+                restore_shading(
+                    cube := channels.join(clean, workers), noisy, tuning.shading, workers, floor=0
+                )
                 return cube
             restore_shading(clean, planes, tuning.shading, workers)
-            tie_colour_to_brightness(clean[:, 0], _TIE_WINDOW, doubt * tuning.doubting_tie, workers)
+            channels.tie(clean, _TIE_WINDOW, doubt * tuning.doubting_tie, workers)
             # Errors of a mask colour small places wrongly, but a wide one still shows its narrow dips.
             cube, side = channels.join(clean, workers), _BAND_BLUR * doubt
             noisy -= channels.join(planes, workers)
-            cube += blurred(noisy, ((side, 1 - 2 * side, side), *[box(_WIDE)] * 2), workers)
+            cube += blurred(noisy, ((side, 1 - 2 * side, side), box(_WIDE), box(_WIDE)), workers)
             return np.maximum(cube, 0, out=cube)
 
         return denoised

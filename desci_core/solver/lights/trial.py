@@ -22,6 +22,8 @@ from desci_core.solver.start import colour_channels, still_picture
 
 # Spectra: the weights of the TV steps before and after the fork, and the evidence that is asked for.
 _OPENING, _FORKED, _HIDDEN_SHARE, _LEAST_EVIDENCE = (3.0,) * 16, (1.0,) * 4, 0.06, 0.12
+# Errors of a real mask draw ripples in the spectra, so more is asked of it.
+_FOR_DOUBT = 0.28
 _ROWS_AT_ONCE = 8
 # Video: the part that is tried, and the share of it that is hidden.
 _SIDE, _PART_HIDDEN = 64, 0.2
@@ -45,7 +47,7 @@ class PeakTrial:
         if forced:
             return True
         yield from rival.steps(_FORKED, lambda cube: self._without_peaks(cube, len(cube) // 6))
-        return self._evidence(rival.cube) > _LEAST_EVIDENCE
+        return self._evidence(rival.cube) > _LEAST_EVIDENCE + _FOR_DOUBT * self._data.mask_doubt
 
     def _evidence(self, peakless: Floats) -> float:
         """The tallest peak's height cubed, times how far hidden pixels that see peaks agree with them: ±1."""

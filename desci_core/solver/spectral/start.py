@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter
 from desci_core.arrays import Floats
 from desci_core.optics import Cassi
 from desci_core.priors.channels import Spectral
-from desci_core.priors.planes import tie_colour_to_brightness, total_variation
+from desci_core.priors.planes import total_variation
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.plan import Iterate
 from desci_core.solver.presets import Tuning
@@ -60,7 +60,7 @@ def spectral_start(data: DataTerm, tuning: Tuning) -> Generator[Iterate, None, F
         planes = total_variation(
             channels.split(data_step(cube, gamma), workers), tuning.start_weight, workers
         )
-        tie_colour_to_brightness(planes[:, 0], int(window), 1.0, workers)
+        channels.tie(planes, int(window), 1.0, workers)
         cube = channels.join(planes, workers, floor=0)
     yield Iterate(cube, 0, {})
     return cube
