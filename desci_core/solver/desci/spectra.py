@@ -18,7 +18,7 @@ from desci_core.solver.desci.mode import Mode, Prior, Turn
 from desci_core.solver.plan import Iterate
 from desci_core.solver.presets import Tuning
 from desci_core.solver.spectral.data_step import SpectralStep
-from desci_core.solver.spectral.filters import without_row_streaks
+from desci_core.solver.spectral.filters import without_mottling, without_row_streaks
 from desci_core.solver.spectral.start import spectral_start
 
 _TIE_WINDOW = 21
@@ -72,5 +72,8 @@ class Spectra(Mode):
         return denoised
 
     def finish(self, cube: Floats) -> Floats:
-        cube, doubted = super().finish(cube), self.schedule.known.mask_doubt > 0.5
-        return without_row_streaks(cube, cast(Cassi, self.data.optics), self.workers) if doubted else cube
+        cube, doubt = super().finish(cube), self.data.mask_doubt
+        if not doubt:
+            return cube
+        cube = without_row_streaks(cube, cast(Cassi, self.data.optics), doubt, self.workers)
+        return without_mottling(cube, doubt, self.workers)

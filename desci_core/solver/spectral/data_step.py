@@ -16,7 +16,7 @@ from desci_core.solver.data_step import DataStep, Push, Slack
 from desci_core.solver.projection import forward
 
 # The summed residual's RMS in a voxel, in units of σ.
-_MOST_SUMMED = 3.75
+_MOST_SUMMED = 6.5
 
 
 class SpectralStep(DataStep):
