@@ -82,7 +82,7 @@ class LiveMonitor:
     """A bench, prepared at the first frame and kept for all that follow. Any thread may use it."""
 
     def __init__(self, bench: Setup) -> None:
-        self.bench = bench.changed(snapshot=None, truth=None, use_truth=False)
+        self.bench = bench.bench.changed(use_truth=False)
         self._lock = threading.Lock()
         self._prepared: tuple[object, Capture, Floats | None] | None = None
         self._white: float | None = None
@@ -90,7 +90,7 @@ class LiveMonitor:
 
     def _opened(self, frame: Frame) -> Capture:
         if frame.source is not None:
-            capture = open_capture(self.bench.changed(snapshot=frame.source))
+            capture = open_capture(self.bench.changed(snapshot=frame.source, use_side=False))
             return with_snapshot(capture, capture.raw(capture.count - 1)) if capture.count > 1 else capture
         with tempfile.TemporaryDirectory(prefix="desci-", ignore_cleanup_errors=True) as folder:
             try:

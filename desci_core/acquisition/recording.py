@@ -143,7 +143,7 @@ def as_exposed(bench: Setup, device: Device) -> Setup:
     controls = device.controls
     exposure = None if _is_swept(bench) else controls.exposure
     known = {"exposure": exposure, "saturation": bench.saturation or controls.full_scale}
-    return bench.changed(snapshot=None, truth=None, **{name: value for name, value in known.items() if value})
+    return bench.bench.changed(**{name: value for name, value in known.items() if value})
 
 
 def exposure_warnings(bench: Setup, device: Device) -> list[str]:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from desci_core.capture.opening import open_as_saved
 from desci_core.capture.profile import PROFILE_SUFFIX, load_profile
 from desci_core.capture.recorded import with_recorded_bench
 from desci_core.capture.selection import (
@@ -24,8 +25,10 @@ from desci_core.io import roles
 from desci_core.io.companions import companions_of
 from desci_core.io.errors import RawLayoutNeeded, blaming
 from desci_core.io.folder import series_of
-from desci_core.io.formats import is_table
+from desci_core.io.formats import ARRAY_SUFFIXES, is_table
+from desci_core.io.response import read_response
 from desci_core.io.source import Source, SourceLike
+from desci_core.io.stack import as_grey
 from desci_core.io.tables import read_wavelengths
 
 
@@ -39,18 +42,69 @@ def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Set
     for source in without_companions([Source.parse(file) for file in files]):
         suffix = Path(source.path).suffix.lower()
         if suffix == PROFILE_SUFFIX:
-            bench = load_profile(Path(source.path)).setup.changed(snapshot=bench.snapshot)
+            bench = load_profile(Path(source.path)).setup.changed(snapshot=bench.snapshot, side=bench.side)
+        elif is_response(source):
+            changes["side_response"] = source
         elif is_table(Path(source.path)):
             changes["wavelengths"] = read_wavelengths(source.path)
         else:
             sources.append(_with_known_layout(source, bench))
+    named = {source: role_of_file(source) for source in sources}
+    if pictures := [
+        each for each, role in named.items() if role == "side" or (not role and _may_be_side(each))
+    ]:
+        others = {source: role for source, role in named.items() if source not in pictures}
+        setup = _assigned(others, changes, bench)
+        if _is_side(pictures[0], named[pictures[0]], setup, len(others), setup.snapshot != bench.snapshot):
+            return setup.changed(side=as_one("side", pictures))
+    return _assigned(named | dict.fromkeys(pictures), changes, bench)
+
+
+def is_response(source: Source) -> bool:
+    """Whether a table's name says that it is a second camera's response."""
+    path = Path(source.path)
+    named = roles.side_hint(source.variable or path.stem) == "side_response"
+    with suppress(InputError):
+        if named and path.suffix.lower() in ARRAY_SUFFIXES:
+            return bool(read_response(source))
+    return named and is_table(path)
+
+
+def _may_be_side(source: Source) -> bool:
+    """By its name, or because it is in colour, as no snapshot is."""
+    with suppress(InputError):
+        stack = options_for("snapshot", source)[0].stack
+        in_colour = stack.coloured and as_grey(stack.read(0, 1)) is None
+        return in_colour or roles.side_hint(Path(source.path).stem) == "side"
+    return False
+
+
+def _is_side(picture: Source, role: str | None, setup: Setup, others: int, new_snapshot: bool) -> bool:
+    """Whether `picture` goes with `setup`. A view from the side is a snapshot like any other."""
+    try:
+        capture = open_as_saved(setup.changed(side=None, side_response=None, use_side=False))
+    except InputError:
+        return (others > 1 and new_snapshot) or (
+            role == "side" and (setup.snapshot is not None or not others)
+        )
+    if new_snapshot or not capture.camera.spectral:
+        return new_snapshot and (capture.camera.spectral or role == "side")
+    stack = options_for("snapshot", picture)[0].stack
+    return role == "side" or stack.coloured or stack.size != capture.optics.snapshot_shape[-2:]
+
+
+def _assigned(named: dict[Source, str | None], changes: dict[str, Any], bench: Setup) -> Setup:
     found: dict[str | None, list[Source]] = {}
-    for source in sources:
-        found.setdefault(role_of_file(source), []).append(source)
+    for source, role in named.items():
+        found.setdefault(role, []).append(source)
     _sort_nameless(found, bench)
-    changes |= {role: _as_one(role, found[role]) for role in SOURCE_FIELDS if role in found}
+    changes = changes | {role: as_one(role, found[role]) for role in SOURCE_FIELDS if role in found}
     if "snapshot" not in changes:
         return bench.changed(**changes)
+    if bench.snapshot is None:
+        # These came first, and wait for their snapshot.
+        changes = {"side": bench.side, "side_response": None if bench.mask else bench.side_response} | changes
+        changes = {name: value for name, value in changes.items() if value is not None}
     if with_inner_folders(with_recorded_bench(Setup(snapshot=changes["snapshot"]))).mask is not None:
         return Setup(**changes)
     own = _own_masks(changes["snapshot"])
@@ -58,7 +112,7 @@ def assign_files(files: Sequence[SourceLike], bench: Setup | None = None) -> Set
         return Setup(**changes)
     if bench.mask is None and bench.snapshot and (earlier := _own_masks(bench.snapshot)):
         bench = bench.changed(mask=Source(earlier.given.path))
-    return bench.changed(**{"truth": None if bench.snapshot else bench.truth, "use_truth": True} | changes)
+    return (bench.bench if bench.snapshot else bench).changed(use_truth=True, use_side=True, **changes)
 
 
 def without_companions(sources: Sequence[Source]) -> list[Source]:
@@ -95,6 +149,8 @@ def role_of_file(source: Source) -> str | None:
     inside = [role for role in SOURCE_FIELDS if source.variable is None and roles.named(contents, role)]
     if inside == ["snapshot"] and own in ("dark", "flat", "white"):
         return own
+    if inside[:1] in (["side"], ["side_response"]) and (own or roles.unclaimed(contents)):
+        return own
     if inside[:1] == ["mask"] and own != "mask" and roles.unclaimed(contents):
         return "snapshot"
     return inside[0] if inside else own
@@ -124,7 +180,7 @@ def _awaited(bench: Setup, picked: Picked) -> bool:
     return False
 
 
-def _as_one(role: str, sources: list[Source]) -> Source:
+def as_one(role: str, sources: list[Source]) -> Source:
     paths = [Path(source.path) for source in sources]
     if len(sources) == 1:
         return sources[0]

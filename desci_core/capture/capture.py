@@ -19,6 +19,7 @@ from desci_core.calibration.drift import Drift
 from desci_core.calibration.fit import Fit
 from desci_core.calibration.masks import Shift, is_binary
 from desci_core.calibration.sensor import BadPixels, Sensor
+from desci_core.calibration.side import SideFit
 from desci_core.calibration.survey import MaskModel
 from desci_core.calibration.white import WhiteReference
 from desci_core.calibration.wording import level_words, listed
@@ -28,11 +29,12 @@ from desci_core.capture.geometry import Remarks
 from desci_core.capture.mends import mend_for
 from desci_core.capture.selection import Picked, pick_array
 from desci_core.capture.setup import Setup
+from desci_core.capture.side import SideCamera
 from desci_core.capture.white_card import mean_by_shot, reference_of
 from desci_core.errors import InputError
 from desci_core.io.errors import blaming
 from desci_core.io.hashes import file_hash
-from desci_core.optics import MaskedOptics, System
+from desci_core.optics import Cassi, MaskedOptics, System
 from desci_core.optics.bayer import BayerPattern, shifted_pattern
 from desci_core.solver.problem import Problem
 from desci_core.solver.settings import Settings
@@ -88,6 +90,7 @@ class Capture:
     _window: tuple[slice, slice] = (slice(None), slice(None))
     """The part of each snapshot that light can reach."""
     _remarks: Remarks
+    _side: SideCamera | None = None
     _latest: dict[int, BadPixels] = field(default_factory=dict, init=False)
 
     @property
@@ -128,7 +131,7 @@ class Capture:
     @property
     def bench(self) -> Setup:
         """What holds for the next snapshot of this camera too."""
-        return self.resolved.changed(snapshot=None, truth=None)
+        return self.resolved.bench
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -172,6 +175,15 @@ class Capture:
 
     def problem(self, index: int = 0) -> Problem:
         """What the solver takes."""
+        problem, fit = self._coded_problem(index), self.side_fit(index)
+        return problem.seen_from(fit.side) if fit else problem
+
+    def check(self, index: int) -> None:
+        """For the library's own use: raises what `problem` would, without the time that a fit takes."""
+        self._coded_problem(index)
+        self.side_picture(index)
+
+    def _coded_problem(self, index: int) -> Problem:
         snapshot, valid = self.usable(index)
         picked = self._inputs["snapshot"]
         members = picked.stack.array.members
@@ -181,6 +193,32 @@ class Capture:
             problem = Problem(self.optics, snapshot, valid=valid, region=self.resolved.crop)
         problem.refocused = bool(self.corrections and self.corrections.applied.defocus > _PLAIN_DEFOCUS)
         return problem
+
+    @property
+    def has_side(self) -> bool:
+        """Whether a second camera has taken pictures."""
+        return self._side is not None
+
+    def side_picture(self, index: int = 0) -> Floats | None:
+        """The second camera's, as it was taken: (1 or 3, rows, columns), with NaN where it is clipped."""
+        return self._side.picture(index) if self._side else None
+
+    def side_fit(self, index: int = 0) -> SideFit | None:
+        """For the library's own use: that picture on the scene's pixels, and what was found."""
+        return self._fit_side(index) if index else self._first_side_fit
+
+    @cached_property
+    def _first_side_fit(self) -> SideFit | None:
+        return self._fit_side(0)
+
+    def _fit_side(self, index: int) -> SideFit | None:
+        if self._side is None:
+            return None
+        assert isinstance(self.optics, Cassi)
+        return self._side.fit(index, self.optics, *self.usable(index), self.wavelengths)
+
+    def _of_first(self, remarks: tuple[str, ...]) -> tuple[str, ...]:
+        return remarks if self.count == 1 else tuple(f"Snapshot 1: {each}" for each in remarks)
 
     @cached_property
     def white_reference(self) -> WhiteReference | None:
@@ -242,6 +280,12 @@ class Capture:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was inferred or corrected."""
+        fit = self.side_fit(0)
+        return (*self.shared_notes, *self._of_first(fit.notes if fit else ()))
+
+    @property
+    def shared_notes(self) -> tuple[str, ...]:
+        """For the library's own use: those that hold for every snapshot."""
         return (*self._remarks.notes, *(self.corrections.notes if self.corrections else ()))
 
     @property
@@ -252,6 +296,12 @@ class Capture:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
+        fit = self.side_fit(0)
+        return (*self.shared_warnings, *self._of_first(fit.warnings if fit else ()))
+
+    @cached_property
+    def shared_warnings(self) -> tuple[str, ...]:
+        """For the library's own use: those that every result carries."""
         found = [*self._remarks.warnings, *(self.corrections.remarks.warnings if self.corrections else ())]
         found += self._truth_warnings()
         found += self.white_reference.warnings if self.white_reference else ()
@@ -309,6 +359,7 @@ class Capture:
 
 def with_snapshot(capture: Capture, counts: ArrayLike) -> Capture:
     """The bench of `capture`, prepared as it is, before another raw snapshot of the same size."""
-    inputs = {role: picked for role, picked in capture._inputs.items() if role != "truth"}
+    inputs = {role: picked for role, picked in capture._inputs.items() if role not in ("truth", "side")}
     kept = capture.corrections and replace(capture.corrections, fit=None, plain=None)
-    return replace(capture, _inputs=inputs | {"snapshot": pick_array("snapshot", counts)}, corrections=kept)
+    inputs["snapshot"] = pick_array("snapshot", counts)
+    return replace(capture, _inputs=inputs, corrections=kept, _side=None)

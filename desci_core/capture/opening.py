@@ -21,8 +21,17 @@ from desci_core.capture.fitting import fitted, surveyed
 from desci_core.capture.geometry import Remarks, Shapes, cut_to_scene, pin_geometry, spare_lines
 from desci_core.capture.profile import stale_warnings
 from desci_core.capture.recorded import gap_warnings, recording_notes, with_recorded_bench
-from desci_core.capture.selection import Picked, options_for, pick, pick_array, pick_pair, with_inner_folders
+from desci_core.capture.selection import (
+    Picked,
+    options_for,
+    pick,
+    pick_array,
+    pick_pair,
+    side_files,
+    with_inner_folders,
+)
 from desci_core.capture.setup import MOST_FRAMES, Setup
+from desci_core.capture.side import side_camera, side_of_array
 from desci_core.capture.statements import heeding_files, stated_in_files, warn_of_objects
 from desci_core.capture.white_card import pick_white
 from desci_core.errors import InputError
@@ -41,6 +50,9 @@ _UNSEEN_BY_A_SURVEY = (
     "exposure",
     "frame_order",
     "pixel_size",
+    "side",
+    "side_response",
+    "use_side",
 )
 
 
@@ -88,6 +100,7 @@ def _finished(as_saved: Capture, model: MaskModel, findings: Findings | None = N
 
 
 def _opened(setup: Setup) -> tuple[Capture, MaskModel]:
+    beside = side_files(setup.snapshot)
     setup = with_inner_folders(with_recorded_bench(setup))
     snapshots, masks, notes = pick_pair(setup)
     inputs = {"snapshot": snapshots, "mask": masks}
@@ -103,7 +116,7 @@ def _opened(setup: Setup) -> tuple[Capture, MaskModel]:
     ]:
         notes.append(f"{unused[0].summary} is not applied. To apply it, give it as the white reference.")
     remarks = Remarks(notes + recording_notes(setup), stale_warnings(masks.given.path) + gap_warnings(setup))
-    return _assemble(setup, inputs, truth_options(setup, snapshots, masks, remarks), remarks)
+    return _assemble(setup, inputs, truth_options(setup, snapshots, masks, remarks), remarks, beside)
 
 
 def capture_of_arrays(
@@ -114,20 +127,24 @@ def capture_of_arrays(
     dark: ArrayLike | None = None,
     flat: ArrayLike | None = None,
     white: ArrayLike | None = None,
+    side: ArrayLike | None = None,
+    side_response: ArrayLike | None = None,
     **choices: Any,
 ) -> Capture:
     """As `open_capture`, for arrays of (rows, columns) or (frames, rows, columns).
 
-    A colour truth has a last axis of 3, and CASSI masks may be (shots, bands, rows, columns).
+    A colour truth or `side` has a last axis of 3, and CASSI masks may be (shots, bands, rows, columns).
     """
     arrays = {"snapshot": snapshot, "mask": mask, "dark": dark, "flat": flat, "white": white, "truth": truth}
     inputs = {role: pick_array(role, values) for role, values in arrays.items() if values is not None}
+    second = {"side": side, "side_response": side_response}
+    inputs |= {role: side_of_array(role, values) for role, values in second.items() if values is not None}
     setup, truths = Setup().changed(**choices), [inputs.pop("truth")] if truth is not None else []
-    return _finished(*_assemble(setup, inputs, truths if setup.use_truth else [], Remarks()))
+    return _finished(*_assemble(setup, inputs, truths if setup.use_truth else [], Remarks(), {}))
 
 
 def _assemble(
-    given: Setup, inputs: dict[str, Picked], truths: list[Picked], remarks: Remarks
+    given: Setup, inputs: dict[str, Picked], truths: list[Picked], remarks: Remarks, beside: dict[str, Source]
 ) -> tuple[Capture, MaskModel]:
     snapshots, mask_file = inputs["snapshot"], inputs["mask"].given.path
     size = snapshots.stack.size
@@ -172,6 +189,7 @@ def _assemble(
             setup.crop.check_inside(*optics.cube_shape[1:3])
     if chosen := truth_that_fits(truths, given, optics, remarks):
         inputs = inputs | {"truth": chosen}
+    side = side_camera(given, setup, inputs, beside, remarks)
     setup = setup.changed(**{role: each.source for role, each in inputs.items() if each.given.path})
     as_saved = Capture(
         setup=given,
@@ -182,9 +200,10 @@ def _assemble(
         _covered=covered,
         _window=window,
         _remarks=remarks,
+        _side=side,
     )
     if as_saved.count == 1:
-        as_saved.problem(0)
+        as_saved.check(0)
     if "white" in inputs:
         remarks.notes.append("The result is relative to the white card, which reads 1.")
     if count := int(bad.sum()):

@@ -1,4 +1,4 @@
-"""Bench profiles: one file that holds a bench's masks, dark, flat, white, geometry and settings.
+"""Bench profiles: one file that holds a bench's masks, dark, flat, white, response, geometry and settings.
 
 It is a ZIP archive of `profile.json` and an NPY file for each array, so it depends on no other file.
 """
@@ -21,6 +21,7 @@ from desci_core.calibration.masks import is_binary
 from desci_core.capture.companions import average
 from desci_core.capture.selection import options_for, pick, pick_pair
 from desci_core.capture.setup import Setup
+from desci_core.capture.side import pick_response, response_in
 from desci_core.capture.statements import stated_in_files
 from desci_core.capture.white_card import mean_by_shot, pick_white
 from desci_core.errors import InputError, NewerFormat
@@ -33,7 +34,7 @@ from desci_core.optics.base import as_transmissions
 from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
-FORMAT, FORMAT_VERSION = "desci-profile", 2
+FORMAT, FORMAT_VERSION = "desci-profile", 3
 PROFILE_SUFFIX = ".desci-profile"
 _RECORD = "profile.json"
 _NAME = re.compile(r'[^\x00-\x1f/\\:*?"<>|. ][^\x00-\x1f/\\:*?"<>|]{0,99}')
@@ -43,7 +44,7 @@ _NAME = re.compile(r'[^\x00-\x1f/\\:*?"<>|. ][^\x00-\x1f/\\:*?"<>|]{0,99}')
 class Profile:
     path: Path
     setup: Setup
-    """With no snapshot. Its masks, dark, flat and white are read from the profile's own file."""
+    """With no snapshot. Its masks, dark, flat, white and response are read from the profile's own file."""
     settings: Settings | None
 
     @property
@@ -97,6 +98,8 @@ def save_profile(
     if setup.white is not None:
         picked, origins["white"] = pick_white(setup), setup.white.path
         arrays["white"] = mean_by_shot(picked, picked.stack.size, setup.shots or sets)
+    if source := setup.side_response or response_in(masks):
+        arrays["side_response"], origins["side_response"] = pick_response(source).stack.read()[0], source.path
     return write_profile(name, arrays, stated_in_files(setup, masks), settings, origins, overwrite=overwrite)
 
 
@@ -199,7 +202,7 @@ def stale_warnings(path: PathName) -> list[str]:
             with suppress(InputError):
                 if found is not None and file_hash(found) != origin["sha256"]:
                     warnings.append(
-                        f"The {role} file {found.name} has changed since {path.name} was saved. "
-                        "The profile's own copy is used; save the profile again to take the new one."
+                        f"The {role.replace('_', ' ')} file {found.name} has changed since {path.name} was "
+                        "saved. The profile's own copy is used; save the profile again to take the new one."
                     )
     return warnings

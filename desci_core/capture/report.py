@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from desci_core.capture.assignment import assign_files, role_of_file, without_companions
+from desci_core.capture.assignment import assign_files, is_response, role_of_file, without_companions
 from desci_core.capture.cubes import is_result
 from desci_core.capture.opening import open_capture
 from desci_core.capture.profile import PROFILE_SUFFIX, load_profile
 from desci_core.capture.selection import contents_of, looks_binary, options_for
 from desci_core.capture.setup import Setup
+from desci_core.capture.side import pick_response
 from desci_core.errors import InputError
 from desci_core.io import roles
 from desci_core.io.formats import VIDEO_SUFFIXES, is_table
@@ -32,9 +33,12 @@ def _is_text(name: str) -> bool:
     return is_table(Path(name))
 
 
-def describe_file(name: str) -> dict[str, Any]:
+def describe_file(name: str, *, response: bool = False) -> dict[str, Any]:
     source = Source.parse(name)
-    if _is_text(name):
+    if response or is_response(source):
+        contents = replace(pick_response(source).contents, format="a second camera's response")
+        source = replace(source, variable=None)
+    elif _is_text(name):
         contents = Contents(Path(name), "text", facts={"wavelengths": read_wavelengths(name)})
     else:
         contents = contents_of(source)
@@ -67,10 +71,11 @@ def _range(array: StoredArray) -> list[float] | None:
 
 
 def _role(name: str) -> str | None:
-    if _is_text(name) or name.endswith(PROFILE_SUFFIX):
+    if _is_text(name) or name.endswith(PROFILE_SUFFIX) or is_response(source := Source.parse(name)):
         return "setup"
-    source = Source.parse(name)
     role = role_of_file(source)
+    if role is None and roles.side_hint(Path(source.path).stem):
+        return "side"
     with suppress(InputError):
         if role is None and len(found := options_for("mask", source)) <= 2 and looks_binary(found[0]):
             return "mask"

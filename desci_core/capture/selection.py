@@ -36,6 +36,7 @@ _NOUNS = {
     "dark": "the dark frame",
     "flat": "the flat field",
     "white": "the white reference",
+    "side": "the second camera's picture",
 }
 
 
@@ -93,6 +94,17 @@ def inner_snapshots(source: Source) -> Path | None:
         return None
     inner = _by_role(Path(source.path)).get("snapshot")
     return inner if inner is not None and inner.is_dir() else None
+
+
+def side_files(source: Source | None) -> dict[str, Source]:
+    """What a folder that holds a whole capture has of a second camera, besides the pictures that it lists."""
+    if source is None or source.variable is not None or not os.path.isdir(source.path):  # noqa: PTH112
+        return {}
+    entries = _by_role(folder := Path(source.path))
+    found = {"side_response": next(iter(sorted(folder.glob("side_response.*"))), None)}
+    if "side" in entries and (entries["side"].is_dir() or inner_snapshots(source)):
+        found["side"] = entries["side"]
+    return {role: Source(str(path)) for role, path in found.items() if path}
 
 
 def with_inner_folders(setup: Setup) -> Setup:
@@ -297,7 +309,7 @@ def _identity(array: StoredArray) -> tuple[Path, str]:
 
 
 def _unused(snapshot: Picked, mask: Picked, setup: Setup) -> list[str]:
-    """A note on arrays that look like data, such as a second camera's picture, and play no part."""
+    """A note on arrays that look like data, and play no part."""
     used = {_identity(each.stack.array) for each in (snapshot, mask)}
     named = {
         (Path(each.path), each.variable)

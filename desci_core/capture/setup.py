@@ -19,7 +19,7 @@ from desci_core.io.source import Source
 from desci_core.keys import Keys
 from desci_core.optics import BayerPattern, Coordinates, Direction, Dispersion, System
 
-SOURCE_FIELDS = ("snapshot", "mask", "truth", "dark", "flat", "white")
+SOURCE_FIELDS = ("snapshot", "mask", "truth", "dark", "flat", "white", "side", "side_response")
 CAMERA_FIELDS = tuple(dict.fromkeys(name for camera in CAMERAS.values() for name in camera.fields))
 MOST_FRAMES = 4096
 
@@ -40,7 +40,15 @@ class Setup:
     flat: Source | None = None
     white: Source | None = None
     """A snapshot of a white card. Results are then relative to it."""
+    side: Source | None = None
+    """A second, uncoded camera's picture of a spectral scene, one for each snapshot.
+
+    None: the one in the snapshot's file, if there is one and `use_side` is set.
+    """
+    side_response: Source | None = None
+    """That camera's sensitivity. None: the one in the file of the picture, the snapshot or the masks."""
     use_truth: bool = True
+    use_side: bool = True
 
     system: System | None = None
     bayer: BayerPattern | None = None
@@ -120,6 +128,11 @@ class Setup:
         return {name: source for name in SOURCE_FIELDS if (source := getattr(self, name)) is not None}
 
     @property
+    def bench(self) -> Setup:
+        """Without the files that belong to one snapshot."""
+        return self.changed(snapshot=None, truth=None, side=None)
+
+    @property
     def implied_system(self) -> System | None:
         """The system, or the one that the other choices belong to."""
         chosen = {
@@ -168,7 +181,7 @@ _STORED = Keys(
     "snapshot mask truth dark flat use_truth system bayer bands step band_offsets direction stack shots "
     "wavelengths offset calibrate_masks saturation find_bad_pixels crop first_mask mask_count mask_step "
     "transpose_masks flip_masks mask_shift align frame_order exposure white pixel_size "
-    "invert_masks mask_order drift even_exposure"
+    "invert_masks mask_order drift even_exposure side side_response use_side"
 )
 
 
@@ -217,7 +230,7 @@ _RULES: dict[str, _Rule] = {
     **dict.fromkeys(("use_truth", "calibrate_masks", "find_bad_pixels", "transpose_masks", "align"), _SWITCH),
     **dict.fromkeys(("bands", "shots", "first_mask", "mask_count"), _COUNT),
     **dict.fromkeys(("mask_step", "mask_shift"), _PAIR),
-    **dict.fromkeys(("invert_masks", "even_exposure"), _SWITCH),
+    **dict.fromkeys(("invert_masks", "even_exposure", "use_side"), _SWITCH),
     "mask_order": (lambda numbers: tuple(map(_whole, numbers)), "a list of whole numbers, counted from 1"),
     "drift": (
         lambda value: value if isinstance(value, Drift) else Drift.from_dict(value),

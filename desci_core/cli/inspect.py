@@ -33,7 +33,7 @@ def command(files: tuple[str, ...], as_json: bool, **options: Any) -> None:
     described, errors = {}, []
     for name in names:
         try:
-            described[name] = describe_file(name)
+            described[name] = describe_file(name, response=name == options["side_response"])
         except InputError as error:
             errors.append(error)
     captures = [] if errors and len(described) < 2 else setups_of([n for n in files if n in described], flags)

@@ -34,8 +34,12 @@ setup_options = together(
     _file("dark", "A dark frame, or a stack of them."),
     _file("flat", "A flat field, or a stack of them."),
     _file("white", "A snapshot of a white card. The result is then relative to it."),
+    _file("side", "A second, uncoded camera's picture of a spectral scene: grey, or RGB last. One for each "
+          "snapshot, of any size and scale."),
+    _file("side-response", "Its sensitivity: a row a band, or nanometres first; 1 or 3 columns; any scale."),
     _file("profile", "A bench profile, by name or file. Other flags overrule it."),
     switch(_FILES, "use-truth", "Use a truth found in the snapshot's file. On by default."),
+    switch(_FILES, "use-side", "Use a second camera's picture found in the snapshot's file. On by default."),
     _camera("system", "The kind of camera.", **one_of(*SYSTEMS)),
     _camera("bayer", "The colours of the top left 2×2 pixels.", **one_of("RGGB", "BGGR", "GRBG", "GBRG")),
     click.option("--bands", "--frames", "bands", cls=Flag, section=_CAMERA, type=int, metavar="N",

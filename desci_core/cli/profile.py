@@ -40,6 +40,8 @@ def save(name: str, snapshot: str | None, force: bool, **options: Any) -> None:
         for warning in capture.warnings:
             warn(warning)
         setup = capture.resolved
+    if options["side"] is not None:
+        say("Note: the second camera's picture belongs to its snapshot, so the profile does not keep it.")
     click.echo(plain(f"Wrote {save_profile(name, setup, settings, overwrite=force)}"))
 
 
@@ -60,9 +62,12 @@ def show(name: str, as_json: bool) -> None:
     from desci_core.capture import load_profile
     from desci_core.capture.profile import stale_warnings
     from desci_core.capture.selection import contents_of
+    from desci_core.io.response import read_response
 
     profile = load_profile(name)
     arrays = {array.name: list(array.shape) for array in contents_of(profile.setup.sources["mask"]).arrays}
+    if profile.setup.side_response:
+        arrays["side_response"] = list(read_response(profile.setup.side_response)[0].shape)
     setup = {name: value for name, value in profile.setup.to_dict().items() if name not in arrays}
     settings, warnings = profile.settings.to_dict() if profile.settings else {}, stale_warnings(profile.path)
     if as_json:

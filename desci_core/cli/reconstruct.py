@@ -85,7 +85,7 @@ def _read_ahead(capture: Capture, indices: list[int]) -> None:
     """A bad snapshot late in a recording must not cost the solving of all before it."""
     for index in indices:
         try:
-            capture.problem(index)
+            capture.check(index)
         except InputError as error:
             error.cause = f"Snapshot {index + 1}: {error.cause}"
             error.mend += " Or leave it out with --snapshots; `desci batch` skips it."

@@ -58,6 +58,7 @@ _SIZE = Numbers("SIDE|ROWS,COLUMNS", int, (1, 2))
 @_camera("step", "The shear of each band or streak frame. [default: 2]", type=float, metavar="PIXELS")
 @_camera("direction", "Where later ones move. [default: right]", **one_of("right", "left", "down", "up"))
 @_camera("exposure", "The time that one snapshot spans, for time stamps.", type=float, metavar="SECONDS")
+@_camera("side", "Add a second, uncoded camera to a spectral one.", **one_of("grey", "colour"))
 @_camera("seed", "Another number gives other masks and noise. [default: 0]", type=int, metavar="N")
 @_faults("snr", "White noise, as the snapshot's signal-to-noise ratio.", type=float, metavar="DB")
 @_faults("photons", "Shot noise, as the count at the brightest pixel.", type=float, metavar="N")
@@ -79,7 +80,7 @@ def command(output: str, force: bool, as_json: bool, **options: Any) -> None:
         shapes = {"shape": simulation.truth.shape, "snapshot_shape": simulation.snapshots.shape}
         print_json(shapes | geometry(simulation) | {"outputs": [output]})
     else:
-        following = _next_command(output, simulation.wavelengths is not None)
+        following = _next_command(output, simulation.wavelengths is not None, recipe.side is not None)
         click.echo(plain(f"{simulation.summary}\nWrote {output}\nSolve it with: {following}"))
 
 
@@ -95,6 +96,8 @@ def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
             raise InputError(cause, f"Leave it out, or use --system {owners[0]}.", field=name)
     if "bands" in values and values.setdefault("frames", values["bands"]) != values.pop("bands"):
         raise InputError("--frames and --bands differ.", "Give only --bands.", field="bands")
+    if "side" in values:
+        values.setdefault("system", "cassi")
     if "element" in values:
         values.setdefault("mask_kind", "lens")
     if len(values.get("size", ())) == 1:
@@ -104,7 +107,7 @@ def _recipe_values(options: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def _next_command(output: str, has_wavelengths: bool) -> str:
+def _next_command(output: str, has_wavelengths: bool, has_side: bool) -> str:
     from desci_core.simulation import saving
 
     place, words = Path(output), [output]
@@ -112,6 +115,8 @@ def _next_command(output: str, has_wavelengths: bool) -> str:
         files = {"--mask": saving.MASK_FILE, "--truth": saving.TRUTH_FILE}
         if has_wavelengths:
             files["--wavelengths"] = saving.WAVELENGTHS_FILE
+        if has_side:
+            files |= {"--side": saving.SIDE_FOLDER, "--side-response": saving.RESPONSE_FILE}
         words = [str(place / saving.SNAPSHOT_FOLDER)]
         for name, file in files.items():
             words += [name, str(place / file)]

@@ -16,6 +16,8 @@ _NAMES = {
     "dark": ("dark", "darks"),
     "flat": ("flat", "flats"),
     "white": ("white", "white_card", "white_ref", "white_reference", "whiteref"),
+    "side": ("side", "side_picture", "side_image"),
+    "side_response": ("side_response",),
     "result": ("recon", "pred"),
 }
 _HINTS = {
@@ -26,6 +28,10 @@ _HINTS = {
     "snapshot": r"meas|snap|^y$",
     "result": r"recon",
 }
+_SIDE_HINTS = {
+    "side_response": r"side.*(resp|sens)|(^|camera|rgb|colou?r|gr[ae]y|mono)[\W_]?(respons|sensitiv|qe)",
+    "side": r"(?<![a-z])(side|rgb|pan|uncoded)(?![a-z])",
+}
 _MOST_NAMED = 8
 
 
@@ -35,6 +41,11 @@ def role_of(name: str) -> str | None:
     exact = (role for role, names in _NAMES.items() if name in names)
     hinted = sorted((hit.start(), role) for role, hint in _HINTS.items() if (hit := re.search(hint, name)))
     return next(exact, hinted[0][1] if hinted else None)
+
+
+def side_hint(name: str) -> str | None:
+    """What a file of this name may be to a second camera. It is no role: "flame_side" may be a snapshot."""
+    return next((role for role, hint in _SIDE_HINTS.items() if re.search(hint, name.lower())), None)
 
 
 def _own_name(array: StoredArray, contents: Contents) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -41,11 +42,15 @@ class SnapshotJob:
     notes: tuple[str, ...]
     blank: Callable[[], Reconstruction]
     """Gives all that its result carries besides the cube. That may take long, as the inputs are hashed."""
+    warnings: tuple[str, ...] = ()
+    """Of this snapshot's own inputs."""
+    side: dict[str, Any] | None = None
+    """As in `Part`."""
 
     @classmethod
     def of(cls, capture: Capture, index: int, place: int | None = None) -> SnapshotJob:
         """`place` is needed where the capture is one file of a longer recording."""
-        place = index if place is None else place
+        place, fit = index if place is None else place, capture.side_fit(index)
         return cls(
             place=place,
             problem=capture.problem(index),
@@ -56,7 +61,9 @@ class SnapshotJob:
             axis=capture.axis,
             white_gains=capture.white_reference.gains if capture.white_reference else None,
             even_exposure=capture.resolved.even_exposure and not capture.camera.spectral,
-            notes=capture.notes,
+            notes=(*capture.shared_notes, *(fit.notes if fit else ())),
+            warnings=fit.warnings if fit else (),
+            side={"used": fit.side is not None, **fit.record, "notes": list(fit.notes)} if fit else None,
             blank=partial(Reconstruction.of_capture, capture, Settings()),
         )
 
@@ -92,7 +99,8 @@ class SnapshotJob:
             white=result.white,
             noise=result.noise,
             seconds=result.seconds,
-            warnings=result.warnings,
+            warnings=(*self.warnings, *result.warnings),
+            side=self.side,
             history=tuple(history),
             scores=score(self.scorable(result.cube), truth, self.peak, self.axis.spectral),
         )

@@ -36,7 +36,7 @@ class Scores:
 
 
 _STORED_SCORES = Keys("psnr ssim peak spectral_angle")
-_STORED = Keys("index levels status chosen white noise seconds warnings history scores exposures")
+_STORED = Keys("index levels status chosen white noise seconds warnings history scores exposures side")
 
 
 def score(cube: Floats, truth: Floats | None, peak: float | None, spectral: bool) -> Scores | None:
@@ -72,6 +72,8 @@ class Part:
     scores: Scores | None = None
     exposures: tuple[float, ...] = ()
     """Each frame's brightness over the usual one's, in the order of the masks; empty if they are even."""
+    side: Mapping[str, Any] | None = None
+    """Of a second camera's picture: whether it was `used`, what was fitted, and the `notes` on that."""
 
     @property
     def mean_scores(self) -> dict[str, float]:

@@ -28,7 +28,7 @@ from desci_core.solver.settings import SCENE_KINDS, Settings
 from desci_core.version import __version__
 
 FORMAT = "desci-result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MOST_NAMED = 8
 _STORED = Keys(
     "parts system settings wavelengths exposure frame_order origin input_warnings files pixel_size"
@@ -67,7 +67,7 @@ class Reconstruction:
             frame_order=capture.resolved.frame_order,
             pixel_size=capture.resolved.pixel_size,
             origin=capture.provenance(),
-            input_warnings=tuple(capture.warnings),
+            input_warnings=capture.shared_warnings,
             files=tuple(str(path.absolute()) for path in capture.files),
         )
 
@@ -260,6 +260,7 @@ class Reconstruction:
                 "noise": p.noise,
                 "chosen": p.chosen,
                 **({"exposures": list(p.exposures)} if p.exposures else {}),
+                **({"side": p.side} if p.side else {}),
             }
             for p in self.parts
         ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from desci_core.analysis.colour import VISIBLE
 from desci_core.arrays import Floats, size_text
 from desci_core.cameras import Geometry
 from desci_core.errors import InputError
@@ -15,6 +16,9 @@ from desci_core.simulation.footage import Footage, load_footage
 from desci_core.simulation.masks import make_masks
 from desci_core.simulation.recipe import Recipe
 from desci_core.simulation.saving import SimulatedFiles
+
+# The peak and the standard deviation of each channel's sensitivity, in nm.
+_SIDE_CURVES = {"grey": ((540, 130),), "colour": ((610, 38), (535, 42), (462, 34))}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,6 +34,8 @@ class Simulation(SimulatedFiles):
             f"{count} snapshot{'s' * (count > 1)} of {size_text(self.snapshots.shape[1:])}, "
             f"{'each ' * (count > 1)}holding {self.recipe.camera.counted(self.frames)} "
             f"of {size_text(self.truth.shape[1:3])}."
+            + f" A {self.recipe.side} camera sees the scene too, with no mask."
+            * bool(self.recipe.side)
         )
 
     @property
@@ -71,15 +77,33 @@ def photograph(footage: Footage, recipe: Recipe) -> Simulation:
     if camera.spectral:
         truth = np.tile(truth, (recipe.snapshots, 1, 1))
     optics = _optics(recipe, actual, footage.frames)
-    clean = np.stack([optics.forward(cube) for cube in truth.reshape(-1, *optics.cube_shape)])
+    cubes = truth.reshape(-1, *optics.cube_shape)
+    clean = np.stack([optics.forward(cube) for cube in cubes])
+    side = response = None
+    if recipe.side is not None:
+        response = _side_response(recipe.side, footage)
+        side = _with_noise(np.tensordot(cubes, response, (1, 0)), recipe, stream=2)
+        side = side[..., 0] if recipe.side == "grey" else side
     return Simulation(
         recipe=recipe,
         snapshots=_with_noise(clean, recipe),
         masks=calibrated,
         truth=truth,
         wavelengths=footage.wavelengths,
+        side=side,
+        side_response=response,
         _true_masks=actual,
     )
+
+
+def _side_response(kind: str, footage: Footage) -> Floats:
+    """Bands that are unknown or invisible are taken to span the visible range."""
+    nm = np.array(footage.wavelengths or (0,))
+    if nm.min() < VISIBLE[0] or nm.max() > VISIBLE[1]:
+        nm = np.linspace(430, 660, footage.frames)
+    peaks, widths = np.transpose(_SIDE_CURVES[kind])
+    curves = 0.02 + np.exp(-0.5 * ((nm[:, None] - peaks) / widths) ** 2)
+    return (curves / curves.sum(axis=0).max()).astype(np.float32)
 
 
 def _optics(recipe: Recipe, masks: Floats, frames: int) -> Optics:
@@ -87,8 +111,8 @@ def _optics(recipe: Recipe, masks: Floats, frames: int) -> Optics:
     return recipe.camera.optics(masks, Geometry(bayer=recipe.bayer, dispersion=dispersion))
 
 
-def _with_noise(clean: Floats, recipe: Recipe) -> Floats:
-    random = np.random.default_rng((recipe.seed, 1))
+def _with_noise(clean: Floats, recipe: Recipe, stream: int = 1) -> Floats:
+    random = np.random.default_rng((recipe.seed, stream))
     noisy = clean
     if recipe.photons is not None and clean.any():
         gain = recipe.photons / float(clean.max())

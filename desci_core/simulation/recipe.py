@@ -16,6 +16,7 @@ from desci_core.optics import BayerPattern, Direction, System
 
 MaskKind = Literal["random", "shifted", "grey", "lens", "swept"]
 SceneKind = Literal["ordinary", "lights"]
+SideKind = Literal["grey", "colour"]
 
 MASK_KINDS: tuple[MaskKind, ...] = ("random", "shifted", "grey", "lens", "swept")
 IMAGED_KINDS: tuple[MaskKind, ...] = ("lens", "swept")
@@ -62,6 +63,8 @@ class Recipe:
     """In nanometres: one a band, or only the first and the last."""
     exposure: float | None = None
     """The seconds that one snapshot spans. It only labels the frames."""
+    side: SideKind | None = None
+    """A second, uncoded camera beside a spectral one. It has the same noise."""
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -77,6 +80,11 @@ class Recipe:
         if self.scene_kind is not None and self.scene is not None:
             cause = "The scene kind chooses a generated scene, but a scene of your own is given."
             raise InputError(cause, "Leave one of them out.", field="scene_kind")
+        if self.side not in (None, "grey", "colour"):
+            raise _refusal("side", self.side, "grey or colour")
+        if self.side is not None and not self.camera.spectral:
+            cause = f"A second camera helps only with spectra, and {self.system} takes {self.camera.kind}."
+            raise InputError(cause, "Leave it out, or choose the system cassi.", field="side")
         if self.mask_kind not in MASK_KINDS:
             raise _refusal("mask_kind", self.mask_kind, "one of " + ", ".join(MASK_KINDS))
         if self.element is not None and self.mask_kind not in IMAGED_KINDS:
@@ -114,7 +122,7 @@ class Recipe:
 
 _STORED = Keys(
     "scene system size frames snapshots first_frame mask_kind density snr photons misalign bayer step "
-    "direction wavelengths exposure seed element scene_kind"
+    "direction wavelengths exposure seed element scene_kind side"
 )
 _PAIRS = ("size", "misalign")
 _LIMITS: dict[str, tuple[type, float, float]] = {

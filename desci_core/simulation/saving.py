@@ -16,9 +16,10 @@ from desci_core.io.atomic import OutputError, PathName, atomic_file, atomic_file
 from desci_core.simulation.recipe import Recipe
 from desci_core.version import __version__
 
-FORMAT, FORMAT_VERSION = "desci-simulation", 2
+FORMAT, FORMAT_VERSION = "desci-simulation", 3
 SNAPSHOT_FOLDER, MASK_FILE, TRUTH_FILE = "snapshots", "mask.tif", "truth.tif"
 WAVELENGTHS_FILE = "wavelengths.txt"
+SIDE_FOLDER, RESPONSE_FILE = "side", "side_response.csv"
 # MATLAB reads no variable of 2 GB or more from a version 5 file.
 _MAT_BYTES = 2**31 - 2**10
 # SciPy would write the time here, and equal recipes must give equal files.
@@ -37,6 +38,10 @@ class SimulatedFiles:
     truth: Floats
     """(snapshots × frames, rows, columns[, 3]), on 0–1."""
     wavelengths: tuple[float, ...] | None
+    side: Floats | None = None
+    """A second camera's pictures: (snapshots, rows, columns[, 3])."""
+    side_response: Floats | None = None
+    """(bands, 1 or 3)."""
 
     @property
     def frames(self) -> int:
@@ -86,6 +91,10 @@ def _save(simulation: SimulatedFiles, path: Path, overwrite: bool) -> None:
         "orig": simulation.truth,
     }
     others = {**geometry(simulation), "provenance": _provenance(simulation)}
+    if (side := simulation.side) is not None:
+        # One colour picture has the same axes in either order.
+        (others if len(side) == 1 else arrays)["side"] = side[0] if len(side) == 1 else side
+        others["side_response"] = simulation.side_response
     matlab = path.suffix.lower() == ".mat"
     if matlab and simulation.truth.nbytes > _MAT_BYTES:
         raise OutputError("The truth is too large for a MAT file.", "Use .npz.", file=path, field="output")
@@ -118,17 +127,25 @@ def _provenance(simulation: SimulatedFiles) -> str:
 
 
 def _save_folder(simulation: SimulatedFiles, folder: Path, overwrite: bool, inputs: Sequence[Path]) -> None:
-    inner = folder / SNAPSHOT_FOLDER
-    numbered = {inner / f"{number:04}.tif": each for number, each in enumerate(simulation.snapshots, 1)}
+    inner, second, table = folder / SNAPSHOT_FOLDER, folder / SIDE_FOLDER, folder / RESPONSE_FILE
+    stacks = {inner: simulation.snapshots}
+    if (side := simulation.side) is not None:
+        stacks[second] = side[:, None] if side.ndim == 4 else side
+    numbered = {
+        place / f"{number:04}.tif": each
+        for place, stack in stacks.items()
+        for number, each in enumerate(stack, 1)
+    }
     files = {folder / MASK_FILE: simulation.masks, folder / TRUTH_FILE: simulation.truth, **numbered}
-    if overwrite and (left_over := sorted(set(inner.glob("*.tif")) - numbered.keys())):
-        raise OutputError(
-            f"{left_over[0].name} is not one of these snapshots, but would be taken for one.",
-            "Choose another folder, or empty this one.",
-            file=inner,
-            field="output",
-        )
-    new_folders = [each for each in (inner, folder) if not each.exists()]
+    for place, noun in ((inner, "snapshots"), (second, "pictures")):
+        if overwrite and (left_over := sorted(set(place.glob("*.tif")) - numbered.keys())):
+            raise OutputError(
+                f"{left_over[0].name} is not one of these {noun}, but would be taken for one.",
+                "Choose another folder, or empty this one.",
+                file=place,
+                field="output",
+            )
+    new_folders = [each for each in (*stacks, folder) if not each.exists()]
     try:
         for each in reversed(new_folders):
             each.mkdir()
@@ -138,6 +155,10 @@ def _save_folder(simulation: SimulatedFiles, folder: Path, overwrite: bool, inpu
             if simulation.wavelengths:
                 lines = ("wavelength (nm)", *map(str, simulation.wavelengths), "")
                 staging.add(folder / WAVELENGTHS_FILE).write_text("\n".join(lines), encoding="ascii")
+            if simulation.side_response is not None:
+                names = "grey" if simulation.recipe.side == "grey" else "red,green,blue"
+                with staging.add(table).open("wb") as file:
+                    np.savetxt(file, simulation.side_response, "%.9g", ",", header=names, comments="")
     except BaseException as error:
         for each in new_folders:
             with suppress(OSError):
