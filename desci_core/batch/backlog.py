@@ -29,10 +29,13 @@ class Parked:
 
     job: SnapshotJob
     pixels: LazyArray
+    side: LazyArray | None
 
     def restored(self) -> SnapshotJob:
         problem, pixels = copy(self.job.problem), np.asarray(self.pixels)
         problem.valid, problem.snapshot = ~np.isnan(pixels), np.nan_to_num(pixels)
+        if problem.side is not None:
+            problem.side = replace(problem.side, picture=np.asarray(self.side))
         return replace(self.job, problem=problem)
 
 
@@ -51,10 +54,12 @@ class Backlog:
         problem = copy(job.problem)
         pixels = spool.add(np.where(problem.valid, problem.snapshot, np.float32("nan")))
         del problem.valid, problem.snapshot
+        side = None if problem.side is None else spool.add(problem.side.picture)
+        problem.side = problem.side and replace(problem.side, picture=np.empty(0, np.float32))
         problem.optics = self._cameras.setdefault(name_of(problem.optics), copy(problem.optics))
         truth = None if job.truth is None else spool.add(job.truth)
         job = replace(job, problem=problem, picture=spool.add(job.picture), truth=truth)
-        return Parked(job, pixels)
+        return Parked(job, pixels, side)
 
     def extend(self, parked: Iterable[Parked]) -> None:
         self._queue.extend(parked)

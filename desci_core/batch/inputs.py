@@ -18,7 +18,7 @@ from desci_core.io.roles import role_of
 from desci_core.io.source import Source, SourceLike
 from desci_core.pipeline import choose_snapshots
 
-_CALIBRATION_NAME = re.compile("(mask|dark|flat)s?|truth", re.IGNORECASE)
+_CALIBRATION_NAME = re.compile("(mask|dark|flat)s?|truth|side_response", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,11 @@ class BatchInput:
     sha256: str = ""
     count: int = 0
     error: Exception | None = None
+    side: Source | None = None
+    """Its second camera's pictures, unless they are in the file."""
+    side_sha256: str = ""
+    side_error: InputError | None = None
+    """Its snapshots keep their places, and are solved once their picture is there."""
 
 
 def check_apart(source: Path, folder: Path) -> None:
@@ -81,7 +86,9 @@ def examine(source: Source, setup: Setup, counts: dict[tuple[str, str], int]) ->
     try:
         sha256 = file_hash(Path(source.path)) if Path(source.path).exists() else ""
         count = counts.get((input_name(source), sha256))
-        return BatchInput(source, sha256, count or open_as_saved(setup.changed(snapshot=source)).count)
+        return BatchInput(
+            source, sha256, count or open_as_saved(setup.changed(snapshot=source, side=None)).count
+        )
     # Whatever one file does to a reader, the others are still to be solved.
     except Exception as error:
         return BatchInput(source, error=error)
@@ -89,15 +96,15 @@ def examine(source: Source, setup: Setup, counts: dict[tuple[str, str], int]) ->
 
 def list_entries(
     inputs: Sequence[BatchInput], setup: Setup, snapshots: str | None, earlier: Sequence[Entry], folder: Path
-) -> tuple[list[Entry], dict[int, Source]]:
-    """The entries, and the source of each that is to be solved now, by its number."""
+) -> tuple[list[Entry], dict[int, BatchInput]]:
+    """The entries, and the input of each that is to be solved now, by its number."""
     if not any(entry.solved for entry in earlier):
         earlier = ()
     if all(each.error for each in inputs) and not earlier:
         assert inputs[0].error is not None
         raise inputs[0].error
     entries: list[Entry] = []
-    sources: dict[int, Source] = {}
+    sources: dict[int, BatchInput] = {}
     number, count = 1, 1
     for each, rank in zip(inputs, _ranks(inputs, earlier, folder), strict=True):
         if each.error is not None:
@@ -107,8 +114,10 @@ def list_entries(
         for index in range(each.count):
             entry = new_entry(each.source, number + index, rank, index + 1, count)
             backwards = Axis(1, order=setup.frame_order).backwards(entry.number - 1)
-            entries.append(replace(entry, sha256=each.sha256, backwards=backwards))
-            sources[entry.number] = each.source
+            entries.append(
+                replace(entry, sha256=each.sha256, side_sha256=each.side_sha256, backwards=backwards)
+            )
+            sources[entry.number] = each
         number += count
     chosen = {index + 1 for index in choose_snapshots("1-" if snapshots is None else snapshots, number - 1)}
     done = {entry.file: entry for entry in earlier if entry.solved}
@@ -124,6 +133,8 @@ def _carried_over(done: Entry, planned: Entry, folder: Path) -> Entry:
     if done.backwards != planned.backwards:
         cause = f"{done.label} has another place in the recording now, which turns its frames round."
         raise BatchConflict(cause, folder)
+    if done.side_sha256 != planned.side_sha256:
+        raise BatchConflict(f"The second camera's picture for {done.label} has changed or is gone.", folder)
     return replace(done, number=planned.number, input=planned.input)
 
 

@@ -23,7 +23,8 @@ from desci_core.batch.inputs import calibration_test, check_apart
 from desci_core.batch.opener import Opener
 from desci_core.batch.record import BatchConfig, Entry, input_name, new_entry
 from desci_core.batch.report import Report
-from desci_core.capture import Setup
+from desci_core.batch.sides import check_side_folder, side_named_like
+from desci_core.capture import Setup, file_hash
 from desci_core.errors import InputError
 from desci_core.io.atomic import OutputError, PathName
 from desci_core.io.source import Source, SourceLike
@@ -63,6 +64,11 @@ def watch(
         raise InputError("There is no such folder.", mend, file=source.path, field="snapshot")
     check_apart(Path(source.path), Path(folder))
     config = BatchConfig.of("watch", setup, settings)
+    if setup.side is not None and not Path(setup.side.path).is_dir():
+        cause = "A watch needs a folder of pictures, as each snapshot has its own."
+        mend = "Name the folder that the second camera saves to."
+        raise InputError(cause, mend, file=setup.side.path, field="side")
+    check_side_folder(setup, [source], Path(folder))
     with (
         hold_folder(folder, config, overwrite=restart) as results,
         Arrivals(Path(source.path), settle, calibration_test(setup)) as arrivals,
@@ -91,7 +97,7 @@ class _Watcher:
         stop: threading.Event,
     ) -> None:
         self._source, self._results, self._settings = source, results, settings
-        self._opener = Opener(setup, settings)
+        self._opener, self._pictures = Opener(setup, settings), setup.side
         self._threads, self._stop = threads, stop
         self._backlog = Backlog(results.path)
         self._collector = Collector(results)
@@ -153,7 +159,7 @@ class _Watcher:
         if self._entries_of(source):
             return None
         try:
-            capture = self._opener.open(source)
+            capture = self._opener.open(source, side_named_like(source, self._pictures))
             # Its number is not known yet. The lowest that it can get holds back no later picture.
             entry = new_entry(source, number := self._next_number(), number, capture.count, capture.count)
             return entry, job_for(entry, capture)
@@ -193,7 +199,14 @@ class _Watcher:
 
     def _snapshots(self, source: Source, replaces: bool) -> Iterator[tuple[Entry, Parked | InputError]]:
         """With `replaces`, what was last read from this file was half written, and gives up its place."""
-        capture = self._opener.open(source)
+        side = side_named_like(source, self._pictures)
+        capture, side_hash = self._opener.open(source, side), file_hash(side.path) if side else ""
+        # A camera may write the same names again and again, and the snapshot may come before its picture.
+        used = {
+            e.snapshot
+            for e in self._entries_of(source)
+            if e.side_sha256 == side_hash and e.status != "failed"
+        }
         latest = {entry.snapshot: entry for entry in self._entries_of(source) if replaces}
         earlier = {(entry.snapshot, entry.sha256): entry for entry in self._entries_of(source)}
         numbers = count(self._next_number())
@@ -202,9 +215,16 @@ class _Watcher:
             known = earlier.get((index + 1, pixels)) or earlier.get((index + 1, ""))
             if known is not None and known.status != "failed":
                 continue
+            if side and not replaces and index + 1 in used:
+                mend = "Save a new picture with each snapshot."
+                raise InputError("The second camera's picture is still that of the last snapshot.", mend)
             known = known or latest.get(index + 1)
             number = known.number if known else next(numbers)
-            entry = replace(new_entry(source, number, number, index + 1, capture.count), sha256=pixels)
+            entry = replace(
+                new_entry(source, number, number, index + 1, capture.count),
+                sha256=pixels,
+                side_sha256=side_hash,
+            )
             try:
                 job = job_for(entry, capture)
             except InputError as error:

@@ -16,8 +16,8 @@ class Opener:
     def __init__(self, setup: Setup, settings: Settings) -> None:
         self._given, self._setup, self._settings = setup, setup, settings
 
-    def open(self, source: Source) -> Capture:
-        capture = open_capture(self._setup.changed(snapshot=source)).solved_by(self._settings)
+    def open(self, source: Source, side: Source | None) -> Capture:
+        capture = open_capture(self._setup.changed(snapshot=source, side=side)).solved_by(self._settings)
         self._keep(capture.resolved.drift)
         return capture
 

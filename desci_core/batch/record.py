@@ -19,14 +19,14 @@ from desci_core.version import __version__
 
 RECORD_NAME = "batch.json"
 FORMAT = "desci-batch"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _RESULT_NAME = re.compile(r"\d{6,}_[^/\\:]*\.tif")
 _LONGEST_STEM = 50
 _STORED_CONFIG = Keys("command software setup settings")
 _STORED_ENTRY = Keys(
     "number input snapshot count sha256 file backwards status error warnings seconds psnr ssim noise shape "
-    "levels size"
+    "levels size side_sha256"
 )
 
 
@@ -51,6 +51,8 @@ class Entry:
     """How many snapshots that file holds."""
     sha256: str = ""
     """In a batch, of the input; in a watch, where files may grow, of the snapshot's pixels."""
+    side_sha256: str = ""
+    """Of its second camera's picture, where a folder holds those."""
     file: str
     """The name of its result."""
     backwards: bool = False
@@ -126,7 +128,9 @@ class BatchConfig:
         for name, source in setup.sources.items():
             if not Path(source.path).exists():
                 raise InputError("There is no such file.", "Check the name.", file=source.path, field=name)
-            values[name]["sha256"] = file_hash(Path(source.path))
+            # A folder of pictures grows with the snapshots, so each entry has the hash of its own.
+            if name != "side" or not Path(source.path).is_dir():
+                values[name]["sha256"] = file_hash(Path(source.path))
         return cls(command=command, software=__version__, setup=values, settings=settings.to_dict())
 
     def follows(self, earlier: BatchConfig) -> bool:
@@ -168,6 +172,10 @@ def _shown(value: Any) -> str:
     return "not set" if value is None else str(value)
 
 
+def _stored(entry: Entry) -> dict[str, Any]:
+    return {key: value for key, value in _STORED_ENTRY.write(entry).items() if value or key != "side_sha256"}
+
+
 @dataclass(frozen=True)
 class Record:
     config: BatchConfig
@@ -184,7 +192,7 @@ class Record:
         }
         lines = [f"  {json.dumps(name)}: {json.dumps(value)},\n" for name, value in head.items()]
         # A line an entry stays readable, and quick to write, at thousands of snapshots.
-        entries = ",\n".join(f"    {json.dumps(_STORED_ENTRY.write(entry))}" for entry in self.entries)
+        entries = ",\n".join(f"    {json.dumps(_stored(entry))}" for entry in self.entries)
         return "{\n" + "".join(lines) + f'  "entries": [\n{entries}\n  ]\n}}\n'
 
     @classmethod

@@ -12,10 +12,11 @@ from pathlib import Path
 from desci_core.batch.cluster import Cluster, cluster_solver
 from desci_core.batch.collector import Collector, job_for
 from desci_core.batch.folder import hold_folder
-from desci_core.batch.inputs import examine, list_entries, list_sources
+from desci_core.batch.inputs import BatchInput, examine, list_entries, list_sources
 from desci_core.batch.opener import Opener
 from desci_core.batch.record import BatchConfig, BatchConflict, Entry
 from desci_core.batch.report import Report
+from desci_core.batch.sides import check_side_folder, with_sides
 from desci_core.capture import Setup, file_hash
 from desci_core.errors import InputError
 from desci_core.io.atomic import PathName
@@ -54,6 +55,8 @@ def run_batch(
             if stop is not None and stop.is_set():
                 return
             found.append(examine(source, setup, counts))
+        check_side_folder(setup, [each.source for each in found], results.path)
+        found = with_sides(found, setup)
         try:
             entries, sources = list_entries(found, setup, snapshots, earlier, results.path)
         except BatchConflict:
@@ -86,7 +89,7 @@ def _plan_text(entries: Sequence[Entry]) -> str:
 
 def _jobs(
     entries: Sequence[Entry],
-    sources: Mapping[int, Source],
+    sources: Mapping[int, BatchInput],
     opener: Opener,
     folder: Path,
     collector: Collector,
@@ -100,12 +103,15 @@ def _jobs(
             continue
         if skipped is not None:
             opener.go_on_from(folder / skipped.file)
-        source, capture, skipped = sources[waiting[0].number], None, None
+        each, capture, skipped = sources[waiting[0].number], None, None
         for entry in waiting:
             try:
-                capture = capture or opener.open(source)
+                if each.side_error is not None:
+                    raise each.side_error
+                capture = capture or opener.open(each.source, each.side)
                 job = job_for(entry, capture)
-                if file_hash(Path(source.path)) != entry.sha256:
+                side_hash = file_hash(each.side.path) if each.side and each.side_sha256 else ""
+                if (file_hash(each.source.path), side_hash) != (entry.sha256, entry.side_sha256):
                     raise InputError("It has changed since the batch began.", "Run the batch again.")
             # As in planning, no file may end the batch.
             except Exception as error:

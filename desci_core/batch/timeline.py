@@ -108,7 +108,7 @@ def with_snapshots(whole: Reconstruction, folder: Path, setup: Setup) -> Reconst
     record = Record.read(folder)
     assert record is not None
     entries, spool = {entry.number - 1: entry for entry in record.entries}, Spool(folder)
-    opened = lru_cache(1)(lambda source: open_as_saved(setup.changed(snapshot=source)))
+    opened = lru_cache(1)(lambda source: open_as_saved(setup.changed(snapshot=source, side=None)))
     parts = []
     for part in whole.parts:
         entry = entries[part.index]
