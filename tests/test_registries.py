@@ -84,4 +84,4 @@ def test_a_released_project_is_written_again_with_all_its_keys(tmp_path):
 def test_a_released_batch_record_is_written_again_as_it_was():
     folder = TESTS / "batch/samples/batch_v1"
     released = json.loads((folder / "batch.json").read_bytes())
-    assert json.loads(Record.read(folder).to_json()) == released | {"format_version": 2}
+    assert json.loads(Record.read(folder).to_json()) == released | {"format_version": 3}

@@ -46,7 +46,7 @@ RAW_SUFFIXES = (".raw", ".bin", ".dat", ".img", ".bil", ".bsq", ".bip")
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".prn", ".ttt", ".trt", ".tat", ".jaz", ".jazirrad", ".irrad")
 
 _HEAD_BYTES = 4100
-_VERSIONS = {"desci-result": 2, "desci-simulation": 2}
+_VERSIONS = {"desci-result": 3, "desci-simulation": 3}
 """The newest that this release reads."""
 _CROWD = 100
 _crowded: dict[object, Contents] = {}

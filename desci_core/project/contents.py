@@ -22,7 +22,7 @@ from desci_core.solver.settings import Settings
 from desci_core.version import __version__
 
 PROJECT_SUFFIX = ".desci"
-FORMAT, FORMAT_VERSION = "desci-project", 2
+FORMAT, FORMAT_VERSION = "desci-project", 3
 RECORD = "project.json"
 
 

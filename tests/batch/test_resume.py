@@ -228,7 +228,7 @@ def test_a_bench_is_fitted_once_even_across_a_break(batch, tmp_path, out, monkey
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda record: record.update(format_version=3), "Update DeSCI Studio"),
+        (lambda record: record.update(format_version=4), "Update DeSCI Studio"),
         (lambda record: record["entries"][0].update(file="../000001_a.tif"), "damaged"),
         (lambda record: record["entries"][0].update(levels=[]), "damaged"),
         (lambda record: record.update(setup=3), "damaged"),

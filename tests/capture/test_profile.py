@@ -84,10 +84,10 @@ def test_the_second_format_still_opens():
 
 def test_a_newer_or_damaged_profile_is_refused():
     with zipfile.ZipFile("newer.desci-profile", "w") as archive:
-        archive.writestr("profile.json", json.dumps({"format": "desci-profile", "format_version": 3}))
+        archive.writestr("profile.json", json.dumps({"format": "desci-profile", "format_version": 4}))
     Path("cut.desci-profile").write_bytes(SAMPLE.read_bytes()[:200])
     for name, cause in {
-        "newer.desci-profile": "version 3",
+        "newer.desci-profile": "version 4",
         "cut.desci-profile": "damaged",
         "x": "no profile called",
     }.items():

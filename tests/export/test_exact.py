@@ -130,6 +130,6 @@ def test_a_result_of_format_2_still_opens():
 
 def test_a_result_from_a_newer_version_is_refused(make_result, tmp_path):
     _, beside = export_result(make_result(), tmp_path / "a.npy")
-    beside.write_text(json.dumps(json.loads(beside.read_text()) | {"format_version": 3}))
+    beside.write_text(json.dumps(json.loads(beside.read_text()) | {"format_version": 4}))
     with pytest.raises(InputError, match="Update"):
         open_result(tmp_path / "a.npy")

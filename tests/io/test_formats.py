@@ -237,7 +237,7 @@ def test_a_result_of_a_newer_release_is_refused(tmp_path):
     }
     (tmp_path / "out.npy.json").write_text(json.dumps(record))
     assert read_cube(tmp_path / "out.npy").wavelengths == (401, 402, 403, 404, 500)
-    (tmp_path / "out.npy.json").write_text(json.dumps(record | {"format_version": 3}))
+    (tmp_path / "out.npy.json").write_text(json.dumps(record | {"format_version": 4}))
     with pytest.raises(InputError, match="newer release"):
         read_cube(tmp_path / "out.npy")
 

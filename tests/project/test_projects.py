@@ -132,7 +132,7 @@ def test_other_programs_can_read_it(project, path):
     save_project(project, path)
     with np.load(path) as archive:
         assert np.array_equal(archive["runs/1/cube-0002"], project.runs[0].result.parts[1].cube)
-        assert json.loads(archive["project.json"])["format_version"] == 2
+        assert json.loads(archive["project.json"])["format_version"] == 3
 
 
 def test_saving_replaces_nothing_unasked_and_no_input(project, path):
@@ -169,7 +169,7 @@ def test_a_project_of_the_first_format_opens():
 
 def test_a_newer_project_is_refused_clearly(path):
     shutil.copy(SAMPLE, path)
-    rewrite(path, lambda record: (record.clear(), record.update(format="desci-project", format_version=3)))
+    rewrite(path, lambda record: (record.clear(), record.update(format="desci-project", format_version=4)))
     with pytest.raises(InputError, match=r"saved.desci.*newer release.*version 3.*Update"):
         open_project(path)
 

@@ -120,7 +120,7 @@ def test_a_file_of_the_second_format_opens():
 
 def test_a_file_of_a_newer_format_is_refused(tmp_path):
     arrays = dict(np.load(SAMPLE))
-    arrays["provenance"] = json.dumps(json.loads(str(arrays["provenance"])) | {"format_version": 3})
+    arrays["provenance"] = json.dumps(json.loads(str(arrays["provenance"])) | {"format_version": 4})
     np.savez(tmp_path / "newer.npz", **arrays)
     with pytest.raises(InputError, match="Update"):
         open_capture(tmp_path / "newer.npz")
