@@ -8,7 +8,8 @@ from pathlib import Path
 
 from PySide6.QtCore import QObject
 
-from desci_core.capture import PROFILE_SUFFIX, is_result, read_spectra
+from desci_core.capture import PROFILE_SUFFIX, Source, is_result, read_spectra
+from desci_core.capture.assignment import is_response
 from desci_core.errors import InputError
 from desci_core.io.formats import is_table
 from desci_core.pipeline import Reconstruction, open_result
@@ -42,7 +43,7 @@ def _holds_spectra(path: Path) -> bool:
 
 def _kind_of(path: Path) -> str:
     """What a file that came alone is for. Whatever cannot be read is left for the loader to explain."""
-    if is_table(path):
+    if is_table(path) and not is_response(Source(str(path))):
         return "spectra" if _holds_spectra(path) else "input"
     with suppress(InputError, OSError):
         if _is_batch(path) or is_result(path):

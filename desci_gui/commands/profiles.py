@@ -47,7 +47,8 @@ class Profiles(QObject):
             if profile.settings is not None:
                 window.session.set_settings(profile.settings)
             waiting = None if window.session.capture or then else loader.attempt.snapshot
-            loader.open(profile.setup.changed(snapshot=waiting))
+            side = loader.attempt.side if loader.attempt.snapshot == waiting else None
+            loader.open(profile.setup.changed(snapshot=waiting, side=side))
             window.status.say(f"Using the bench “{profile.name}”.")
             if then is not None:
                 then()

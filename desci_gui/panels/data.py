@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QMenu, QPushButton, QWidget
 
 from desci_core.arrays import size_text
 from desci_core.capture import Capture, Source
+from desci_core.capture.assignment import as_one
 from desci_gui.dialogs import questions
 from desci_gui.panels.failures import FailureNotice
 from desci_gui.panels.fit import FitNotices
@@ -18,7 +19,7 @@ from desci_gui.state.loader import Loader
 from desci_gui.state.preferences import Preferences
 from desci_gui.state.session import Session
 from desci_gui.state.wording import source_name
-from desci_gui.widgets.controls import ElidedLabel, column, label, restyle, row, tip
+from desci_gui.widgets.controls import STRETCH, ElidedLabel, boxed, button, column, label, restyle, row, tip
 
 _SLOTS = {
     "snapshot": ("Snapshot", "The coded exposure: one, or a file or folder of many."),
@@ -27,8 +28,15 @@ _SLOTS = {
     "flat": ("Flat", "A frame of even light, to divide by. A stack is averaged."),
     "white": ("White", "A snapshot of a white card under the scene's lamp. Results are then relative to it."),
     "truth": ("Truth", "The real frames, if known. Used only to score the result."),
-}
+    "side": ("Second camera", "An uncoded camera's picture of the same scene, grey or in colour. One for "
+             "each snapshot, of any size and scale."),
+    "side_response": ("Its response", "The second camera's sensitivity: a row for each band, or nanometres "
+                      "first, and 1 or 3 columns of any scale."),
+}  # fmt: skip
 _COMPACT = ("dark", "flat", "white", "truth")
+_SIDE = ("side", "side_response")
+# A file's own truth or picture is used unless its switch is off.
+_SWITCHES = {"truth": "use_truth", "side": "use_side"}
 
 
 def dropped_paths(data: QMimeData) -> list[Path]:
@@ -89,7 +97,9 @@ class DataPanel(QWidget):
     def __init__(self, session: Session, loader: Loader, preferences: Preferences) -> None:
         super().__init__()
         self._session, self._loader, self._preferences = session, loader, preferences
-        self.slots = {field: Slot(*texts, compact=field in _COMPACT) for field, texts in _SLOTS.items()}
+        self.slots = {
+            field: Slot(*texts, compact=field in _COMPACT + _SIDE) for field, texts in _SLOTS.items()
+        }
         for field, slot in self.slots.items():
             slot.clicked.connect(partial(self._clicked, field))
             slot.dropped.connect(partial(self.set_files, field))
@@ -98,16 +108,20 @@ class DataPanel(QWidget):
             for field, fields in (
                 ("snapshot", {"snapshot"}),
                 ("mask", {"mask"}),
-                ("dark", _COMPACT),
+                ("dark", _COMPACT + _SIDE),
             )
         }
         self.checks = FitNotices(session, loader, self.misfit_wanted.emit)
-        slots, notices = self.slots, self.notices
+        slots, notices, heading = self.slots, self.notices, label("DATA", "heading")
+        self._side_wanted = False
+        self._side_row = boxed(row(*(slots[name] for name in _SIDE), spacing=4))
+        self.add_side = button("+ Second camera", self._want_side, "link", _SLOTS["side"][1])
+        restyle(self.add_side, small=True)
         self.setLayout(
             column(
-                label("DATA", "heading"), slots["snapshot"], notices["snapshot"],
+                row(heading, STRETCH, self.add_side), slots["snapshot"], notices["snapshot"],
                 slots["mask"], notices["mask"],
-                row(*(slots[name] for name in _COMPACT), spacing=4), notices["dark"],
+                row(*(slots[name] for name in _COMPACT), spacing=4), self._side_row, notices["dark"],
                 self.checks, spacing=5,
             )
         )  # fmt: skip
@@ -115,11 +129,17 @@ class DataPanel(QWidget):
         self._refresh()
 
     def set_files(self, field: str, paths: list[Path]) -> None:
-        if field == "snapshot" or len(paths) > 1:
+        if field == "side" and len(paths) > 1:
+            self._loader.change_with(lambda: {"side": as_one("side", [Source(str(path)) for path in paths])})
+        elif field == "snapshot" or len(paths) > 1:
             self.files_chosen.emit(paths)
         elif paths:
-            more = {"use_truth": True} if field == "truth" else {}
+            more = {_SWITCHES[field]: True} if field in _SWITCHES else {}
             self._loader.change(**{field: Source(str(paths[0]))}, **more)
+
+    def _want_side(self) -> None:
+        self._side_wanted = True
+        self._refresh()
 
     def _sources(self) -> dict[str, Source]:
         capture = self._session.capture
@@ -129,9 +149,11 @@ class DataPanel(QWidget):
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addAction("Choose a file…", lambda: self._choose(field, folder=False))
-        menu.addAction("Choose a folder of pictures…", lambda: self._choose(field, folder=True))
-        if field in self._sources() and field not in ("snapshot", "mask"):
-            more = {"use_truth": False} if field == "truth" else {}
+        if field != "side_response":
+            menu.addAction("Choose a folder of pictures…", lambda: self._choose(field, folder=True))
+        removable = self._sources() if field in _SWITCHES else self._loader.setup.sources
+        if field in removable and field not in ("snapshot", "mask"):
+            more = {_SWITCHES[field]: False} if field in _SWITCHES else {}
             menu.addAction("Remove", lambda: self._loader.change(**{field: None}, **more))
         slot = self.slots[field]
         menu.popup(slot.mapToGlobal(QPoint(0, slot.height())))
@@ -143,5 +165,9 @@ class DataPanel(QWidget):
 
     def _refresh(self) -> None:
         capture, sources = self._session.capture, self._sources()
+        spectral = capture is not None and capture.camera.spectral
+        shown = bool(sources.keys() & _SIDE) or (spectral and self._side_wanted)
+        self._side_row.setVisible(shown)
+        self.add_side.setVisible(spectral and not shown)
         for field, slot in self.slots.items():
             slot.show_source(sources.get(field), _facts(capture, field) if capture else "")

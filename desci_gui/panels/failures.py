@@ -22,6 +22,7 @@ _MOST_BUTTONS = 4
 _OPTIONAL = {
     "dark": "the dark frame", "flat": "the flat field", "truth": "the truth", "crop": "the region",
     "wavelengths": "the wavelengths", "white": "the white reference",
+    "side": "the second camera", "side_response": "the response",
 }  # fmt: skip
 
 
@@ -60,7 +61,7 @@ class FailureNotice(Notice):
         elif isinstance(error, RawLayoutNeeded):
             mends.append(("Give the size and type…", partial(self._ask_layout, failure)))
         elif isinstance(error, SnapshotWanted) and tried and capture:
-            with_open = tried.changed(snapshot=capture.setup.snapshot)
+            with_open = tried.changed(snapshot=capture.setup.snapshot, side=tried.side or capture.setup.side)
             mends.append(("Use the one that is open", partial(self._loader.open, with_open)))
         elif (
             tried

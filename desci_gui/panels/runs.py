@@ -99,7 +99,7 @@ class RunsPanel(QWidget):
             setup.bands,
         ):
             return setup
-        return setup.changed(**{name: getattr(now, name) for name in differences.LABELS})
+        return setup.changed(**{name: getattr(now, name) for name in differences.labels_of(setup)})
 
     def fit_rows(self, most: int) -> None:
         self._most_rows = most

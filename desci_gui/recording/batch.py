@@ -76,7 +76,7 @@ class BatchDialog(QueueDialog):
 
     def work(self, restart: bool) -> Work:
         paths, folder, join, known = list(self.paths), self.results, self.join.isChecked(), self._window_bench
-        setup, settings, scheduler = self.bench.value(), self.method.value(), self.scheduler.text().strip()
+        setup, settings, scheduler = self.chosen_setup(), self.method.value(), self.scheduler.text().strip()
 
         def solve(task: Task) -> Status | None:
             sources = [read_like(path, known) for path in paths]

@@ -26,11 +26,11 @@ class FolderField(QWidget):
 
     changed = Signal()
 
-    def __init__(self, title: str, start: Path) -> None:
+    def __init__(self, title: str, start: Path, hint: str = "Choose a folder") -> None:
         super().__init__()
         self._title, self._start = title, start
         self._suggested = ""
-        self.text = Text("Choose a folder")
+        self.text = Text(hint)
         self.text.setAccessibleName(title)
         self.text.textChanged.connect(self.changed)
         self.setLayout(row(self.text, button("Browse…", self._browse)))
@@ -83,7 +83,7 @@ def benches(bench: Setup | None, profiles: Sequence[Profile], *, own_masks_first
     """
     choices = {}
     if bench is not None and bench.mask is not None:
-        shared = bench.changed(snapshot=None, truth=None)
+        shared = bench.bench
         choices[shared] = f"The window's, with masks from {Path(bench.mask.path).name}"
         if bench.snapshot is not None and bench.mask.path == bench.snapshot.path:
             inside = {name: None for name, source in shared.sources.items() if source.path == bench.mask.path}

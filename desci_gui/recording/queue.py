@@ -11,7 +11,8 @@ from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QKeyEvent
 from PySide6.QtWidgets import QDialog, QLayout, QProgressBar, QWidget
 
 from desci_core.batch import BatchConflict, Entry
-from desci_core.capture import Setup
+from desci_core.cameras import camera_of
+from desci_core.capture import Setup, Source
 from desci_core.solver.settings import Settings
 from desci_gui.dialogs import questions
 from desci_gui.panels.data import dropped_paths
@@ -62,6 +63,8 @@ class QueueDialog(QDialog):
         self.bench = Dropdown(benches(bench, profiles, own_masks_first=own_masks_first))
         self.method = Dropdown(methods(settings, *own_settings.values()))
         self.bench.edited.connect(lambda setup: self.method.set_value(own_settings.get(setup)))
+        self.side = FolderField("The second camera's folder", folder, "None, or in each file")
+        self.bench.edited.connect(self.refresh)
         self.entries, self.viewer = EntryList(), Viewer(hint)
         self.entries.picked.connect(self._pick)
         self.notice, self.remarks = Notice(), Notice(across=True)
@@ -75,6 +78,8 @@ class QueueDialog(QDialog):
         """`form` holds the subclass's own rows, and gains the shared ones."""
         form.add("Results in", self.output, "One TIFF a snapshot, with a summary table. Made if need be.")
         form.add("Calibration", self.bench, "Masks, dark, flat, region and geometry.")
+        form.add("Second camera", self.side, "A folder with a picture for each file, under the same name.")
+        self._form = form
         form.add("Method", self.method, "Results in one folder are all made the same way.")
         self.choices = boxed(column(inputs, form))
         buttons = row(self.open_button, self.start_button)
@@ -91,6 +96,16 @@ class QueueDialog(QDialog):
         fill_screen(self, 1120, 700)
         self.viewer.view.setFocus()
         self.refresh()
+
+    @property
+    def _spectral(self) -> bool:
+        system = self.bench.value().implied_system
+        return system is not None and camera_of(system).spectral
+
+    def chosen_setup(self) -> Setup:
+        setup: Setup = self.bench.value()
+        side = self.side.path if self._spectral else None
+        return setup.changed(side=side and Source(str(side)))
 
     def obstacle(self) -> str:
         """Why it cannot start yet; empty if it can."""
@@ -132,6 +147,7 @@ class QueueDialog(QDialog):
         stopping = self._task is not None and self._task.stop.is_set()
         obstacle = "" if self.busy else self.obstacle()
         self.choices.setEnabled(not self.busy)
+        self._form.setRowVisible(self.side, self._spectral)
         self.start_button.setText("Stopping…" if stopping else "Stop" if self.busy else self.start_text)
         self.start_button.setEnabled(not (stopping or obstacle))
         self.start_button.setToolTip(

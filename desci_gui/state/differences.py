@@ -19,6 +19,7 @@ _SETUP_WORDS = {
     "bayer": "colour pattern", "find_bad_pixels": "bad pixels", "flip_masks": "flipped masks",
     "transpose_masks": "swapped rows and columns", "calibrate_masks": "calibrated masks",
     "mask_step": "mask travel", "invert_masks": "inverted masks", "even_exposure": "evened exposure",
+    "side": "second camera", "side_response": "response",
 }  # fmt: skip
 # These change no number in a result.
 LABELS = ("truth", "use_truth", "wavelengths", "exposure", "frame_order", "pixel_size")
@@ -37,14 +38,19 @@ _ESSENTIALS = (
 )
 
 
+def labels_of(setup: Setup) -> tuple[str, ...]:
+    """A second camera's response goes by the wavelengths, so with one they are more than labels."""
+    return tuple(name for name in LABELS if not (setup.side and name == "wavelengths"))
+
+
 def _setting_word(name: str) -> str:
     label = CONTROLS[name].label
     return _SETTING_WORDS.get(name, label[:1].lower() + label[1:])
 
 
 def _setup_words(first: Setup, second: Setup, ignored: tuple[str, ...]) -> list[str]:
-    # The drift is not chosen: it follows from the rest.
-    names = (item.name for item in fields(Setup) if item.name not in (*ignored, "drift"))
+    # The drift follows from the rest, and `side` tells what `use_side` does.
+    names = (item.name for item in fields(Setup) if item.name not in (*ignored, "drift", "use_side"))
     changed = (name for name in names if getattr(first, name) != getattr(second, name))
     return [_SETUP_WORDS.get(name, name.replace("_", " ")) for name in changed]
 
@@ -66,7 +72,7 @@ def from_preset(run: Run, others: list[Run]) -> list[str]:
     ]
     crop = run.setup.crop
     words += [f"region {crop.height}×{crop.width} at x {crop.left} y {crop.top}"] if crop else []
-    words += _setup_words(run.setup, Setup(), (*LABELS, *_ESSENTIALS, "crop"))
+    words += _setup_words(run.setup, Setup(), (*LABELS, *_ESSENTIALS, "crop", "side_response"))
     siblings = [other.setup for other in others if other.shows(run.setup)]
     for name in _ESSENTIALS:
         if (value := getattr(run.setup, name)) and any(getattr(each, name) != value for each in siblings):
@@ -83,8 +89,9 @@ def since(run: Run | None, session: Session) -> list[str]:
     before, after = _in_use(run.settings), _in_use(session.settings)
     settings = [name for name in CONTROLS if before.get(name) != after.get(name)]
     rewritten = [path.name for path, stamp in run.stamps.items() if session.stamps.get(path, stamp) != stamp]
+    ignored = labels_of(now) if now.side else (*LABELS, "side_response")
     return [
         *(f"the file {name}" for name in rewritten[:1]),
-        *_setup_words(run.setup, now, LABELS),
+        *_setup_words(run.setup, now, ignored),
         *map(_setting_word, ["method"] if "method" in settings else settings),
     ]

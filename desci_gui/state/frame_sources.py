@@ -25,7 +25,7 @@ from desci_core.capture import Capture
 from desci_core.optics import BayerPattern
 from desci_gui.state.runs import Run
 
-Kind = Literal["scene", "snapshot", "masks"]
+Kind = Literal["scene", "snapshot", "masks", "side"]
 Levels = tuple[float, float]
 Key = tuple[Any, ...]
 
@@ -284,6 +284,24 @@ def picture_source(name: str, picture: Floats) -> FrameSource:
 
     return FrameSource(
         name=name, kind="snapshot", indices=[0], axis=Axis(1), read=read, key=lambda _: (weakref.ref(read),)
+    )
+
+
+def side_source(capture: Capture) -> FrameSource:
+    """A second camera's pictures as they were taken. Its pixels are not the scene's."""
+
+    def read(index: int) -> Floats:
+        picture = capture.side_picture(index)
+        assert picture is not None
+        return picture if len(picture) == 1 else np.moveaxis(picture, 0, -1)[None].copy()
+
+    return FrameSource(
+        name="Second camera",
+        kind="side",
+        indices=range(capture.count),
+        axis=Axis(1),
+        read=read,
+        key=lambda index: (weakref.ref(capture), "side", index),
     )
 
 

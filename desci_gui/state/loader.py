@@ -23,7 +23,7 @@ from desci_gui.tasks import Latest
 GEOMETRY = frozenset({"system", "bayer", *SHEAR_FIELDS})
 # What can mend a snapshot that did not open: changes to these carry on from the failed attempt.
 _BENCH = GEOMETRY | {"mask", "first_mask", "mask_count", "mask_step", "transpose_masks"}
-_INPUTS = {item.name for item in fields(Setup)} - {"use_truth"}
+_INPUTS = {item.name for item in fields(Setup)} - {"use_truth", "use_side"}
 
 
 class SnapshotWanted(InputError):
@@ -139,6 +139,11 @@ class Loader(QObject):
             self.open((self.attempt if changes.keys() <= _BENCH else self.setup).changed(**changes))
         except InputError as error:
             self.refuse(error)
+
+    def change_with(self, changes: Callable[[], dict[str, Any]]) -> None:
+        """As `change`, for values that take a look at the disk."""
+        setup = self.setup
+        self._submit(lambda: setup.changed(**changes()), None, False, None)
 
     def refuse(self, error: Exception) -> None:
         """Show an error beside its field."""

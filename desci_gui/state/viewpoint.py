@@ -16,7 +16,7 @@ from desci_gui.state.session import Session
 
 Tab = Literal["result", "compare", "montage", "snapshot", "masks"]
 Side = Run | Literal["truth", "snapshot"]
-SensorView = Literal["calibrated", "raw", "dark", "flat"]
+SensorView = Literal["calibrated", "raw", "dark", "flat", "side"]
 Spectral = Literal["colour", "band"]
 Comparison = Literal["pair", "wipe", "difference"]
 Tool = Literal["probe", "line", "track", "angle"]
@@ -156,4 +156,6 @@ class Viewpoint(QObject):
     def _follow_capture(self) -> None:
         capture, self.waiting = self._session.capture, None
         if self.sensor in ("dark", "flat") and getattr(capture and capture.sensor, self.sensor, None) is None:
+            self.sensor = "calibrated"
+        if self.sensor == "side" and not (capture and capture.has_side):
             self.sensor = "calibrated"

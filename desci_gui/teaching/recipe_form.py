@@ -124,6 +124,8 @@ class RecipeForm(QWidget):
             element=(Number(*ELEMENTS, "px", decimals=2, step=0.5), ELEMENT))  # fmt: skip
         add(form, "Open", "The share of the mask that lets light through.",
             density=(Number(1, 99, "%", step=10), 50))  # fmt: skip
+        add(form, "2nd camera", "An uncoded camera that sees the same scene. Its picture guides the result.",
+            side=(Dropdown({None: "None", "grey": "Grey", "colour": "Colour"}), None))  # fmt: skip
         add(form, "Seed", "Another number gives other masks and noise.", seed=(Number(0, 9999), 0))
         return form
 
@@ -152,6 +154,8 @@ class RecipeForm(QWidget):
         bands, spectral = values.pop("bands"), CAMERAS[values["system"]].spectral
         if spectral:
             values["frames"] = bands
+        else:
+            del values["side"]
         if self.scene is None or spectral:
             del values["first_frame"]
         if self.scene is not None:
@@ -194,7 +198,7 @@ class RecipeForm(QWidget):
     def _show_fields(self) -> None:
         camera = camera_of(self.camera.value())
         shown = {name: name in camera.fields for name in ("bayer", "step", "direction")}
-        shown |= {"bands": camera.spectral, "frames": not camera.spectral}
+        shown |= {"bands": camera.spectral, "side": camera.spectral, "frames": not camera.spectral}
         shown["scene_kind"] = self.scene is None
         shown["element"] = self.fields["mask_kind"].value() in IMAGED_KINDS
         for name, visible in (shown | {"first_frame": self.scene is not None and shown["frames"]}).items():

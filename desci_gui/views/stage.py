@@ -99,6 +99,8 @@ class Stage(QWidget):
     def set_selecting(self, selecting: bool) -> None:
         if selecting and self._viewpoint.tab == "montage":
             self._viewpoint.change(tab="result")
+        if selecting and self._viewpoint.sensor == "side":
+            self._viewpoint.change(sensor="calibrated")
         self.toolbar.region.setChecked(selecting)
         for view in self.layers:
             view.set_selecting(selecting)
@@ -138,6 +140,8 @@ class Stage(QWidget):
         if viewpoint.tab == "masks" and capture:
             return "single", frame_sources.mask_source(capture), None
         if viewpoint.tab == "snapshot" and capture:
+            if viewpoint.sensor == "side":
+                return "single", frame_sources.side_source(capture), None
             if viewpoint.sensor in ("dark", "flat"):
                 name = "Dark frame" if viewpoint.sensor == "dark" else "Flat field"
                 source = frame_sources.picture_source(name, getattr(capture.sensor, viewpoint.sensor))
@@ -202,6 +206,7 @@ class Stage(QWidget):
         self.main.link(self.side, layout == "pair")
         capture = self._session.capture
         crop = capture.setup.crop if capture and self._viewpoint.on_capture and layout != "montage" else None
+        crop = None if main.source.kind == "side" else crop
         for view, pane in self._panes.items():
             turned = (
                 (0, False, False)
@@ -267,7 +272,7 @@ class Stage(QWidget):
 
     def _selected(self, view: ImageView, region: Region) -> None:
         capture = self._session.capture
-        if capture is not None:
+        if capture is not None and self._panes[view].source.kind != "side":
             wanted = self._panes[view].source.lighting(region)
             rows, columns = capture.optics.cube_shape[1:3]
             top, left = min(max(0, wanted.top), rows - 1), min(max(0, wanted.left), columns - 1)

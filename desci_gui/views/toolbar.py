@@ -96,6 +96,7 @@ class Toolbar(QWidget):
                 "raw": ("As recorded", "The file's own values."),
                 "dark": ("Dark", "The dark frame, averaged. Add one under Data."),
                 "flat": ("Flat", "The flat field, averaged. Add one under Data."),
+                "side": ("Second camera", "The uncoded camera's picture, as it was taken."),
             }
         )
         self.sensor.chosen.connect(lambda view: self._viewpoint.change(sensor=view))
@@ -155,5 +156,6 @@ class Toolbar(QWidget):
         self.comparison.set_value(viewpoint.comparison)
         self.sensor.set_value(viewpoint.sensor)
         self.mark.setChecked(viewpoint.mark_bad_pixels)
+        self.sensor.buttons["side"].setVisible(capture is not None and capture.has_side)
         for name in ("dark", "flat"):
             self.sensor.buttons[name].setEnabled(getattr(capture and capture.sensor, name, None) is not None)
