@@ -26,7 +26,7 @@ from desci_core.io.companions import companions_of
 from desci_core.io.errors import RawLayoutNeeded, blaming
 from desci_core.io.folder import series_of
 from desci_core.io.formats import ARRAY_SUFFIXES, is_table
-from desci_core.io.response import read_response
+from desci_core.io.response import MOST_COLUMNS, read_response
 from desci_core.io.source import Source, SourceLike
 from desci_core.io.stack import as_grey
 from desci_core.io.tables import read_wavelengths
@@ -66,8 +66,16 @@ def is_response(source: Source) -> bool:
     named = roles.side_hint(source.variable or path.stem) == "side_response"
     with suppress(InputError):
         if named and path.suffix.lower() in ARRAY_SUFFIXES:
-            return bool(read_response(source))
+            pictures = [
+                each for each in contents_of(source).arrays if sorted(each.lengths)[-2] > MOST_COLUMNS
+            ]
+            return bool(source.variable or not pictures) and bool(read_response(source))
     return named and is_table(path)
+
+
+def named_for_side(source: Source) -> bool:
+    path = Path(source.path)
+    return roles.side_hint(path.stem) == "side" or roles.role_of(path.parent.name) == "side"
 
 
 def _may_be_side(source: Source) -> bool:
@@ -75,7 +83,7 @@ def _may_be_side(source: Source) -> bool:
     with suppress(InputError):
         stack = options_for("snapshot", source)[0].stack
         in_colour = stack.coloured and as_grey(stack.read(0, 1)) is None
-        return in_colour or roles.side_hint(Path(source.path).stem) == "side"
+        return in_colour or named_for_side(source)
     return False
 
 

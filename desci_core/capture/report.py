@@ -10,7 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from desci_core.capture.assignment import assign_files, is_response, role_of_file, without_companions
+from desci_core.capture.assignment import (
+    assign_files,
+    is_response,
+    named_for_side,
+    role_of_file,
+    without_companions,
+)
 from desci_core.capture.cubes import is_result
 from desci_core.capture.opening import open_capture
 from desci_core.capture.profile import PROFILE_SUFFIX, load_profile
@@ -74,7 +80,7 @@ def _role(name: str) -> str | None:
     if _is_text(name) or name.endswith(PROFILE_SUFFIX) or is_response(source := Source.parse(name)):
         return "setup"
     role = role_of_file(source)
-    if role is None and roles.side_hint(Path(source.path).stem):
+    if role is None and named_for_side(source):
         return "side"
     with suppress(InputError):
         if role is None and len(found := options_for("mask", source)) <= 2 and looks_binary(found[0]):

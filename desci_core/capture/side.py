@@ -33,6 +33,7 @@ from desci_core.optics import Cassi
 # The full scales of 8 to 16 bits, and of 10 to 14 bits that are stored at the top of 16.
 _FULL_SCALES = {2**bits - 1 for bits in (8, 10, 12, 14, 16)} | {2**16 - 2**spare for spare in (2, 4, 6)}
 _ROLE_WORDS = re.compile(r"(?<![a-z])(side|snap(shot)?|meas)(?![a-z])|[\W_]+")
+_SMALLEST_SIDE = 6
 _KEPT_BYTES = 2**28
 
 # A comparison solves each snapshot several times, and the window opens its capture anew for each change.
@@ -63,9 +64,8 @@ class SideCamera:
             equal = np.array_equal(picture[0], picture[1], equal_nan=True) and np.ptp(picture[0]) != 0
             picture = grey[None] if channels == 1 or equal else picture
         if channels not in (None, len(picture)):
-            name = (
-                stack.array.members[first] if stack.array.members else stack.array.path
-            ).name or "the picture"
+            file = stack.array.members[first] if stack.array.members else stack.array.path
+            name = f"the picture in {file.name}" if file.name else "the picture"
             kinds = ("a grey", "in colour") if channels == 1 else ("a colour", "grey")
             cause = f"The response is that of {kinds[0]} camera, but {name} is {kinds[1]}."
             mend = "Give the response of the camera that took the picture."
@@ -239,6 +239,11 @@ def _pictures(
     if (held := len(stack) // planes) not in (1, count):
         cause = f"It holds {held} pictures for {count} snapshot{'s' * (count > 1)}."
         raise InputError(cause, "Give one picture for each snapshot, in the same order.")
+    if min(stack.size) < _SMALLEST_SIDE:
+        cause = f"A table of {size_text(stack.size)} is too small to be a picture."
+        raise InputError(
+            cause, "If it is the camera's response, give it as that.", options=("side_response",)
+        )
     own = list(dict.fromkeys(snapshots.array.members))
     if len(files) == len(own) > 1 and list(paired(own, files).values()) != files:
         raise InputError("The pictures sort in another order than the snapshots.", "Name them alike.")

@@ -85,8 +85,9 @@ def _capture_lines(capture: dict[str, Any]) -> Iterator[str]:
     frames, rows, columns = capture["shape"][:3]
     camera = CAMERAS[capture["system"]]
     yield f"Taken as {camera.kind} ({camera.name}):"
+    width = max(9, *map(len, capture["inputs"]))
     for role, source in capture["inputs"].items():
-        yield f"  {role:9} {source}" + (f" ({capture['masks']})" if role == "mask" else "")
+        yield f"  {role:{width}} {source}" + (f" ({capture['masks']})" if role == "mask" else "")
     count, holds = capture["snapshots"], f"{frames} {camera.noun}s"
     yield f"  {count} snapshot{'s, each' if count > 1 else ''} of {holds} of {rows}×{columns}."
     for line in (*capture["notes"], capture["bad_pixels"]["summary"]):

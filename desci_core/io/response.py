@@ -23,7 +23,9 @@ from desci_core.io.text import check_file, read_text
 _FORM = (
     "Give one column for a grey camera or three for red, green and blue, with or without nanometres first."
 )
-_MOST_BYTES, _MOST_CELLS, _MOST_COLUMNS = 2**22, 500_000, 5
+MOST_COLUMNS = 5
+"""The number of the row, its wavelength, and three colours."""
+_MOST_BYTES, _MOST_CELLS = 2**22, 500_000
 _SHORTEST_NM = 150
 _COLOURS = [re.compile(f"(?<![a-z])({name[0]}|{name})(?![a-z])", re.I) for name in ("red", "green", "blue")]
 
@@ -66,7 +68,7 @@ def _from_arrays(contents: Contents, variable: str | None) -> tuple[Floats, str]
     arrays = {
         array.name: array
         for array in contents.arrays
-        if len(array.lengths) == 2 and min(array.lengths) <= _MOST_COLUMNS
+        if len(array.lengths) == 2 and min(array.lengths) <= MOST_COLUMNS
     }
     lists = {name: fact for name, fact in contents.facts.items() if isinstance(fact, tuple) and len(fact) > 1}
     names = [*arrays, *(name for name in lists if not WAVELENGTH_NAME.search(name))]
@@ -106,7 +108,7 @@ def response_at(table: Floats, bands: int, wavelengths: Sequence[float] | None) 
     """(channels, bands) with a peak of 1, and warnings. The table may lie either way."""
     failures = []
     for turned in (table, table.T):
-        if turned.shape[1] <= _MOST_COLUMNS:
+        if turned.shape[1] <= MOST_COLUMNS:
             try:
                 return _upright_at(turned, bands, wavelengths)
             except InputError as error:

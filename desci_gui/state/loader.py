@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -87,6 +88,7 @@ class Loader(QObject):
         self._session = session
         self._jobs, self._opener = Latest(self), Reopener()
         self._asked: Setup | None = None
+        self._dropped: Callable[[], Setup] | None = None
         self.busy = False
         self.failure: Failure | None = None
         self._waiting: list[Callable[[], object]] = []
@@ -167,8 +169,17 @@ class Loader(QObject):
         self._submit(lambda: setup, setup, run, then, keep_shown)
 
     def open_files(self, paths: Sequence[Path], *, run: bool, then: Callable[[], object]) -> None:
-        bench = self.attempt
-        self._submit(lambda: assign_files(paths, bench), None, run, then)
+        bench, earlier = self.attempt, self._dropped if self.busy else None
+
+        def make() -> Setup:
+            # Files that are still being opened, such as a picture that is being fitted, are not lost.
+            with suppress(InputError):
+                if earlier is not None:
+                    return assign_files(paths, earlier())
+            return assign_files(paths, bench)
+
+        self._submit(make, None, run, then)
+        self._dropped = make
 
     def open_demo(self, name: str, *, run: bool = False) -> None:
         def make() -> Setup:
@@ -209,6 +220,7 @@ class Loader(QObject):
                     self.when_ready(action)
 
         self._jobs.discard()
+        self._dropped = None
         settings = self._session.settings
         self._self_calibrated = settings.self_calibration != "off"
         if asked is not None and asked.snapshot is None:

@@ -170,6 +170,7 @@ def test_what_is_asked_for_must_suit_and_what_is_only_found_need_not():
             {"side": save("b.png", GREY), "side_response": save("c.csv", np.ones((4, 3)))},
             "b.png is grey",
         ),
+        ("1.mat", {"side": "c.csv"}, "c.csv: A table of 4×3 is too small"),
         ("1.mat", {"side_response": "a.png"}, "a.png: This is a picture"),
     ):
         with pytest.raises(InputError, match=words):
@@ -218,3 +219,4 @@ def test_a_video_from_the_side_is_still_a_snapshot():
     setup = assign_files(["side.png", save("mask.npy", masks)])
     assert (setup.snapshot.path, setup.side) == ("side.png", None)
     assert assign_files([save("flame_side.png", GREY)], setup).snapshot.path == "flame_side.png"
+    assert assign_files([snapshots(1, "response_time.mat")]).snapshot.path == "response_time.mat"

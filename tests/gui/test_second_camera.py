@@ -59,6 +59,15 @@ def test_a_picture_is_dropped_shown_and_left_behind_with_its_snapshot(user, wind
     assert window.stage.drawing.main.caption == "Snapshot"
 
 
+def test_a_drop_during_the_fit_keeps_the_picture(user, window, bench, photo):
+    np.savetxt(response := bench.folder / "response.csv", np.ones((6, 3)))
+    user.drop(bench.simulated("cassi"))
+    for path in (photo(5), response):
+        window.loader.open_files([path], run=False, then=lambda: None)
+    user.settle()
+    assert window.session.resolved.sources.keys() >= {"side", "side_response"}
+
+
 def test_a_files_own_picture_can_be_removed(user, window, bench, photo):
     user.drop(bench.simulated("cassi", side="grey"))
     assert window.session.capture.has_side

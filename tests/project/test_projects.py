@@ -170,7 +170,7 @@ def test_a_project_of_the_first_format_opens():
 def test_a_newer_project_is_refused_clearly(path):
     shutil.copy(SAMPLE, path)
     rewrite(path, lambda record: (record.clear(), record.update(format="desci-project", format_version=4)))
-    with pytest.raises(InputError, match=r"saved.desci.*newer release.*version 3.*Update"):
+    with pytest.raises(InputError, match=r"saved.desci.*newer release.*version 4.*Update"):
         open_project(path)
 
 
