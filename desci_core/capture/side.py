@@ -259,7 +259,7 @@ def _pictures(
 
 
 def _reading(array: StoredArray, axes: str | None, snapshots: Stack, count: int) -> Stack:
-    """A last axis of 3 is colour, unless there are three snapshots, and MATLAB or the user puts frames last."""
+    """A last axis of 3 is colour, except for three snapshots where frames are known to come last."""
     stack = readings(array, axes, peek=False)[0]
     stacked = count == 3 and (
         array.frames_last or (snapshots.axes == "yxt" and not snapshots.array.frames_last)

@@ -294,7 +294,7 @@ def side_source(capture: Capture) -> FrameSource:
         picture = capture.side_picture(index)
         assert picture is not None
         # A clipped pixel is bright, and NaN would be drawn black.
-        picture = np.nan_to_num(picture, nan=np.nanmax(picture, initial=0))
+        picture = np.nan_to_num(picture, nan=float(np.nanmax(picture, initial=0)))
         return picture if len(picture) == 1 else np.moveaxis(picture, 0, -1)[None].copy()
 
     return FrameSource(
