@@ -88,6 +88,7 @@ class SnapshotJob:
         hurried = result.status == "stopped" and result.cube.size > _MOST_SCORED_ON_STOP
         truth = None if self.truth is None or hurried else np.asarray(self.truth)
         cube = self.relative(result.cube)
+        ignored = self.problem.side is not None and "second_camera" not in result.chosen
         return Part(
             index=self.place,
             cube=cube,
@@ -100,7 +101,7 @@ class SnapshotJob:
             noise=result.noise,
             seconds=result.seconds,
             warnings=(*self.warnings, *result.warnings),
-            side=self.side,
+            side={**self.side, "used": False} if self.side and ignored else self.side,
             history=tuple(history),
             scores=score(self.scorable(result.cube), truth, self.peak, self.axis.spectral),
         )

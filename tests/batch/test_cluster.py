@@ -9,8 +9,11 @@ pytest.importorskip("distributed")
 from desci_core.batch import cluster as cluster_module
 from desci_core.batch import open_batch, run_batch
 from desci_core.batch.cluster import ClusterError
+from desci_core.batch.timeline import provenance_of
+from desci_core.capture import Setup
 from desci_core.solver.settings import Settings
 from tests.batch.loopback import Cluster
+from tests.capture.second_camera import lab_files
 from tests.pipeline.bench import QUICK, save_camera_folder, wait_until
 
 DESCI = Settings(preset="fast", iterations=3)
@@ -44,6 +47,15 @@ def test_results_equal_local_ones_and_masks_travel_once(cluster, batch, camera, 
     assert min(work.values()) > 1
     fetched = cluster.client.run(lambda dask_worker: len(dask_worker.transfer_incoming_log))
     assert sorted(fetched.values()) == [0, 1]
+
+
+def test_a_second_cameras_picture_reaches_the_worker(cluster, batch, out, tmp_path):
+    capture, picture, response = lab_files(tmp_path)
+    setup = Setup(side=picture.parent, side_response=response)
+    batch(capture, tmp_path / "local", setup, DESCI)
+    batch(capture, out, setup, DESCI, scheduler=cluster.address)
+    assert provenance_of(path := out / "000001_leaf.tif")["snapshots"][0]["side"]["used"]
+    assert path.read_bytes() == (tmp_path / "local" / path.name).read_bytes()
 
 
 @pytest.mark.parametrize("role", ["worker", "scheduler"])

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from desci_core.batch import BatchConflict, open_batch, run_batch
+from desci_core.batch.record import Record
 from desci_core.batch.timeline import provenance_of
 from desci_core.calibration.refinement import Refinement
 from desci_core.capture import Setup, open_capture
@@ -194,6 +195,12 @@ def test_a_folder_of_format_2_still_opens():
     whole = open_batch(SAMPLE.with_name("batch_v2"))
     assert (whole.shape, whole.system, whole.pixel_size, whole.evened) == ((6, 8, 10), "streak", 2.5, True)
     assert whole.label(4) == "4.00 ns"
+
+
+def test_a_folder_of_format_3_still_opens():
+    whole = open_batch(folder := SAMPLE.with_name("batch_v3"))
+    assert (whole.shape, whole.settings.scene_kind) == ((3, 8, 10), "ordinary")
+    assert len(Record.read(folder).entries[0].side_sha256) == 64
 
 
 def test_a_later_release_resumes_a_folder_and_says_so(batch, camera, out, setup, monkeypatch):

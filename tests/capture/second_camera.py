@@ -1,17 +1,35 @@
 """A small dual-camera bench, and a stand-in for the fit that keeps what it is given."""
 
 from collections import OrderedDict
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from PIL import Image
 
 from desci_core.calibration.side import SideFit
 from desci_core.capture import side
 from desci_core.simulation import Recipe, simulate
+from desci_core.solver.settings import Settings
 from desci_core.solver.side import SidePicture
 
 SIZE, BANDS = (20, 24), 4
 FOREIGN = "This picture is of another scene."
+SHORT = Settings(preset="fast", iterations=12, scene_kind="ordinary")
+GAIN = 3
+"""The least dB that a colour picture adds to a `SHORT` run of `lab_files`."""
+
+
+def lab_files(folder):
+    """A capture, an 8-bit colour picture with a border of its own, and its response in percent by nm."""
+    bench = simulate(Recipe(system="cassi", size=(64, 72), frames=8, side="colour"))
+    files = folder / "leaf.mat", folder / "pictures/leaf.png", folder / "response.csv"
+    replace(bench, side=None).save(files[0])
+    files[1].parent.mkdir()
+    framed = np.pad(bench.side[0], ((3, 1), (0, 4), (0, 0)), "edge")
+    Image.fromarray(np.uint8(250 * framed / framed.max() + 0.5)).save(files[1])
+    np.savetxt(files[2], np.column_stack([bench.wavelengths, 100 * bench.side_response]), delimiter=";")
+    return files
 
 
 @cache

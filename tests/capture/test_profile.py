@@ -10,6 +10,7 @@ from scipy.io import savemat
 from desci_core.capture import Setup, assign_files, list_profiles, load_profile, open_capture, save_profile
 from desci_core.errors import InputError
 from desci_core.io.atomic import OutputExists
+from desci_core.io.response import read_response
 from desci_core.solver.settings import Settings
 from tests.capture.benches import assert_explains, spectra, video
 from tests.io.writers import matlab_order
@@ -80,6 +81,12 @@ def test_the_second_format_still_opens():
     # Inverted, put in order, and moved one pixel to the right.
     np.testing.assert_array_equal(capture.masks[..., 1:], 1 - np.array([np.eye(4, k=1), np.eye(4)]))
     assert (capture.snapshot(0).max(), capture.fit.verdict) == (3, "unknown")
+
+
+def test_the_third_format_still_opens():
+    profile = load_profile(SAMPLE.with_name("version-3.desci-profile"))
+    assert (profile.settings.scene_kind, profile.setup.side) == ("ordinary", None)
+    np.testing.assert_array_equal(read_response(profile.setup.side_response)[0][:, 0], (450, 550, 650))
 
 
 def test_a_newer_or_damaged_profile_is_refused():

@@ -13,9 +13,11 @@ from scipy.io import savemat
 from desci_core import Recipe, capture_of_arrays, export_result, open_capture, reconstruct, simulate
 from desci_core.capture import Setup, assign_files, file_hash, load_profile, save_profile
 from desci_core.errors import InputError
+from desci_core.solver.settings import Settings
 from tests.capture.second_camera import FOREIGN, picture, small_bench, stand_in_for_the_fit
 from tests.pipeline.bench import QUICK, save_recording
 
+TINY = Settings(preset="fast", iterations=2, scene_kind="ordinary")
 RGB, GREY = picture(7), picture(7, 1)
 
 
@@ -106,7 +108,7 @@ def test_a_lost_picture_does_not_shift_the_others():
 
 def test_each_snapshot_is_fitted_once_and_its_result_tells_of_it(fits):
     capture = open_capture(snapshots(3), side=save("a.npy", [picture(1), picture(99), picture(3)]))
-    result = reconstruct(capture, QUICK)
+    result = reconstruct(capture, TINY)
     assert result.warnings == (f"Snapshot 2: {FOREIGN}",)
     assert [(run["side"]["mark"], run["side"]["used"]) for run in result.provenance["snapshots"]] == [
         (1, True), (99, False), (3, True),
@@ -119,7 +121,12 @@ def test_each_snapshot_is_fitted_once_and_its_result_tells_of_it(fits):
 def test_the_first_snapshots_warning_is_not_in_the_result_of_another():
     capture = open_capture(snapshots(2), side=save("a.npy", [picture(99), picture(2)]))
     assert capture.warnings == (f"Snapshot 1: {FOREIGN}",)
-    assert reconstruct(capture, QUICK, snapshots=[1]).warnings == ()
+    assert reconstruct(capture, TINY, snapshots=[1]).warnings == ()
+
+
+def test_a_method_that_cannot_use_the_picture_says_so():
+    result = reconstruct(open_capture(snapshots(), side=save("a.npy", RGB)), QUICK)
+    assert "second camera" in result.warnings[0] and not result.parts[0].side["used"]
 
 
 def test_both_files_are_recorded_and_never_replaced():

@@ -128,6 +128,11 @@ def test_a_result_of_format_2_still_opens():
     np.testing.assert_array_equal(result.cube, tifffile.imread(SAMPLES / "result_v2.tif"))
 
 
+def test_a_result_of_format_3_still_opens():
+    result = open_result(SAMPLES / "result_v3.tif")
+    assert (result.system, result.shape, result.wavelengths) == ("cassi", (3, 8, 10), (450, 550, 650))
+
+
 def test_a_result_from_a_newer_version_is_refused(make_result, tmp_path):
     _, beside = export_result(make_result(), tmp_path / "a.npy")
     beside.write_text(json.dumps(json.loads(beside.read_text()) | {"format_version": 4}))

@@ -6,8 +6,9 @@ from PIL import Image
 from PySide6.QtWidgets import QMenu
 
 from desci_gui.recording.batch import BatchDialog
+from desci_gui.state import differences
 from desci_gui.teaching.recipe_form import RecipeForm
-from tests.capture.second_camera import FOREIGN, picture, stand_in_for_the_fit
+from tests.capture.second_camera import FOREIGN, GAIN, SHORT, lab_files, picture, stand_in_for_the_fit
 
 
 @pytest.fixture
@@ -57,6 +58,16 @@ def test_a_picture_is_dropped_shown_and_left_behind_with_its_snapshot(user, wind
     setup = window.session.capture.resolved
     assert (setup.snapshot.path, setup.side, setup.side_response.path) == (str(second), None, str(response))
     assert window.stage.drawing.main.caption == "Snapshot"
+
+
+def test_a_picture_raises_the_quality_and_tells_its_run_from_the_last(user, window, bench):
+    capture, *second_camera = lab_files(bench.folder)
+    window.session.set_settings(SHORT)
+    user.drop(capture)
+    alone = user.reconstruct()
+    user.drop(*second_camera)
+    assert differences.since(alone, window.session) == ["second camera", "response"]
+    assert user.reconstruct().result.psnr > alone.result.psnr + GAIN
 
 
 def test_a_drop_during_the_fit_keeps_the_picture(user, window, bench, photo):

@@ -237,3 +237,9 @@ def test_the_sample_of_version_2_opens_whole_and_is_saved_again(tmp_path):
             angle_to=leaf.markup.references[0], largest_angle=10, normalisation="peak"
         )
     np.testing.assert_allclose(open_capture(sample.setup).white_reference.gains, 2, rtol=1e-3)
+
+
+def test_the_sample_of_version_3_has_its_second_camera():
+    project = open_project(SAMPLE.with_name("project-3.desci"))
+    assert project.settings.scene_kind == "ordinary" and project.runs[0].result.parts[0].side["used"]
+    assert open_capture(project.setup).side_picture().shape == (1, 32, 36) and not project.warnings

@@ -118,6 +118,14 @@ def test_a_file_of_the_second_format_opens():
     assert capture.optics.forward(capture.truth(0)) == pytest.approx(capture.snapshot(0), abs=1e-5)
 
 
+def test_a_file_of_the_third_format_opens():
+    capture = open_capture(SAMPLE.with_name("simulation-3.npz"))
+    assert (capture.side_picture().shape, capture.resolved.side_response.variable) == (
+        (3, 8, 10),
+        "side_response",
+    )
+
+
 def test_a_file_of_a_newer_format_is_refused(tmp_path):
     arrays = dict(np.load(SAMPLE))
     arrays["provenance"] = json.dumps(json.loads(str(arrays["provenance"])) | {"format_version": 4})
