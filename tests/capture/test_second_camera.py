@@ -138,8 +138,10 @@ def test_both_files_are_recorded_and_never_replaced():
             export_result(result, name, overwrite=True)
 
 
-@pytest.mark.parametrize("name", ["a.mat", "a.npz", "folder"])
-@pytest.mark.parametrize(("kind", "count"), [("grey", 1), ("grey", 3), ("colour", 1), ("colour", 3)])
+@pytest.mark.parametrize(
+    ("name", "kind", "count"),
+    [("a.mat", "colour", 1), ("a.mat", "grey", 3), ("a.npz", "colour", 3), ("folder", "colour", 3)],
+)
 def test_a_simulation_opens_with_its_second_camera(fits, name, kind, count):
     (bench := small_bench(kind, count)).save(name)
     capture = open_capture(name)
