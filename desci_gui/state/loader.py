@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from desci_gui.tasks import Latest
 GEOMETRY = frozenset({"system", "bayer", *SHEAR_FIELDS})
 # What can mend a snapshot that did not open: changes to these carry on from the failed attempt.
 _BENCH = GEOMETRY | {"mask", "first_mask", "mask_count", "mask_step", "transpose_masks"}
-_INPUTS = {item.name for item in fields(Setup)} - {"use_truth"}
+_INPUTS = {item.name for item in fields(Setup)} - {"use_truth", "use_side"}
 
 
 class SnapshotWanted(InputError):
@@ -87,6 +88,7 @@ class Loader(QObject):
         self._session = session
         self._jobs, self._opener = Latest(self), Reopener()
         self._asked: Setup | None = None
+        self._dropped: Callable[[], Setup] | None = None
         self.busy = False
         self.failure: Failure | None = None
         self._waiting: list[Callable[[], object]] = []
@@ -140,6 +142,11 @@ class Loader(QObject):
         except InputError as error:
             self.refuse(error)
 
+    def change_with(self, changes: Callable[[], dict[str, Any]]) -> None:
+        """As `change`, for values that take a look at the disk."""
+        setup = self.setup
+        self._submit(lambda: setup.changed(**changes()), None, False, None)
+
     def refuse(self, error: Exception) -> None:
         """Show an error beside its field."""
         tried = self.failure.setup if self.failure else None
@@ -162,8 +169,17 @@ class Loader(QObject):
         self._submit(lambda: setup, setup, run, then, keep_shown)
 
     def open_files(self, paths: Sequence[Path], *, run: bool, then: Callable[[], object]) -> None:
-        bench = self.attempt
-        self._submit(lambda: assign_files(paths, bench), None, run, then)
+        bench, earlier = self.attempt, self._dropped if self.busy else None
+
+        def make() -> Setup:
+            # Files that are still being opened, such as a picture that is being fitted, are not lost.
+            with suppress(InputError):
+                if earlier is not None:
+                    return assign_files(paths, earlier())
+            return assign_files(paths, bench)
+
+        self._submit(make, None, run, then)
+        self._dropped = make
 
     def open_demo(self, name: str, *, run: bool = False) -> None:
         def make() -> Setup:
@@ -204,6 +220,7 @@ class Loader(QObject):
                     self.when_ready(action)
 
         self._jobs.discard()
+        self._dropped = None
         settings = self._session.settings
         self._self_calibrated = settings.self_calibration != "off"
         if asked is not None and asked.snapshot is None:

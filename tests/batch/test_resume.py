@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from desci_core.batch import BatchConflict, open_batch, run_batch
+from desci_core.batch.record import Record
 from desci_core.batch.timeline import provenance_of
 from desci_core.calibration.refinement import Refinement
 from desci_core.capture import Setup, open_capture
@@ -196,6 +197,12 @@ def test_a_folder_of_format_2_still_opens():
     assert whole.label(4) == "4.00 ns"
 
 
+def test_a_folder_of_format_3_still_opens():
+    whole = open_batch(folder := SAMPLE.with_name("batch_v3"))
+    assert (whole.shape, whole.settings.scene_kind) == ((3, 8, 10), "ordinary")
+    assert len(Record.read(folder).entries[0].side_sha256) == 64
+
+
 def test_a_later_release_resumes_a_folder_and_says_so(batch, camera, out, setup, monkeypatch):
     monkeypatch.setattr("desci_core.batch.record.__version__", "1.9.0")
     batch(snapshots="1")
@@ -228,7 +235,7 @@ def test_a_bench_is_fitted_once_even_across_a_break(batch, tmp_path, out, monkey
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda record: record.update(format_version=3), "Update DeSCI Studio"),
+        (lambda record: record.update(format_version=4), "Update DeSCI Studio"),
         (lambda record: record["entries"][0].update(file="../000001_a.tif"), "damaged"),
         (lambda record: record["entries"][0].update(levels=[]), "damaged"),
         (lambda record: record.update(setup=3), "damaged"),

@@ -132,7 +132,7 @@ def test_other_programs_can_read_it(project, path):
     save_project(project, path)
     with np.load(path) as archive:
         assert np.array_equal(archive["runs/1/cube-0002"], project.runs[0].result.parts[1].cube)
-        assert json.loads(archive["project.json"])["format_version"] == 2
+        assert json.loads(archive["project.json"])["format_version"] == 3
 
 
 def test_saving_replaces_nothing_unasked_and_no_input(project, path):
@@ -169,8 +169,8 @@ def test_a_project_of_the_first_format_opens():
 
 def test_a_newer_project_is_refused_clearly(path):
     shutil.copy(SAMPLE, path)
-    rewrite(path, lambda record: (record.clear(), record.update(format="desci-project", format_version=3)))
-    with pytest.raises(InputError, match=r"saved.desci.*newer release.*version 3.*Update"):
+    rewrite(path, lambda record: (record.clear(), record.update(format="desci-project", format_version=4)))
+    with pytest.raises(InputError, match=r"saved.desci.*newer release.*version 4.*Update"):
         open_project(path)
 
 
@@ -237,3 +237,9 @@ def test_the_sample_of_version_2_opens_whole_and_is_saved_again(tmp_path):
             angle_to=leaf.markup.references[0], largest_angle=10, normalisation="peak"
         )
     np.testing.assert_allclose(open_capture(sample.setup).white_reference.gains, 2, rtol=1e-3)
+
+
+def test_the_sample_of_version_3_has_its_second_camera():
+    project = open_project(SAMPLE.with_name("project-3.desci"))
+    assert project.settings.scene_kind == "ordinary" and project.runs[0].result.parts[0].side["used"]
+    assert open_capture(project.setup).side_picture().shape == (1, 32, 36) and not project.warnings
