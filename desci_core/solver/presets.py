@@ -41,6 +41,8 @@ class Tuning:
     start_momentum: float = 0.0
     slack: float = 1.1
     """γ over the ratio of the noise's variance to the estimate's."""
+    texture_slack: bool = False
+    """Whether detail that passes for noise gets slack even where the user says that there is less noise."""
     doubting_slack: float = 0.7
     damping: float = 0.0
     """Without it, broad errors in spectra swing for hundreds of iterations."""
@@ -125,6 +127,7 @@ _SPECTRAL = Tuning(
     start_steps=20,
     start_weight=0.3,
     slack=0.25,
+    texture_slack=True,
     damping=0.01,
     doubting_slack=1.2,
     doubting_damping=0.08,

@@ -65,8 +65,10 @@ class Diagnosis:
     @property
     def noise(self) -> float:
         """The level that the run works with."""
-        if self.given_noise is not None:
-            return self.given_noise
+        return self.measured_noise if self.given_noise is None else self.given_noise
+
+    @property
+    def measured_noise(self) -> float:
         sensor = min(self.sensor_noise, self.unexplained)
         return sensor + self.mask_doubt * (self.unexplained - sensor)
 

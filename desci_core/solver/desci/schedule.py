@@ -60,7 +60,8 @@ class Schedule:
             return settings.gamma or 0.0
         slack = max(known.noise_confidence * tuning.slack, known.mask_doubt * tuning.doubting_slack)
         slack *= max(known.voxel_noise / _HEAVY_NOISE, 1)
-        gamma = slack * known.noise**2 / (float(self.sigmas[index]) ** 2 + _ERROR_WEIGHT * known.error**2)
+        noise = max(known.noise, known.measured_noise * tuning.texture_slack)
+        gamma = slack * noise**2 / (float(self.sigmas[index]) ** 2 + _ERROR_WEIGHT * known.error**2)
         damping = max(tuning.damping, known.mask_doubt * tuning.doubting_damping) * known.psi
         return damping if gamma < _NEGLIGIBLE_SLACK * known.psi else damping + gamma * self._profile
 

@@ -13,7 +13,7 @@ from desci_core.priors.workers import Workers
 
 # The share that a band, and a line along the dispersion, gives to each neighbour.
 _RIPPLE, _STREAK = 0.12, 0.2
-# Colours are compared on cells of this many pixels, up to this many cells away, and are alike within 0.07 rad.
+# Colours are compared on cells of this many pixels, this many cells far, and are alike within this angle.
 _CELL, _REACH, _ALIKE = 8, 8, 0.07
 
 
@@ -28,7 +28,7 @@ def pattern_of(picture: Floats, optics: Cassi) -> Floats:
 
 
 def without_row_streaks(cube: Floats, optics: Cassi, doubt: float, workers: Workers) -> Floats:
-    """Errors of a mask become lines along the dispersion, finer than a lens can draw, and ripples in spectra."""
+    """Errors of a mask become lines along the dispersion, finer than a lens draws, and spectral ripples."""
     bands, across = ((side, 1 - 2 * side, side) for side in (_RIPPLE * doubt, _STREAK * doubt))
     return blurred(
         cube, (bands, across, ALONE) if optics.dispersion.horizontal else (bands, ALONE, across), workers
@@ -36,7 +36,7 @@ def without_row_streaks(cube: Floats, optics: Cassi, doubt: float, workers: Work
 
 
 def without_mottling(cube: Floats, doubt: float, workers: Workers) -> Floats:
-    """Gives each place the mean colour of those nearby that differ from it by no more than errors of a mask do."""
+    """Gives each place the mean colour of those nearby that are alike, but for what a mask's errors do."""
     rows, columns = cube.shape[1:]
     light = blurred(cube, (box(2 * _CELL + 1),) * 2, workers)
     light = np.pad(light, ((0, 0), (0, _CELL), (0, _CELL)), "edge")[
