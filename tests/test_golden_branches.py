@@ -4,6 +4,7 @@ After a change that is meant to move results, renew the scores: `python -m tests
 """
 
 import json
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from pkgutil import resolve_name
@@ -14,9 +15,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from desci_core import Cacti, Dispersion, Problem, Settings, psnr
+from desci_core import Cacti, Dispersion, Problem, Settings, psnr, solve
 from desci_core.cameras import Geometry, camera_of
-from desci_core.solver.run import reconstruct
 from tests.solver import scenes
 
 SCORES = Path(__file__).with_name("golden") / "scores.json"
@@ -84,7 +84,7 @@ def scored(case):
     problem, truth = case.scene()
     name = f"desci_core.{case.branch}"
     with patch(name, wraps=resolve_name(name)) as branch:
-        result = reconstruct(problem, case.settings, threads=1)
+        result = deque(solve(problem, case.settings, threads=1), 1)[0].result
     assert branch.called and result.status == "finished"
     return psnr(result.cube, truth, 1), result
 

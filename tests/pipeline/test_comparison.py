@@ -31,7 +31,7 @@ def test_without_a_truth_only_the_hidden_pixels_differ(monkeypatch):
     capture = drifted("cassi", blur=0.6).opened(crop=CROP)
     whole, outcome = capture.problem(), compared(capture, Settings(method="gap-tv", iterations=5))
     solved = problems[-1]
-    assert whole.refocused and solved.refocused and outcome.result.shape == whole.shape
+    assert solved.mask_doubt == whole.mask_doubt is not None and outcome.result.shape == whole.shape
     assert (
         solved.valid.sum() / whole.valid.sum() == pytest.approx(0.97, abs=0.01) and outcome.hidden_error > 0
     )

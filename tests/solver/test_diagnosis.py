@@ -57,3 +57,10 @@ def test_the_review_of_video(overall, correlation, flicker, doubt, confidence):
 )
 def test_the_error_is_what_noise_leaves_of_the_miss(overall, calm, error):
     assert diagnosis.with_error(KNOWN, Misses(overall, calm)).error == pytest.approx(error)
+
+
+@pytest.mark.parametrize(
+    ("defocus", "unexplained", "doubt"), [(3, 0.035, 1), (3, 0.017, 0.5), (3, 0.01, 0), (0.05, 0.04, 0)]
+)
+def test_a_spectral_mask_is_doubted_if_out_of_focus_and_still_unexplained(defocus, unexplained, doubt):
+    assert diagnosis.spectral_doubt(defocus, unexplained) == doubt

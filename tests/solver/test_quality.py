@@ -83,6 +83,15 @@ def test_uneven_exposure_costs_little():
     assert psnr(cube / gains, steady, 1) > score(Problem(optics, optics.forward(steady)), steady) - 3
 
 
+def test_more_iterations_and_a_true_noise_level_lose_nothing_on_rough_spectra():
+    random = np.random.default_rng(0)
+    truth = np.float32(spectra(20, 64, 80) * (1 + 0.15 * random.standard_normal((20, 64, 80))))
+    optics = Cassi(gaussian_filter(np.float32(random.random((64, 80)) < 0.5), 0.6), Dispersion.even(20, 2))
+    problem = Problem(optics, optics.forward(truth))
+    fast = score(problem, truth, preset="fast")
+    assert min(score(problem, truth, preset="balanced", noise=noise) for noise in (None, 0)) > fast - 0.1
+
+
 def test_a_second_shot_helps():
     masks, dispersion = np.random.default_rng(0).random((2, 40, 50)) < 0.5, Dispersion.even(12, 1.5, "up")
     truth = spectra(12, 40, 50)
@@ -95,14 +104,6 @@ def test_the_mean_spectrum_is_read_from_the_snapshot():
     sharp, _, truth = red_lamp_bench()
     spectrum = mean_spectrum(DataTerm(Problem(sharp, sharp.forward(truth))))
     assert np.corrcoef(spectrum, truth.mean(axis=(1, 2)))[0, 1] > 0.98
-
-
-def test_self_calibration_mends_defocus_and_a_black_level_and_leaves_exact_data_alone():
-    sharp, blurred, truth = red_lamp_bench()
-    problem = Problem(sharp, blurred.forward(truth) + 0.1)
-    assert score(problem, truth) > score(problem, truth, self_calibration="off") + 3
-    exact = reconstruct(Problem(sharp, sharp.forward(truth)), Settings(iterations=1))
-    assert "self_calibration" not in exact.chosen
 
 
 @pytest.mark.parametrize("frames", [1, 2, 24])

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.signal import argrelmin
 
 from desci_core import Problem, Region, Settings, open_capture
+from desci_core.analysis.metrics import spectral_angle
 from desci_core.solver.run import reconstruct
 
 TSA = {"mask": "real_cassi/tsa/mask.mat", "bands": 28}
@@ -25,18 +27,34 @@ def test_desci_predicts_hidden_pixels(data, name):
     capture = open_capture(data / name, crop=Region(middle, middle, 96, 96), **fields)
     whole = capture.problem(0)
     hidden = whole.valid & (np.random.default_rng(1).random(whole.valid.shape) < 0.05)
-    problem = Problem(whole.optics, whole.snapshot, valid=whole.valid & ~hidden)
-    problem.refocused = whole.refocused
-    result = reconstruct(problem, Settings(preset="fast"))
-    # A black level that the run has taken off is no error, so the spread is scored and not the mean.
+    result = reconstruct(whole.without(hidden, margin=True), Settings(preset="fast"))
     missed = (whole.optics.forward(result.cube) - whole.snapshot)[hidden].std()
     assert result.status == "finished" and not capture.fit.alarming
     assert missed / whole.snapshot[hidden].mean() < 1.1 * measured
 
 
-def test_errors_of_a_real_mask_are_not_fitted_even_without_self_calibration(data):
-    capture = open_capture(data / "real_cassi/tsa/scene2.mat", mask=data / TSA["mask"], bands=28)
-    whole = capture.problem(0)
-    problem = Problem(whole.optics, whole.snapshot, valid=whole.valid, region=Region(260, 260, 96, 120))
-    cube = reconstruct(problem, Settings(preset="fast", self_calibration="off")).cube
-    assert np.abs(np.diff(cube, axis=2)).mean() < 0.1 * cube.mean()
+def angle(a, b):
+    return spectral_angle(a[:, None, None], b[:, None, None])
+
+
+def solved(problem, region, **settings):
+    part = Problem(problem.optics, problem.snapshot, valid=problem.valid, region=Region(*region))
+    part.mask_doubt = problem.mask_doubt
+    return reconstruct(part, Settings(**settings)).cube
+
+
+def test_blood_agrees_with_the_spectrometer_in_any_region(data):
+    folder = data / "real_cassi/smem"
+    reading = np.loadtxt(folder / "blood_reference.csv", delimiter=",", skiprows=1)[:, 1]
+    problem = open_capture(folder / "blood.mat", mask=folder / "mask.mat", bands=24).problem(0)
+    wide = solved(problem, (100, 180, 256, 256))[:, 91:155, 96:157].mean(axis=(1, 2))
+    assert angle(wide, reading) < 6.3
+    assert argrelmin(wide)[0].tolist() == [13, 17]
+    assert angle(wide, solved(problem, (191, 276, 64, 61)).mean(axis=(1, 2))) < 2
+
+
+def test_a_long_run_on_a_real_capture_is_steady_and_its_edge_is_dark(data):
+    problem = open_capture(data / "real_cassi/tsa/scene2.mat", mask=data / TSA["mask"], bands=28).problem(0)
+    usual, long = (solved(problem, (420, 420, 96, 140), preset=name) for name in ("balanced", "best"))
+    assert np.linalg.norm(long - usual) < 0.2 * np.linalg.norm(usual)
+    assert solved(problem, (100, 0, 64, 32), preset="fast")[:2, :, :4].mean() < 0.1 * usual.mean()

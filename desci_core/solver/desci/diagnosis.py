@@ -39,8 +39,8 @@ EASY_SCENE = Ramp(0.1, 0.4, 0.25)
 CALM_WITH_FLICKER, CALM = Ramp(0.3, 0.5), Ramp(0.55, 0.7)
 # Without flicker it takes two more signs: the noise's correlation beyond the scene's own, and the confidence.
 CORRELATED, CONFIDENT = Ramp(0.05, 0.12), Ramp(LEAST_CONFIDENCE, 0.5)
-# Doubt of a spectral mask takes two signs: the dB that its correction for defocus has gained, and the share of
-# the snapshot that even its calm places leave unexplained.
+# Doubt of a spectral mask takes two signs: the dB that its correction for defocus has gained, and the share
+# of the snapshot that even its calm places leave unexplained.
 DEFOCUSED, UNEXPLAINED = Ramp(0.1, 0.4), Ramp(0.012, 0.022)
 
 

@@ -22,7 +22,7 @@ from desci_core.solver.spectral.filters import without_mottling, without_row_str
 from desci_core.solver.spectral.start import spectral_start
 
 _TIE_WINDOW = 21
-# Under a doubted mask, what the channels leave out is kept over this many pixels, and shared so between bands.
+# Under a doubted mask, what the channels leave out is kept, blurred so in space and over the bands.
 _WIDE, _BAND_BLUR = 15, 0.25
 _DIMMEST_BAND = 0.05
 
