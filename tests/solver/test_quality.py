@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter
 
 from desci_core import Cacti, Cassi, Dispersion, Problem, Settings, open_capture, psnr
@@ -83,18 +84,17 @@ def test_uneven_exposure_costs_little():
     assert psnr(cube / gains, steady, 1) > score(Problem(optics, optics.forward(steady)), steady) - 3
 
 
-def test_more_iterations_and_a_true_noise_level_lose_nothing_on_rough_spectra():
-    random = np.random.default_rng(0)
-    truth = np.float32(spectra(20, 64, 80) * (1 + 0.15 * random.standard_normal((20, 64, 80))))
-    optics = Cassi(gaussian_filter(np.float32(random.random((64, 80)) < 0.5), 0.6), Dispersion.even(20, 2))
-    problem = Problem(optics, optics.forward(truth))
-    fast = score(problem, truth, preset="fast")
-    assert min(score(problem, truth, preset="balanced", noise=noise) for noise in (None, 0)) > fast - 0.1
+def test_more_iterations_and_a_true_noise_level_lose_nothing_on_lego(data):
+    truth = np.moveaxis(loadmat(data / "truth/lego.mat")["orig"], -1, 0) / np.float32(255)
+    optics = Cassi(loadmat(data / "simulated/toys_cassi.mat")["mask"], Dispersion.even(len(truth), 2))
+    problem = Problem(optics, optics.forward(np.float32(truth)))
+    balanced = min(score(problem, truth, preset="balanced", noise=noise) for noise in (None, 0))
+    assert balanced > max(score(problem, truth), 26.3)
 
 
 def test_a_second_shot_helps():
-    masks, dispersion = np.random.default_rng(0).random((2, 40, 50)) < 0.5, Dispersion.even(12, 1.5, "up")
-    truth = spectra(12, 40, 50)
+    masks, dispersion = np.random.default_rng(0).random((2, 64, 80)) < 0.5, Dispersion.even(12, 1.5, "up")
+    truth = spectra(12, 64, 80)
     cameras = Cassi(masks[0], dispersion), Cassi(masks, dispersion)
     one, two = (score(Problem(optics, optics.forward(truth)), truth) for optics in cameras)
     assert two > one + 2
