@@ -16,6 +16,8 @@ from desci_core.solver.settings import Settings
 
 _SERIAL_SHARE = 0.2
 _IDLE_BYTES = 230_000_000
+# The factors for a second camera. Unless its picture is proven, a run without it goes beside.
+_PROVEN_SIDE, _CHECKED_SIDE = 1.2, 2.2
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,9 @@ def estimate_cost(problem: Problem, settings: Settings | None = None, *, threads
 def cost_of(plan: Plan, problem: Problem, threads: int | None) -> Cost:
     cores = min(threads or available_cores(), available_cores())
     seconds = plan.nanoseconds / 1e9 * (_SERIAL_SHARE + (1 - _SERIAL_SHARE) / max(cores, 1))
-    return Cost(seconds, int(_IDLE_BYTES + math.prod(problem.optics.cube_shape) * plan.voxel_bytes))
+    runs = 1 if problem.side is None else _PROVEN_SIDE if problem.side.proven else _CHECKED_SIDE
+    voxels = runs * math.prod(problem.optics.cube_shape)
+    return Cost(runs * seconds, int(_IDLE_BYTES + voxels * plan.voxel_bytes))
 
 
 def runs_that_fit(problem: Problem, settings: Settings) -> int:

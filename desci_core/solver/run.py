@@ -155,6 +155,11 @@ def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) 
             "The run diverged: some values are too large or not numbers, and are set to 0. "
             "Check the values of the snapshot and of the masks.",
         )
+    if problem.side and status == "finished" and "second_camera" not in step.chosen:
+        warnings += (
+            "The second camera's picture was not used. "
+            "To use it, choose DeSCI with the preset fast, balanced or best.",
+        )
     result = Result(
         cube=cube,
         status=status,

@@ -18,6 +18,7 @@ from desci_core.solver.data_step import DataTerm
 from desci_core.solver.desci.loop import desci
 from desci_core.solver.desci.mode import Mode
 from desci_core.solver.desci.paper import Paper
+from desci_core.solver.desci.side import GuidedLights, GuidedSpectra, with_side
 from desci_core.solver.desci.spectra import Spectra
 from desci_core.solver.desci.spectral_lights import SpectralLights
 from desci_core.solver.desci.video import Video
@@ -33,7 +34,11 @@ _GROUP_ELEMENT = 1.9
 _COMPARED_SAMPLE = 0.04
 _EXACT_SHRINKAGE_FACTOR, _LIGHTS_FACTOR = 1.4, 2.3
 
-_LIGHTS: dict[type[Mode], type[Mode]] = {Video: VideoLights, Spectra: SpectralLights}
+_LIGHTS: dict[type[Mode], type[Mode]] = {
+    Video: VideoLights,
+    Spectra: SpectralLights,
+    GuidedSpectra: GuidedLights,
+}
 
 _VOXEL_BYTES = {"grey": 58, "colour": 44, "spectra": 42}
 _FURTHER_CHAIN_BYTES = 40
@@ -84,7 +89,13 @@ class Method(Plan):
         self._denoiser = checked
 
     def iterates(self, data: DataTerm, start: Floats, workers: Workers) -> Iterator[Iterate]:
+        if data.side is None or self._denoiser or mode_of(self._tuning) is not Spectra:
+            return self._run(data, start, guided=False)
+        return with_side(data, lambda seen, guided: self._run(seen, start, guided=guided))
+
+    def _run(self, data: DataTerm, start: Floats, *, guided: bool) -> Iterator[Iterate]:
         settings, ordinary = self.settings, mode_of(self._tuning, isinstance(data.optics, Sheared))
+        ordinary = GuidedSpectra if guided else ordinary
         modes = [ordinary(data, settings, self._tuning)]
         # A caller's denoiser is the whole prior, unless lights are asked for.
         if ordinary in _LIGHTS and (
