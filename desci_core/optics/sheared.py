@@ -105,11 +105,12 @@ class Sheared(MaskedOptics):
                 cube[tap.band] += light if tap.share == 1 else tap.share * light
         return cube
 
-    def band_response(self, band: int) -> Floats:
+    def band_response(self, band: int, picture: Floats | float = 1.0) -> Floats:
+        """The snapshot of a scene that is `picture` in one band, and dark in all others."""
         snapshot = np.zeros(self._shots_shape, np.float32)
         for tap in self._taps:
             if tap.band == band:
-                snapshot[:, tap.rows, tap.columns] += tap.share * tap.mask
+                snapshot[:, tap.rows, tap.columns] += tap.share * tap.mask * picture
         return snapshot.reshape(self.snapshot_shape)
 
     def _blocks(self, power: int, emphasis: Floats | None = None) -> Floats:
