@@ -11,6 +11,7 @@ NAMES = (
     "masks",
     "cameras",
     "lights",
+    "side",
     "scaling",
     "kernels",
     "alignment",
