@@ -22,7 +22,15 @@ from desci_core.calibration.side_levels import Levels, fit_levels, typical_respo
 from desci_core.calibration.side_locating import Locator
 from desci_core.calibration.side_match import BlockFit, Matcher
 from desci_core.calibration.side_placement import Placement, Sampler
-from desci_core.calibration.side_wording import BLANK, NO_MATCH, NOISY, TONE_CURVE, record_of, remarks
+from desci_core.calibration.side_wording import (
+    BLANK,
+    NO_MATCH,
+    NOISY,
+    TONE_CURVE,
+    TOO_SMALL,
+    record_of,
+    remarks,
+)
 from desci_core.errors import InputError
 from desci_core.optics import Cassi
 from desci_core.priors.guided import GuidedFilter
@@ -37,6 +45,8 @@ from desci_core.solver.side_step import SideStep, guided_fit
 
 # A picture needs this many pixels on each side, and this share of them usable.
 _LEAST_SIDE, _LEAST_USABLE = 8, 0.1
+# On a narrower scene, chance decides its place.
+_LEAST_SCENE = 24
 # Another tone curve, denoising and sharpening must bring the misfit down to these shares.
 _BETTER, _SHARPER = 0.97, 0.99
 # Noise under this share of the picture's standard deviation is left alone.
@@ -48,8 +58,8 @@ _SMOOTHED, _HEAVY_NOISE = 0.9, 0.1
 _SAME_PIXELS = (0.8, 1.25)
 # The guided fit's windows; and the TV weights of the sparse fit, which takes its place for narrow peaks.
 _WINDOWS, _SPARSE_WEIGHTS = (25, 13, 7), np.geomspace(1, 0.2, 40)
-# By `Levels.misfit`: a cube that is good enough, and a picture that is not this scene's.
-_GOOD, _FOREIGN = 0.17, 0.25
+# By `Levels.misfit`: a cube that is good enough, a picture in doubt, and one that is not this scene's.
+_GOOD, _DOUBTFUL, _FOREIGN = 0.17, 0.25, 0.35
 # A tone curve, or in a symmetric scene a less likely place, must bring that down to this share.
 _CLEARLY = 0.7
 # A picture is proven if it brings a quick look's miss on hidden pixels down to this share: a faultless one,
@@ -84,6 +94,8 @@ def fit_side(
             "Give a response with a row for each band and a column for each channel.",
             field="side_response",
         )
+    if min(optics.cube_shape[1:]) < _LEAST_SCENE:
+        return SideFit(None, {}, warnings=(TOO_SMALL,))
     unusable = np.asarray(~np.isfinite(picture).all(axis=0))
     if min(unusable.shape) < _LEAST_SIDE or unusable.mean() > 1 - _LEAST_USABLE:
         return SideFit(None, {}, warnings=(BLANK,))
@@ -118,7 +130,7 @@ class _Fitter:
         least, best = _FOREIGN, SideFit(None, {}, warnings=(NO_MATCH,))
         for placement in locator.found(self._picture):
             misfit, fit = self._fit_at(locator, placement, self._fits_better_linear(placement))
-            if fit and misfit < _FOREIGN and not fit.warnings:
+            if fit and misfit < _DOUBTFUL and not fit.warnings:
                 return fit
             if fit and misfit < least:
                 least, best = _CLEARLY * misfit, fit
@@ -142,7 +154,7 @@ class _Fitter:
         # Where the contrast is low, a tone curve shows only over the whole picture.
         if not curved:
             undone = fit_levels(self._linear(picture), known, cube, self._response, guessed=self._guessed)
-            if undone and undone.misfit < _CLEARLY * levels.misfit:
+            if undone and undone.freed <= levels.freed and undone.misfit < _CLEARLY * levels.misfit:
                 return self._fit_at(locator, placement, True)
         # An enlarged pixel spreads its light evenly over its width.
         blur = float(np.sqrt((placement.scale**-2 - 1) / 12)) if coarse else 0.0
@@ -151,9 +163,8 @@ class _Fitter:
         before, after = (np.diff(each).std() for each in (sampled, picture))
         noisy, white = bool(clean is not sampled or after < _SMOOTHED * before), self._data.white
         heavy = noisy and (picture - sampled).std() > _HEAVY_NOISE * picture.std(axis=(1, 2)).mean()
-        proven = not heavy and self._predicts(
-            side, guide, cube, _PROVEN_FAULTY if noisy or coarse else _PROVEN
-        )
+        proven = not heavy and levels.misfit < _DOUBTFUL
+        proven = proven and self._predicts(side, guide, cube, _PROVEN_FAULTY if noisy or coarse else _PROVEN)
         record = record_of(placement, self._unusable.shape, levels, white, known)
         notes, warnings = remarks(placement, self._unusable.shape, levels, known, guessed=self._guessed)
         return levels.misfit, SideFit(

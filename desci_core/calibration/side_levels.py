@@ -21,6 +21,10 @@ _LEAST_SIGNAL = 0.2
 _RIDGE, _SMOOTH = 1e-4, 0.15
 # A further freedom is taken only if it brings the misfit down to this share. A black level is likelier.
 _WORTHWHILE, _BLACK_WORTHWHILE = 0.6, 0.8
+# The cube alone leaves about this misfit, and the solver refits what is less.
+_CLOSE = 0.05
+# In a small scene it can leave this much, so only more shows that a response is wrong.
+_WRONG = 0.09
 
 
 def typical_response(channels: int, bands: int, wavelengths: tuple[float, ...] | None) -> Floats:
@@ -43,7 +47,10 @@ class Levels(NamedTuple):
     misfit: float
     """As a share of the picture's standard deviation."""
     reshaped: bool
-    """Whether the response is another than the one that was given."""
+    """Whether the response that was given is clearly wrong."""
+
+    freed: bool = False
+    """Whether it took another response, or shading, to fit."""
 
     def undone(self, picture: Floats) -> Floats:
         return ((picture - self.black[:, None, None]) / (self.gain[:, None, None] * self.shading)).astype(
@@ -97,7 +104,9 @@ def fit_levels(
     best = fitted(guessed, False, False)
     if (raised := fitted(guessed, False)).misfit < _BLACK_WORTHWHILE * best.misfit:
         best = raised
+    as_given = best.misfit
     for freedoms in ((True, False), (guessed, True), (True, True)):
-        if (freer := fitted(*freedoms)).misfit < _WORTHWHILE * best.misfit:
-            best = freer
+        if best.misfit > _CLOSE and (freer := fitted(*freedoms)).misfit < _WORTHWHILE * best.misfit:
+            best = freer._replace(freed=True)
+    best = best._replace(reshaped=best.reshaped and as_given > _WRONG)
     return best if (best.gain > 0).all() else None

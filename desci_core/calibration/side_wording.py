@@ -18,6 +18,7 @@ NO_MATCH = (
 TONE_CURVE = (
     f"{_PICTURE} has a gamma curve, which was undone as sRGB. For the best result, save linear values."
 )
+TOO_SMALL = f"{_PICTURE} is not used, because the scene is too small to place it. Use a larger field."
 NOISY = f"{_PICTURE} is noisy, and was smoothed."
 # Less is not worth a word: pixels, degrees, a change of scale, a share of the scene.
 _SHIFT, _TURN, _SCALE, _UNCOVERED = 0.05, 0.05, 0.002, 0.05
