@@ -65,6 +65,8 @@ _CLEARLY = 0.7
 # A picture is proven if it brings a quick look's miss on hidden pixels down to this share: a faultless one,
 # and one that is noisy or coarse.
 _PROVEN, _PROVEN_FAULTY = 0.95, 0.5
+# A run goes only this share of the way to such a picture, so that the prior can take out its faults.
+_FAULTY_TRUST = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,7 +170,7 @@ class _Fitter:
         record = record_of(placement, self._unusable.shape, levels, white, known)
         notes, warnings = remarks(placement, self._unusable.shape, levels, known, guessed=self._guessed)
         return levels.misfit, SideFit(
-            replace(side.over(1 / white), proven=proven),
+            replace(side.over(1 / white), trust=_FAULTY_TRUST if noisy or coarse else 1.0, proven=proven),
             record,
             notes + (NOISY,) * noisy,
             warnings + (TONE_CURVE,) * curved,

@@ -23,6 +23,8 @@ class SidePicture:
     """The standard deviation, in pixels, of the Gaussian by which it is less sharp than the scene."""
     halfway: Floats | None = None
     """If resampled, (2, rows, columns): 0 on a row or column of the camera, and 1 halfway between two."""
+    trust: float = 1.0
+    """The share of the way to it that each iteration goes."""
     proven: bool = False
     """Whether it predicts hidden pixels so well that a run need not be checked against one without it."""
 

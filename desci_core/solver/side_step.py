@@ -45,7 +45,7 @@ def finest(pictures: Floats, axis: int, order: int, workers: Workers) -> Floats:
 
 
 class SideStep:
-    """`x += W·Rᵀ(RWRᵀ)⁻¹(g − Rx)`, where W is the scene's mean spectrum, or with `sparse` each pixel's."""
+    """`x += trust·W·Rᵀ(RWRᵀ)⁻¹(g − Rx)`. W is the scene's mean spectrum, or with `sparse` each pixel's."""
 
     def __init__(self, side: SidePicture, cube: Floats, workers: Workers, *, sparse: bool = False) -> None:
         sums = np.abs(side.response).sum(axis=1, keepdims=True) + np.float32(1e-30)
@@ -53,7 +53,7 @@ class SideStep:
         self._response, self._known = (side.response / sums).astype(np.float32), side.known
         self._taps = (gaussian(side.blur),) * 2 if side.blur else None
         self._lost = () if side.halfway is None else side.halfway**_LOST_POWER * side.known
-        self._workers, self._sparse = workers, sparse
+        self._workers, self._sparse, self._trust = workers, sparse, np.float32(side.trust)
         self._whole = cells(side.known[None], _CELL)[0] == 1
         self.weigh(cube)
 
@@ -63,7 +63,7 @@ class SideStep:
         self._emphasis = light / (light.max() or 1) + np.float32(_DIM_VOXEL if self._sparse else _DIM_BAND)
         gram = np.tensordot(self._response[:, None] * self._response, self._emphasis, 1)
         least = (_LEAST_GRAM * np.trace(gram) + 1e-10) * np.eye(len(gram), dtype=np.float32)[..., None, None]
-        self._inverse = inverted(gram + least)
+        self._inverse = self._trust * inverted(gram + least)
 
     def _missing(self, cube: Floats) -> Floats:
         seen = np.tensordot(self._response, cube, 1)

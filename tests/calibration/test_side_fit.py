@@ -141,6 +141,6 @@ def test_vignetting_is_undone():
 def test_noise_is_smoothed_and_defocus_is_sharpened():
     noise = np.random.default_rng(0).normal(0, 0.3 * GREY.std(), GREY.shape)
     fit = fitted(GREY + noise)
-    assert error(fit) < 0.22 and "noisy" in fit.notes[-1]
+    assert error(fit) < 0.22 and "noisy" in fit.notes[-1] and fit.side.trust < 1
     soft = gaussian_filter(GREY, 0.8, axes=(1, 2))
     assert error(fitted(soft)) < 0.5 * (soft - GREY).std() / GREY.std()

@@ -73,6 +73,12 @@ def test_a_picture_that_does_harm_is_left_out_and_warned_of():
     assert "adds little" in result.warnings[0]
 
 
+def test_a_noisy_picture_helps_more_if_it_is_trusted_less():
+    noisy = picture(TRUTH, 3) + np.random.default_rng(0).normal(0, 0.15, (3, *SHAPE)).astype(np.float32)
+    whole, partly = (gain(solved(side_of(TRUTH, 3, picture=noisy, trust=trust))) for trust in (1, 0.25))
+    assert partly > whole + 1
+
+
 def test_unknown_pixels_are_not_read_and_threads_do_not_matter():
     side = side_of(TRUTH, 3)
     side.known[10:30, 20:60], side.picture[:, 10:30, 20:60] = False, np.nan
