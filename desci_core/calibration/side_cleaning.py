@@ -28,7 +28,8 @@ def without_tone_curve(picture: Floats, peak: float) -> Floats:
     """The light that an sRGB picture stands for. `peak` is the highest value in its file."""
     white = next((white for white in _WHITES if peak <= white), peak)
     tones = picture / np.float32(white)
-    return white * np.where(tones <= 0.04045, tones / 12.92, ((tones.clip(min=0) + 0.055) / 1.055) ** 2.4)
+    light = np.where(tones <= 0.04045, tones / 12.92, ((tones.clip(min=0) + 0.055) / 1.055) ** 2.4)
+    return (white * light).astype(np.float32)
 
 
 def noise_of(picture: Floats, unusable: Flags) -> np.ndarray:
