@@ -56,7 +56,7 @@ class Linearised:
 
     drift: Drift
     products: Values
-    """(blocks, n, n): of the columns for the even levels, a shift down, a shift across, and last the residual."""
+    """(blocks, n, n): of the columns for the even levels, a shift down and across, and the residual."""
     trends: Values
     variances: Values
     """Of each block's residual, unweighted."""
