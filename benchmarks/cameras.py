@@ -1,13 +1,9 @@
-"""Colour video and spectral cubes: simulated, with a bench's faults, and real."""
+"""Colour video and spectral cubes: simulated, also with a bench's faults."""
 
 from __future__ import annotations
 
-import json
-import tempfile
-from pathlib import Path
-
 import numpy as np
-from common import Case, data, heading, in_a_process, pictures, row, start
+from common import Case, data, heading, pictures, row, start
 from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter
 
@@ -22,7 +18,6 @@ CROPS: dict[Direction, tuple[int, int]] = {
     "left": (360, 300),
     "up": (20, 100),
 }
-REAL = {"tsa/scene1": 28, "tsa/scene2": 28, "smem/resolution_target": 24}
 
 
 def stuffed_toys(top: int, left: int, side: int) -> Floats:
@@ -33,6 +28,12 @@ def stuffed_toys(top: int, left: int, side: int) -> Floats:
 def binary_mask(direction: Direction) -> Case:
     optics = Cassi(np.random.default_rng(0).random((128, 128)) < 0.5, Dispersion.even(31, 1, direction))
     return Case.filmed(optics, stuffed_toys(*CROPS[direction], 128), 1)
+
+
+def lego() -> Case:
+    truth = np.moveaxis(loadmat(data() / "truth/lego.mat")["orig"], -1, 0).astype(np.float32)
+    mask = loadmat(data() / "simulated/toys_cassi.mat")["mask"]
+    return Case.filmed(Cassi(mask, Dispersion.even(len(truth), 2)), truth)
 
 
 def faulty_bench() -> Case:
@@ -49,9 +50,11 @@ def faulty_bench() -> Case:
 
 def simulated(short: bool) -> None:
     grey = Case.stored("benchmark/traffic48_cacti").solved().seconds
-    cases: list[tuple[str, Case, dict[str, str]]] = [
+    cases: list[tuple[str, Case, dict[str, object]]] = [
         ("tennis_bayer", Case.stored("simulated/tennis_bayer"), {}),
         *((name, Case.stored(f"simulated/{name}", peak=1), {}) for name in ("toys_cassi", "cloth_cassi")),
+        ("Lego", lego(), {}),
+        ("The same, with --noise 0", lego(), {"noise": 0}),
     ]
     if not short:
         cases += [(f"Stuffed toys, 1 px {direction}", binary_mask(direction), {}) for direction in CROPS]
@@ -65,19 +68,5 @@ def simulated(short: bool) -> None:
         row(name, *map(case.psnr, (*rough, result)), case.ssim(result), angle, result.seconds / grey)
 
 
-def real(names: list[str]) -> None:
-    heading("Real capture", "Cube", "Seconds, whole process", "Peak MB")
-    for name in names:
-        path = data() / f"real_cassi/{name}.mat"
-        geometry = ("--mask", path.with_name("mask.mat"), "--bands", REAL[name], "--step", 2, "--json")
-        with tempfile.TemporaryDirectory() as folder:
-            command = ("-m", "desci_core", "reconstruct", path, *geometry, "-o", Path(folder, "out.npy"))
-            output, seconds, memory = in_a_process(*command)
-        row(name, "×".join(map(str, json.loads(output)["shape"])), round(seconds), round(memory))
-
-
 if __name__ == "__main__":
-    short = start(__doc__)
-    simulated(short)
-    if not short:
-        real(list(REAL))
+    simulated(start(__doc__))

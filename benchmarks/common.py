@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import deque
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,10 +15,9 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from desci_core import Cacti, Optics, Problem, Settings, open_capture, psnr, ssim
+from desci_core import Cacti, Optics, Problem, Settings, open_capture, psnr, solve, ssim
 from desci_core.arrays import Floats
 from desci_core.solver.records import Result
-from desci_core.solver.run import reconstruct
 from desci_core.solver.warmup import compile_kernels
 
 PRESETS = ("fast", "balanced", "best")
@@ -60,7 +60,9 @@ class Case:
         return cls(capture.problem(index), np.asarray(capture.truth(index)), peak)
 
     def solved(self, **settings: object) -> Result:
-        return reconstruct(self.problem, Settings.from_dict(settings))
+        result = deque(solve(self.problem, Settings.from_dict(settings)), 1)[0].result
+        assert result is not None
+        return result
 
     def psnr(self, result: Result) -> float:
         return psnr(result.cube, self.truth, self.peak)

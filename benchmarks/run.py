@@ -10,6 +10,7 @@ NAMES = (
     "noise",
     "masks",
     "cameras",
+    "real_spectra",
     "lights",
     "side",
     "scaling",
