@@ -29,6 +29,8 @@ from desci_core.solver.problem import Problem
 
 _LEAST_SIDE, _MOST_FITS = 40, 3
 _CLIPPED_SHARE = 0.01
+# On a side. With fewer, a focus that varies can explain anything.
+_BLOCKS_FOR_FOCUS = 4
 _NEARLY_A_PIXEL = 0.9
 # In dB of a typical block's misfit. A warp that gains less is slight, and is undone like a level.
 _HARMFUL_WARP, _HARMFUL_BEND = 3.0, 1.5
@@ -180,10 +182,12 @@ class MaskModel:
         return warp
 
     def _refinement(self, snapshot: Floats, valid: Flags, warp: Warp, *, lines: bool) -> Refinement:
-        masks, blind, levels = self.optics.masks, self._blind_axis, ["black", "floor", "blur", "focus"]
+        masks, blind, levels = self.optics.masks, self._blind_axis, ["black", "floor", "blur"]
         sample, at_rest = masks[..., ::2, ::2], np.array(self.at_rest.warp)
         if not is_binary(masks) and np.mean(sample >= masks.max()) > _CLIPPED_SHARE:
             levels.append("clipping")
+        if min(snapshot.shape[-2:]) >= _BLOCKS_FOR_FOCUS * self._side:
+            levels.append("focus")
         if lines:
             # The regression knows only smooth spectra, and would take a line's sharper pattern for a change.
             blind, levels = self.optics.along, ["black", "floor"]

@@ -22,6 +22,8 @@ class Problem:
     """
 
     side: SidePicture | None = None
+    refocused = False
+    """It has no effect, and stays for programs that read or set it."""
     mask_doubt: float | None = None
     """From 0 to 1: how wrong self-calibration finds that the masks still are. None if it has not looked."""
 
