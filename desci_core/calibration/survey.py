@@ -101,7 +101,12 @@ class MaskModel:
         snapshot = np.where(valid, snapshot, np.float32(0))
 
         def at_the_ends(drift: Drift | None) -> float | None:
-            if drift is None or self.optics.along is None or not isinstance(self.optics, Sheared):
+            # Only a snapshot that is longer than its scene has ends that few bands reach.
+            if (
+                drift is None
+                or snapshot.shape[-2:] == self.optics.cube_shape[1:3]
+                or not isinstance(self.optics, Sheared)
+            ):
                 return None
             return black_at_the_ends(cast(Sheared, self.under(drift)[0]), snapshot, valid, drift.black)
 

@@ -21,9 +21,9 @@ from desci_core.solver.plan import Iterate
 from desci_core.solver.start import colour_channels, still_picture
 
 # Spectra: the weights of the TV steps before and after the fork, and the evidence that is asked for.
-_OPENING, _FORKED, _HIDDEN_SHARE, _LEAST_EVIDENCE = (3.0,) * 16, (1.0,) * 4, 0.06, 0.12
+_OPENING, _FORKED, _HIDDEN_SHARE, _LEAST_EVIDENCE = (3.0,) * 16, (1.0,) * 4, 0.06, 0.23
 # Errors of a real mask draw ripples in the spectra, so more is asked of it.
-_FOR_DOUBT = 0.28
+_FOR_DOUBT = 0.17
 _ROWS_AT_ONCE = 8
 # Video: the part that is tried, and the share of it that is hidden.
 _SIDE, _PART_HIDDEN = 64, 0.2
