@@ -9,6 +9,7 @@ from desci_core import reconstruct as reconstruct_capture
 from desci_core.analysis.metrics import spectral_angle
 from desci_core.cameras import Geometry, camera_of
 from desci_core.solver.data_step import DataTerm
+from desci_core.solver.lights.trial import has_lights
 from desci_core.solver.negative import without_negative_light
 from desci_core.solver.quick_look import quick_look
 from desci_core.solver.run import reconstruct
@@ -107,6 +108,12 @@ def test_lights_that_do_not_fit_in_memory_are_solved_as_ordinary_with_a_warning(
     monkeypatch.setattr("desci_core.solver.desci.video_lights.VOXEL_BYTES", 1e12)
     result = reconstruct(filmed(truth := sparks(), Cacti(lens_masks(truth.shape))), Settings(iterations=4))
     assert result.chosen["scene_kind"] == "ordinary" and "GB of memory" in result.warnings[0]
+
+
+@pytest.mark.parametrize(("frames", "widths"), [(16, (1, 3, 5)), (32, (1, 8, 8)), (24, (6, 6, 6))])
+def test_broad_trails_on_black_are_lights(frames, widths):
+    truth = sparks(frames, widths=widths)
+    assert has_lights(DataTerm(filmed(truth, Cacti(lens_masks(truth.shape)))))
 
 
 def test_a_spark_keeps_its_speed():

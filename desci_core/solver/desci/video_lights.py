@@ -27,7 +27,7 @@ from desci_core.solver.lights.search import LightSearch, shares_of
 from desci_core.solver.lights.trial import has_lights
 from desci_core.solver.plan import Iterate
 
-VOXEL_BYTES = 270
+VOXEL_BYTES = 390
 """What the fits need."""
 # Behind a soft mask a single pixel is told by its neighbours, so squares are hidden.
 _HIDING: dict[str, Any] = {"share": 0.06, "side": 2}

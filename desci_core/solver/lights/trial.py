@@ -31,6 +31,8 @@ _WIDTHS, _ROUNDS = (1.7, 3.5), 6
 # The product of the first two signs that is worth fitting spots for, that of all three which says yes, and
 # the third's power.
 _WORTH_FITTING, _LEAST_SIGNS, _SHADOW_POWER = 0.55, 0.8, 0.6
+# Broad trails are dim in GAP-TV. So a dark ground is fitted too, and this much of the third sign decides.
+_DARK, _CLEAR_SHADOWS = 0.1, 1.55
 
 
 class PeakTrial:
@@ -103,7 +105,7 @@ def has_lights(data: DataTerm) -> bool:
     # A frame that is brighter all over has only been exposed for longer.
     video = uniform_filter(video, 3, axes=(1, 2)) / frame_gains(video)[:, None, None]
     signs = float(video.max() * (video - np.median(video, axis=0)).max())
-    if signs < _WORTH_FITTING:
+    if signs < _WORTH_FITTING and np.quantile(video.mean(axis=0), 0.1) > _DARK:
         return False
     # Misses are not squared, so that a few crossings of bright trails do not decide.
     miss, width = min((holdout.miss(_spots(holdout, width), 1), width) for width in _WIDTHS)
@@ -111,9 +113,8 @@ def has_lights(data: DataTerm) -> bool:
         part.optics, still_picture(part, 1).max() * part.optics.response - part.snapshot
     )
     shadows = Holdout(negative, share=_PART_HIDDEN, side=2)
-    return (
-        signs * shadows.miss(_spots(shadows, width), 1) ** _SHADOW_POWER > _LEAST_SIGNS * miss**_SHADOW_POWER
-    )
+    worse = shadows.miss(_spots(shadows, width), 1) / (miss + 1e-20)
+    return worse > _CLEAR_SHADOWS or signs * worse**_SHADOW_POWER > _LEAST_SIGNS
 
 
 def _spots(holdout: Holdout, width: float) -> Floats:

@@ -40,7 +40,7 @@ _LIGHTS: dict[type[Mode], type[Mode]] = {
     GuidedSpectra: GuidedLights,
 }
 
-_VOXEL_BYTES = {"grey": 58, "colour": 44, "spectra": 42}
+_VOXEL_BYTES = {"grey": 74, "colour": 56, "spectra": 66}
 _FURTHER_CHAIN_BYTES = 40
 
 
