@@ -64,3 +64,10 @@ def test_the_error_is_what_noise_leaves_of_the_miss(overall, calm, error):
 )
 def test_a_spectral_mask_is_doubted_if_out_of_focus_and_still_unexplained(defocus, unexplained, doubt):
     assert diagnosis.spectral_doubt(defocus, unexplained) == doubt
+
+
+@pytest.mark.parametrize(
+    ("flicker", "correlation", "doubt"), [(True, 0.3, 1), (True, 0.1, 0), (False, 0.3, 0)]
+)
+def test_flicker_with_correlated_noise_is_doubted_from_the_start(flicker, correlation, doubt):
+    assert diagnosis.video_after_start(replace(KNOWN, correlation=correlation), flicker).mask_doubt == doubt

@@ -127,18 +127,18 @@ def test_gap_tv_gives_the_papers_row(data, name, snapshots, paper):
 @pytest.mark.parametrize(
     ("file", "preset", "documented"),
     [
-        ("benchmark/traffic48_cacti", "fast", 32.89),
+        ("benchmark/traffic48_cacti", "fast", 32.87),
         ("benchmark/runner40_cacti", "fast", 39.58),
         ("benchmark/drop40_cacti", "fast", 43.77),
-        ("benchmark/traffic48_cacti", "balanced", 33.22),
-        ("benchmark/runner40_cacti", "balanced", 40.31),
-        ("benchmark/drop40_cacti", "balanced", 44.57),
+        ("benchmark/traffic48_cacti", "balanced", 33.14),
+        ("benchmark/runner40_cacti", "balanced", 40.27),
+        ("benchmark/drop40_cacti", "balanced", 44.56),
         ("benchmark/runner40_cacti", "best", 40.58),
         ("simulated/runner_snr30", "balanced", 36.83),
         ("simulated/runner_snr20", "balanced", 32.37),
-        ("simulated/tennis_bayer", "balanced", 28.90),
-        ("simulated/toys_cassi", "balanced", 32.21),
-        ("simulated/cloth_cassi", "balanced", 23.35),
+        ("simulated/tennis_bayer", "balanced", 28.87),
+        ("simulated/toys_cassi", "balanced", 32.13),
+        ("simulated/cloth_cassi", "balanced", 23.39),
     ],
 )
 def test_quality_on_public_data(data, file, preset, documented):

@@ -37,6 +37,8 @@ UNPREDICTED = Ramp(0.6, 0.95, LEAST_CONFIDENCE)
 EASY_SCENE = Ramp(0.1, 0.4, 0.25)
 # Doubt of the masks, by that share. A real swept mask flickers.
 CALM_WITH_FLICKER, CALM = Ramp(0.3, 0.5), Ramp(0.55, 0.7)
+# Until the hidden pixels are scored, flicker is doubted by the noise's correlation between neighbours.
+CORRELATED_AT_FIRST = Ramp(0.12, 0.2)
 # Without flicker it takes two more signs: the noise's correlation beyond the scene's own, and the confidence.
 CORRELATED, CONFIDENT = Ramp(0.05, 0.12), Ramp(LEAST_CONFIDENCE, 0.5)
 # Doubt of a spectral mask takes two signs: the dB that its correction for defocus has gained, and the share
@@ -94,6 +96,10 @@ def video_before_start(known: Diagnosis) -> Diagnosis:
     if known.voxel_noise >= MOST_TEXTURE:
         return known
     return replace(known, testing_noise=known.given_noise is None, noise_confidence=LEAST_CONFIDENCE)
+
+
+def video_after_start(known: Diagnosis, flicker: bool) -> Diagnosis:
+    return replace(known, mask_doubt=flicker * CORRELATED_AT_FIRST(known.correlation))
 
 
 def video_trial(known: Diagnosis, misses: Misses | None) -> Diagnosis:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -42,11 +43,14 @@ class VideoStep(DataStep):
 
 class Video(Mode):
     data_step = VideoStep
+    hiding: ClassVar[dict[str, Any]] = {}
     _motion: MotionPrior | None = None
 
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
-        self._plan(diagnosis.video_before_start)
-        return (yield from self._smoothed(still, self.schedule.gamma(0)))
+        self._plan(diagnosis.video_before_start, **self.hiding)
+        cube = yield from self._smoothed(still, self.schedule.gamma(0))
+        self.schedule.revise(diagnosis.video_after_start(self.schedule.known, _flickers(cube)), 0)
+        return cube
 
     def prior(self, start: Floats, chain: int) -> Prior:
         tuning, workers = self.tuning, self.workers
@@ -89,4 +93,8 @@ class Video(Mode):
         return diagnosis.video_trial(known, misses)
 
     def reviewed(self, known: Diagnosis, misses: Misses, cube: Floats) -> Diagnosis:
-        return diagnosis.video_review(known, misses, flicker=bool((frame_gains(cube) != 1).any()))
+        return diagnosis.video_review(known, misses, _flickers(cube))
+
+
+def _flickers(video: Floats) -> bool:
+    return bool((frame_gains(video) != 1).any())

@@ -18,7 +18,6 @@ from desci_core.errors import InputError
 from desci_core.optics import MaskedOptics
 from desci_core.priors.planes import blended
 from desci_core.solver.cost import require_memory
-from desci_core.solver.desci import diagnosis
 from desci_core.solver.desci.diagnosis import Diagnosis
 from desci_core.solver.desci.video import Video
 from desci_core.solver.holdout import Holdout, Misses
@@ -38,7 +37,7 @@ _LEAST_SHARE, _LEAST_OF_ALL = 0.08, 0.25
 
 
 class VideoLights(Video):
-    scene_kind = "lights"
+    scene_kind, hiding = "lights", _HIDING
     _shares: Floats | None = None
 
     def trial(self) -> Generator[Iterate, None, bool]:
@@ -57,11 +56,11 @@ class VideoLights(Video):
         return not self.warnings
 
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
-        self._plan(diagnosis.video_before_start, **_HIDING)
+        cube = yield from super().start(still)
         effort = self.tuning.iterations * len(self.tuning.chains) / _USUAL_STEPS
         self._search = LightSearch(self.holdout, min(effort, _MOST_EFFORT))
         self._rounds, self._fits = self._search.rounds(), list[LightFit]()
-        return (yield from self._smoothed(still, self.schedule.gamma(0)))
+        return cube
 
     def work_beside(self, iteration: int, review: int) -> None:
         if iteration < review:
