@@ -17,8 +17,10 @@ def compile_kernels(stop: threading.Event | None = None) -> None:
     from desci_core.solver.settings import Settings
 
     masks = np.random.default_rng(0).random((3, 48, 48), np.float32)
-    for optics in (Cacti(masks), Cassi(masks[0], Dispersion.even(3, 1))):
-        for _ in solve(Problem(optics, optics.response), Settings(iterations=2), threads=1, stop=stop):
+    usual, lights = Settings(iterations=2), Settings(iterations=2, scene_kind="lights")
+    video, spectra = Cacti(masks), Cassi(masks[0], Dispersion.even(3, 1))
+    for optics, settings in ((video, usual), (spectra, usual), (video, lights)):
+        for _ in solve(Problem(optics, optics.response), settings, threads=1, stop=stop):
             if stop is not None and stop.is_set():
                 return
     maps, points = np.ones((3, 2, 3), np.float32), np.ones((1, 2), np.float32)
