@@ -18,6 +18,8 @@ _REACH = 6
 _MOST_SHARPENING = 0.6
 # Where there was no light to fit it, the focus may run wild.
 _MOST_FOCUS = 2.0
+# A parabola fits a range best through its middle and this share of its width to each side: Chebyshev's nodes.
+_NODE = 3**0.5 / 4
 # 1 − cos ω: what a little blur takes away.
 ROUGHNESS = np.array([-0.5, 1, -0.5])
 
@@ -89,7 +91,7 @@ class Drift:
         if any(self.focus):
             # A parabola through three even blurs.
             more = self._more_blur(size, rows, columns)
-            middle, reach = float(more.max() + more.min()) / 2, float(np.ptp(more)) * 0.43 + 1e-6
+            middle, reach = float(more.max() + more.min()) / 2, float(np.ptp(more)) * _NODE + 1e-6
             low, usual, high = (self._blurred(masks, middle + side * reach) for side in (-1, 0, 1))
             place = (more - middle) / reach
             masks = usual + place / 2 * (high - low + place * (high + low - 2 * usual))

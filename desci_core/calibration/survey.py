@@ -54,6 +54,8 @@ class Findings:
 class MaskModel:
     """The masks as they were saved, and how they may drift. `shift` is how far the user has moved them."""
 
+    _latest: tuple[Drift, tuple[MaskedOptics, Flags | None]] | None = None
+
     def __init__(self, optics: MaskedOptics, unknown: Flags | None = None, shift: Shift = (0, 0)) -> None:
         self.optics, self._unknown = optics, unknown
         self.size, self.mean = optics.masks.shape[-2:], float(optics.masks.mean())
@@ -62,9 +64,15 @@ class MaskModel:
 
     def under(self, drift: Drift) -> tuple[MaskedOptics, Flags | None]:
         """The camera after `drift`, and the pixels of its masks that are not known."""
+        drift, latest = replace(drift, black=0), self._latest
+        if not any(drift.warp) and drift.levels == Drift():
+            return self.optics, self._unknown
+        if latest is None or latest[0] != drift:
+            self._latest = latest = drift, self._drifted(drift)
+        return latest[1]
+
+    def _drifted(self, drift: Drift) -> tuple[MaskedOptics, Flags | None]:
         masks, outside, warp = self.optics.masks, self._unknown, Warp(self.size, drift.warp)
-        if not any(drift.warp) and replace(drift.levels, black=0) == Drift():
-            return self.optics, outside
         masks = drift.unclipped(masks)
         if any(drift.warp):
             masks, outside = Resampler(masks, outside).moved(
@@ -100,31 +108,6 @@ class MaskModel:
         """A `known` drift is only checked, and kept as it is if it still holds."""
         snapshot = np.where(valid, snapshot, np.float32(0))
 
-        def at_the_ends(drift: Drift | None) -> float | None:
-            # Only a snapshot that is longer than its scene has ends that few bands reach.
-            if (
-                drift is None
-                or snapshot.shape[-2:] == self.optics.cube_shape[1:3]
-                or not isinstance(self.optics, Sheared)
-            ):
-                return None
-            return black_at_the_ends(cast(Sheared, self.under(drift)[0]), snapshot, valid, drift.black)
-
-        # Where the ends are lit, masks that are out of place or of focus can pass for a black level.
-        black = at_the_ends(known or self.at_rest)
-        for _ in range(_MOST_FITS):
-            findings, assumed = self._fitted(snapshot, valid, known, black), black
-            if not (known := findings.drift) or (black := at_the_ends(known)) == assumed:
-                break
-        if not (findings.drift and findings.gains.get("blur") and isinstance(self.optics, Cassi)):
-            return findings
-        light = snapshot - np.float32(findings.drift.black)
-        data = DataTerm(Problem(self.under(findings.drift)[0], light, valid=valid))
-        unexplained = estimate_noise(data).level / float(np.sqrt(np.square(data.snapshot).mean()) + 1e-20)
-        return replace(findings, mask_doubt=spectral_doubt(findings.gains["blur"], unexplained))
-
-    def _fitted(self, snapshot: Floats, valid: Flags, known: Drift | None, black: float | None) -> Findings:
-        """A given `black` level is not fitted."""
         fit, shifted, lines = self._rough_fit(self.at_rest, snapshot, valid)
         rough = Findings(fit, replace(self.at_rest, warp=shifted.coefficients) if shifted else None)
         if fit.verdict == "turned" or fit.inverted or not fit.searchable or min(self.size) < _LEAST_SIDE:
@@ -132,16 +115,42 @@ class MaskModel:
         blind = self.optics.along if lines else self._blind_axis
         if (warp := self._searched(snapshot, valid, shifted, known, blind)) is None:
             return rough
+        refinement = self._refinement(snapshot, valid, warp, lines=lines)
+        # Where the ends are lit, masks that are out of place or of focus can pass for a black level.
+        black = self._black_at_the_ends(snapshot, valid, known or self.at_rest)
+        for _ in range(_MOST_FITS):
+            findings, assumed = self._refined(refinement, fit, warp, known, black) or rough, black
+            if findings is rough or not (known := findings.drift):
+                break
+            if (black := self._black_at_the_ends(snapshot, valid, known)) == assumed:
+                break
+            warp = Warp(self.size, known.warp)
+        if not (findings.drift and findings.gains.get("blur") and isinstance(self.optics, Cassi)):
+            return findings
+        light = snapshot - np.float32(findings.drift.black)
+        data = DataTerm(Problem(self.under(findings.drift)[0], light, valid=valid))
+        unexplained = estimate_noise(data).level / float(np.sqrt(np.square(data.snapshot).mean()) + 1e-20)
+        return replace(findings, mask_doubt=spectral_doubt(findings.gains["blur"], unexplained))
+
+    def _black_at_the_ends(self, snapshot: Floats, valid: Flags, drift: Drift) -> float | None:
+        """Only a snapshot that is longer than its scene has ends that few bands reach."""
+        if snapshot.shape[-2:] == self.optics.cube_shape[1:3] or not isinstance(self.optics, Sheared):
+            return None
+        return black_at_the_ends(cast(Sheared, self.under(drift)[0]), snapshot, valid, drift.black)
+
+    def _refined(
+        self, refinement: Refinement, fit: Fit, warp: Warp, known: Drift | None, black: float | None
+    ) -> Findings | None:
+        """None if too few blocks are lit. A given `black` level is not fitted."""
         start = known or self.at_rest
         near = warp.plus(-np.array(start.warp)).largest < 1
-        refinement = self._refinement(snapshot, valid, warp, lines=lines)
         start = start if near else replace(self.at_rest, warp=warp.coefficients)
         if black is not None:
             levels = tuple(name for name in refinement.levels if name != "black")
             refinement, start = replace(refinement, levels=levels, black=black), replace(start, black=black)
         at = refinement.regression.at(start)
         if at is None:
-            return rough
+            return None
         if not (near and refinement.holds(at)):
             refined = refinement.from_start(at, {"linear", "spline"} - {at.drift.interpolation})
             change = unknowns_of(refined.drift) - unknowns_of(start)
@@ -152,8 +161,8 @@ class MaskModel:
         else:
             return Findings(Fit("fits", self.fits, fit.correlation), start)
         if fit.verdict != "fits" and self.moved_by(refined.drift).largest == 0 and not near:
-            # Too few blocks are lit to agree on the move that the search found, which is no sign of a fit.
-            return rough
+            # The blocks do not agree on the move that the search found, which is no sign of a fit.
+            return None
         return Findings(self._verdict(fit, refined.drift, refined.gains), refined.drift, refined.gains)
 
     def _rough_fit(self, drift: Drift, snapshot: Floats, valid: Flags) -> tuple[Fit, Warp | None, bool]:

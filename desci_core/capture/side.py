@@ -6,7 +6,8 @@ import hashlib
 import re
 import threading
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -169,29 +170,28 @@ def side_camera(
         return None
     camera = None
     if source := given.side or found or (inputs["side"].given if "side" in inputs else None):
-        try:
-            with blaming("side", source.path):
-                camera = _pictures(source, given, resolved, inputs, remarks)
-        except InputError as error:
-            if "side" in asked:
-                raise
-            remarks.warnings.append(
-                f"The second camera's picture in {source.name} is not used. {error.cause}"
-            )
+        with _optional("side" not in asked, "picture", remarks), blaming("side", source.path):
+            camera = _pictures(source, given, resolved, inputs, remarks)
     holders = [inputs[role] for role in ("side", "snapshot", "mask") if role in inputs]
     source = given.side_response or beside.get("side_response") or response_in(*holders)
     if source or "side_response" in inputs:
-        try:
+        with _optional("side_response" not in asked, "response", remarks):
             camera = _with_response(camera, source, resolved, inputs, remarks)
-        except InputError as error:
-            if "side_response" in asked:
-                raise
-            remarks.warnings.append(
-                f"The response in {Path(error.file or '').name} is not used. {error.cause}"
-            )
     if camera is None and "side_response" in asked and given.use_side:
         remarks.notes.append(Remark("The second camera's response is known, but it has no picture.", "side"))
     return camera
+
+
+@contextmanager
+def _optional(optional: bool, what: str, remarks: Remarks) -> Iterator[None]:
+    """What is wrong with an `optional` input is a warning."""
+    try:
+        yield
+    except InputError as error:
+        if not optional:
+            raise
+        name = Path(error.file or "").name
+        remarks.warnings.append(f"The second camera's {what} in {name} is not used. {error.cause}")
 
 
 def _with_response(

@@ -7,14 +7,23 @@ from typing import Any
 from desci_core.arrays import Floats, Indices
 from desci_core.kernels.dense import product
 from desci_core.kernels.jit import inline, kernel, part
-from desci_core.kernels.records import CURRENT, LANES, PATCHES_AT_ONCE, Groups, Patch, Queue, Rule, Workspace
+from desci_core.kernels.records import (
+    CURRENT,
+    LANES,
+    PATCHES_AT_ONCE,
+    Groups,
+    Patch,
+    Queue,
+    Rule,
+    Scratch,
+)
 from desci_core.kernels.shrinkage import RESOLUTION, exact_rule, lanczos, smooth_step
 from desci_core.kernels.simd import item, load, store, total, vector_of
 from desci_core.kernels.tasks import strip, take_task
 
 
 def _filter_groups(
-    queue: Queue, space: Workspace, volume: Floats, groups: Groups, patch: Patch, threshold: float,
+    queue: Queue, space: Scratch, volume: Floats, groups: Groups, patch: Patch, threshold: float,
     rule: Rule, exact: bool | None, sums: Floats, weights: Floats,
 ) -> None:  # fmt: skip
     """Shrinks each group of `volume` and adds it to `sums`, and its weight to `weights` at its corners."""

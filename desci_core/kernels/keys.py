@@ -7,7 +7,7 @@ import numpy as np
 from desci_core.arrays import Floats, Indices
 from desci_core.kernels.jit import inline, kernel
 from desci_core.kernels.matching import match
-from desci_core.kernels.records import CURRENT, LANES, Candidates, Groups, Keys, Patch, Queue, Search
+from desci_core.kernels.records import CURRENT, LANES, Candidates, Groups, KeyGrid, Patch, Queue, Search
 from desci_core.kernels.simd import at_most, load, lowest_bit, store
 from desci_core.kernels.tasks import strip, take_task
 
@@ -48,8 +48,8 @@ def _on_grid(position: int, phase: int, step: int, last: int) -> int:
 
 @kernel("patch matching")
 def match_keys(
-    queue: Queue, found: Candidates, guide: Indices, search: Search, keys: Keys, patch: Patch, cover: Floats,
-    groups: Groups,
+    queue: Queue, found: Candidates, guide: Indices, search: Search, keys: KeyGrid, patch: Patch,
+    cover: Floats, groups: Groups,
 ) -> None:  # fmt: skip
     """Adds to each tile's groups until it is full. `cover` counts corners for the grid, voxels for holes."""
     holes, (last_frame, last_row, last_column) = keys.least_cover > 0, search.last

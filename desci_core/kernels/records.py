@@ -89,7 +89,7 @@ class Groups(NamedTuple):
     patches: int
 
 
-class Keys(NamedTuple):
+class KeyGrid(NamedTuple):
     boxes: Any
     """For each tile, the start and end of its frames, rows and columns."""
     phases: Any
@@ -145,7 +145,7 @@ class Rule(NamedTuple):
     """A group's weight is its degrees of freedom per voxel to the power of minus this."""
 
 
-class Workspace(NamedTuple):
+class Scratch(NamedTuple):
     """A thread's memory for shrinking one group Y. Zeros pad each row, and long ones by a vector more."""
 
     group: Any

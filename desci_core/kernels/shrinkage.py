@@ -15,7 +15,7 @@ import numpy as np
 from desci_core.arrays import Floats
 from desci_core.kernels.dense import add_rows, dot, product, row_dots
 from desci_core.kernels.jit import part
-from desci_core.kernels.records import FAST, LANES, WNNM, Rule, Workspace
+from desci_core.kernels.records import FAST, LANES, WNNM, Rule, Scratch
 from desci_core.kernels.simd import load, store
 
 # A step that finds nothing ends the search at once if it holds less than this many times `Rule.notice`.
@@ -26,7 +26,7 @@ RESOLUTION = 2e-6
 
 
 @part
-def lanczos(space: Workspace, patches: int, length: int, energy: float, threshold: float, rule: Rule) -> int:
+def lanczos(space: Scratch, patches: int, length: int, energy: float, threshold: float, rule: Rule) -> int:
     """Fills basis, images and T. Returns the number of steps, 0 if nothing can survive."""
     group, basis, images, t = space.group, space.basis, space.images, space.tridiagonal
     short, long, overlaps, unit = basis.shape[1], group.shape[1] - LANES, t[2], 1 / threshold

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Entry:
+class MethodEntry:
     title: str
     module: str
     settings: tuple[str, ...]
@@ -26,12 +26,12 @@ _LOW_RANK = (
 )  # fmt: skip
 
 METHODS = {
-    "desci": Entry("DeSCI", "desci", (*_PROJECTING, *_LOW_RANK)),
-    "gap-tv": Entry("GAP-TV", "gap_tv", (*_PROJECTING, "weight")),
-    "twist": Entry("TwIST", "twist", ("iterations", "weight")),
-    "gap-wavelet": Entry("GAP-wavelet", "gap_wavelet", (*_PROJECTING, "weight")),
-    "gmm-tp": Entry("GMM-TP", "gmm_tp", ("noise",), rival=True),
-    "mmle-gmm": Entry("MMLE-GMM", "mmle_gmm", ("noise",), rival=True),
-    "mmle-mfa": Entry("MMLE-MFA", "mmle_mfa", ("noise",), rival=True),
-    "desci-vbm4d": Entry("DeSCI-VBM4D", "desci_vbm4d", (*_PROJECTING, *_SCHEDULE), rival=True),
+    "desci": MethodEntry("DeSCI", "desci", (*_PROJECTING, *_LOW_RANK)),
+    "gap-tv": MethodEntry("GAP-TV", "gap_tv", (*_PROJECTING, "weight")),
+    "twist": MethodEntry("TwIST", "twist", ("iterations", "weight")),
+    "gap-wavelet": MethodEntry("GAP-wavelet", "gap_wavelet", (*_PROJECTING, "weight")),
+    "gmm-tp": MethodEntry("GMM-TP", "gmm_tp", ("noise",), rival=True),
+    "mmle-gmm": MethodEntry("MMLE-GMM", "mmle_gmm", ("noise",), rival=True),
+    "mmle-mfa": MethodEntry("MMLE-MFA", "mmle_mfa", ("noise",), rival=True),
+    "desci-vbm4d": MethodEntry("DeSCI-VBM4D", "desci_vbm4d", (*_PROJECTING, *_SCHEDULE), rival=True),
 }

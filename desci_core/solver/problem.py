@@ -61,6 +61,10 @@ class Problem:
             self._solved = Region(*corner, *optics.cube_shape[1:3])
             if cutout.complete is not None:
                 usable = usable & cutout.complete
+        self._take(optics, values, usable)
+
+    def _take(self, optics: Optics, values: Floats, usable: Flags) -> None:
+        vars(self).pop("white", None)
         if not (usable & (optics.psi > 0)).any():
             raise InputError(
                 "The snapshot has no usable pixel: all are NaN, saturated or behind closed masks.",
@@ -82,7 +86,8 @@ class Problem:
 
         With `margin`, its result includes what is solved around the region, so that it predicts the snapshot.
         """
-        fewer = self.corrected(self.optics, np.where(hidden, np.nan, self.snapshot))
+        fewer = copy(self)
+        fewer._take(self.optics, self.snapshot, self.valid & ~hidden)
         if margin:
             fewer._keep = Region(0, 0, *self.optics.cube_shape[1:3])
         return fewer
@@ -90,9 +95,7 @@ class Problem:
     def corrected(self, optics: Optics, snapshot: Floats) -> Problem:
         """For the library's own use: the same pixels, with a better model of the camera."""
         better = copy(self)
-        vars(better).pop("white", None)
-        Problem.__init__(better, optics, snapshot, valid=self.valid)
-        better._keep = self._keep
+        better._take(optics, snapshot, self.valid)
         return better
 
     @property

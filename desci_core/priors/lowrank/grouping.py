@@ -14,11 +14,11 @@ from desci_core.kernels.records import (
     PATCHES_AT_ONCE,
     Candidates,
     Groups,
-    Keys,
+    KeyGrid,
     Patch,
     Rule,
+    Scratch,
     Search,
-    Workspace,
     padded,
 )
 from desci_core.priors.blur import blurred
@@ -70,7 +70,7 @@ class Grouping:
         Then add groups until every voxel is in a key or in enough matches.
         """
         shape, search = self.shape, self._search(arrays, guide, sigma, workers)
-        keys = Keys(self._tiling.boxes, phases, shape.step, shape.size, 0.0)
+        keys = KeyGrid(self._tiling.boxes, phases, shape.step, shape.size, 0.0)
         groups = self._no_groups(len(keys.boxes), self._room)
         self._match(arrays, search, keys, arrays.weights, groups, workers)
         self._spread(arrays, np.ones_like(self._taper), workers)
@@ -92,7 +92,7 @@ class Grouping:
         """The corners of the group whose key is the nearest to the corner `key`."""
         search, groups = self._search(arrays, guide, sigma, workers), self._no_groups(1, 1)
         box = (np.clip(key, 0, search.last)[:, None] + (0, 1)).reshape(1, 6).astype(np.int64)
-        keys = Keys(box, np.zeros((self._layout.shape[0], 2), np.int64), 1, self.shape.size, 0.0)
+        keys = KeyGrid(box, np.zeros((self._layout.shape[0], 2), np.int64), 1, self.shape.size, 0.0)
         self._match(arrays, search, keys, arrays.weights, groups, workers)
         arrays.sums[:] = arrays.weights[:] = 0
         return groups.corners[0, 0, : groups.patches]
@@ -120,7 +120,7 @@ class Grouping:
         return Groups(np.empty((tiles, room, padded(patches)), np.int32), np.zeros(tiles, np.int64), patches)
 
     def _match(
-        self, arrays: Arrays, search: Search, keys: Keys, cover: Floats, groups: Groups, workers: Workers
+        self, arrays: Arrays, search: Search, keys: KeyGrid, cover: Floats, groups: Groups, workers: Workers
     ) -> None:
         arguments = arrays.sums.view(np.int32), search, keys, self._flat_patch, cover, groups
         workers.run(
@@ -160,7 +160,7 @@ class Grouping:
     def _filter(
         self, arrays: Arrays, groups: Groups, patch: Patch, threshold: float, rule: Rule, workers: Workers
     ) -> None:
-        def workspace() -> Workspace:
+        def workspace() -> Scratch:
             short, long = padded(groups.patches), padded(patch.length) + LANES
             side = min(short, long - LANES) + LANES
             shapes = (
@@ -172,7 +172,7 @@ class Grouping:
                 (3, side + LANES),
                 (3, side, side),
             )
-            space = Workspace(*(aligned_zeros(*shape) for shape in shapes))
+            space = Scratch(*(aligned_zeros(*shape) for shape in shapes))
             space.basis[0, : groups.patches] = groups.patches**-0.5
             return space
 

@@ -13,7 +13,7 @@ from desci_core.optics import Cassi
 from desci_core.priors.blur import blurred, box
 from desci_core.priors.channels import Spectral
 from desci_core.priors.lowrank.denoiser import LowRank
-from desci_core.priors.planes import restore_shading
+from desci_core.priors.planes import between, restore_shading
 from desci_core.solver.desci.mode import Mode, Prior, Turn
 from desci_core.solver.plan import Iterate
 from desci_core.solver.presets import Tuning
@@ -22,8 +22,8 @@ from desci_core.solver.spectral.filters import without_mottling, without_row_str
 from desci_core.solver.spectral.start import spectral_start
 
 _TIE_WINDOW = 21
-# Under a doubted mask, what the channels leave out is kept, blurred so in space and over the bands.
-_WIDE, _BAND_BLUR = 15, 0.25
+# Under a doubted mask, what the channels leave out is kept, blurred so over the bands and in space.
+_LEFT_OUT_BLUR = ((0.25, 0.5, 0.25), box(15), box(15))
 _DIMMEST_BAND = 0.05
 
 
@@ -53,27 +53,33 @@ class Spectra(Mode):
         tuning, workers = self.tuning, self.workers
         low_rank = LowRank(channels := self.channels(start, tuning), workers)
 
+        def trusting(noisy: Floats, clean: Floats) -> Floats:
+            """The shading of the bands also holds what the few channels leave out."""
+            restore_shading(cube := channels.join(clean, workers), noisy, tuning.shading, workers, floor=0)
+            return cube
+
+        def doubting(noisy: Floats, planes: Floats, clean: Floats) -> Floats:
+            """Errors of a mask colour small places wrongly, but a wide one still shows its narrow dips."""
+            restore_shading(clean, planes, tuning.shading, workers)
+            channels.tie(clean, _TIE_WINDOW, tuning.doubting_tie, workers)
+            noisy -= channels.join(planes, workers)
+            cube = channels.join(clean, workers)
+            cube += blurred(noisy, _LEFT_OUT_BLUR, workers)
+            return np.maximum(cube, 0, out=cube)
+
         def denoised(noisy: Floats, turn: Turn) -> Floats:
             planes, clean = self._low_rank(low_rank, noisy, lambda: turn.estimate, turn)
-            if not (doubt := turn.mask_doubt):
-                # The shading of the bands also holds what the few channels leave out.
-                restore_shading(
-                    cube := channels.join(clean, workers), noisy, tuning.shading, workers, floor=0
-                )
-                return cube
-            restore_shading(clean, planes, tuning.shading, workers)
-            channels.tie(clean, _TIE_WINDOW, doubt * tuning.doubting_tie, workers)
-            # Errors of a mask colour small places wrongly, but a wide one still shows its narrow dips.
-            cube, side = channels.join(clean, workers), _BAND_BLUR * doubt
-            noisy -= channels.join(planes, workers)
-            cube += blurred(noisy, ((side, 1 - 2 * side, side), box(_WIDE), box(_WIDE)), workers)
-            return np.maximum(cube, 0, out=cube)
+            if turn.mask_doubt == 1:
+                return doubting(noisy, planes, clean)
+            cube, doubt = trusting(noisy, clean), turn.mask_doubt
+            return between(cube, doubting(noisy, planes, clean), doubt, workers) if doubt else cube
 
         return denoised
 
     def finish(self, cube: Floats) -> Floats:
         cube, doubt = super().finish(cube), self.data.mask_doubt
-        if not doubt:
-            return cube
+        return self._without_flaws(cube, doubt) if doubt else cube
+
+    def _without_flaws(self, cube: Floats, doubt: float) -> Floats:
         cube = without_row_streaks(cube, cast(Cassi, self.data.optics), doubt, self.workers)
         return without_mottling(cube, doubt, self.workers)

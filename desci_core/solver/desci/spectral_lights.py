@@ -14,7 +14,7 @@ from desci_core.priors.channels import SceneComponents
 from desci_core.priors.local_spectra import few_spectra
 from desci_core.priors.lowrank.denoiser import LowRank
 from desci_core.priors.planes import restore_shading, total_variation
-from desci_core.solver.desci.mode import Mode, Prior, Turn
+from desci_core.solver.desci.mode import Prior, Turn
 from desci_core.solver.desci.spectra import Spectra
 from desci_core.solver.lights.sparse import SparseStep
 from desci_core.solver.lights.trial import PeakTrial
@@ -77,4 +77,7 @@ class SpectralLights(Spectra):
                 f"Some lights are under {side} pixels wide, and cover few elements of the mask. They may be "
                 "shown at the wrong wavelength and place. Magnify them, or use a finer mask.",
             )
-        return Mode.finish(self, cube)  # The filters for a doubted mask would widen a line.
+        return super().finish(cube)
+
+    def _without_flaws(self, cube: Floats, doubt: float) -> Floats:
+        return cube  # The filters for a doubted mask would widen a line.

@@ -9,7 +9,7 @@ import math
 from collections import deque
 from collections.abc import Generator, Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,8 +28,6 @@ from desci_core.solver.plan import Iterate
 
 VOXEL_BYTES = 390
 """What the fits need."""
-# Behind a soft mask a single pixel is told by its neighbours, so squares are hidden.
-_HIDING: dict[str, Any] = {"share": 0.06, "side": 2}
 # The fits get their usual rounds beside this many steps of the chains, and at most this factor more.
 _USUAL_STEPS, _MOST_EFFORT = 210, 2.0
 # Shares of the light: a fit with less is not taken further; with less in all fits, the scene is ordinary.
@@ -37,12 +35,14 @@ _LEAST_SHARE, _LEAST_OF_ALL = 0.08, 0.25
 
 
 class VideoLights(Video):
-    scene_kind, hiding = "lights", _HIDING
+    scene_kind = "lights"
+    # Behind a soft mask a single pixel is told by its neighbours, so squares are hidden.
+    hiding: ClassVar[dict[str, Any]] = {"share": 0.06, "side": 2}
     _shares: Floats | None = None
 
     def trial(self) -> Generator[Iterate, None, bool]:
         yield from ()
-        if not Holdout(self.data, **_HIDING).hidden.any():
+        if not Holdout(self.data, **self.hiding).hidden.any():
             return False
         forced, optics = self.settings.scene_kind == "lights", self.data.optics
         if not (forced or (isinstance(optics, MaskedOptics) and has_lights(self.data))):

@@ -40,11 +40,10 @@ class SparseSpectra:
         self._step = SparseStep(data, memory=True, momentum=_MOMENTUM)
         self._step.recall = _RECALL
 
-    def fork(self, data: DataTerm | None = None) -> SparseSpectra:
-        """A copy that goes its own way, perhaps with other data."""
+    def fork(self) -> SparseSpectra:
+        """A copy that goes its own way."""
         other = copy(self)
         other._step = copy(self._step)
-        other._step.data = data or self._step.data
         return other
 
     def steps(

@@ -40,7 +40,7 @@ class PeakTrial:
 
     def __init__(self, data: DataTerm) -> None:
         holdout = Holdout(data, share=_HIDDEN_SHARE)
-        self._data, self.hidden, self.fit = data, holdout.hidden, SparseSpectra(holdout.seen)
+        self._data, self._hidden, self.fit = data, holdout.hidden, SparseSpectra(holdout.seen)
 
     def run(self, forced: bool) -> Generator[Iterate, None, bool]:
         yield from self.fit.steps(_OPENING)
@@ -62,8 +62,8 @@ class PeakTrial:
             - self._without_peaks(light, len(light) // 4)
             - self._without_peaks(light, len(light) // 12)
         )
-        weights = data.forward(np.square(np.square(peaks)))[self.hidden]
-        with_peaks, without = (data.residual(cube)[self.hidden] for cube in (self.fit.cube, peakless))
+        weights = data.forward(np.square(np.square(peaks)))[self._hidden]
+        with_peaks, without = (data.residual(cube)[self._hidden] for cube in (self.fit.cube, peakless))
         saved, most = weights @ (np.abs(without) - np.abs(with_peaks)), weights @ np.abs(without - with_peaks)
         return float(peaks.max() ** 3 * saved / most) if most else 0.0
 

@@ -37,7 +37,7 @@ _MASK_SAMPLE = 48
 _MASK_AGREEMENT = 0.15
 
 
-class Evidence:
+class MotionEvidence:
     def __init__(self, data: DataTerm, optics: MaskedOptics, noise: float) -> None:
         self._workers = workers = data.workers
         self.frames = optics.cube_shape[0]

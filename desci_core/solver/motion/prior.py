@@ -10,7 +10,7 @@ from desci_core.arrays import Flags, Floats
 from desci_core.optics import MaskedOptics
 from desci_core.priors.channels import frame_gains
 from desci_core.solver.data_step import DataTerm
-from desci_core.solver.motion.evidence import Evidence, brightness
+from desci_core.solver.motion.evidence import MotionEvidence, brightness
 from desci_core.solver.motion.search import Body, find_bodies
 from desci_core.solver.motion.tracked import TrackedBody
 from desci_core.solver.softness import softness_of
@@ -80,5 +80,5 @@ def bodies_in(data: DataTerm, gains: Floats, noise: float) -> list[Body]:
         # Uneven exposure would pass for change.
         optics = optics.with_masks(optics.masks * gains[:, None, None])
         data = data.corrected(optics, data.snapshot)
-    evidence = Evidence(data, optics, noise * _SURE_NOISE)
+    evidence = MotionEvidence(data, optics, noise * _SURE_NOISE)
     return [] if evidence.misleads else find_bodies(evidence, data.workers)

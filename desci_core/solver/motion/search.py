@@ -12,7 +12,7 @@ from scipy.ndimage import label
 from desci_core.arrays import Floats, Region
 from desci_core.priors.blur import blurred, gaussian
 from desci_core.priors.workers import Workers
-from desci_core.solver.motion.evidence import CELL, Evidence, travels
+from desci_core.solver.motion.evidence import CELL, MotionEvidence, travels
 from desci_core.solver.motion.fitting import refitted, rigid_maps
 from desci_core.solver.motion.guessing import CHALLENGE, LEAST_SUPPORT, Guesser
 
@@ -47,7 +47,7 @@ class Body:
         return bool((self.maps != self.maps[0]).any())
 
 
-def find_bodies(evidence: Evidence, workers: Workers) -> list[Body]:
+def find_bodies(evidence: MotionEvidence, workers: Workers) -> list[Body]:
     edges = (np.linspace(0, side, -(-side // _TILE) + 1, dtype=int) for side in evidence.changes.shape[1:])
     return [
         body
@@ -66,7 +66,7 @@ class _Fit(NamedTuple):
 class _Tile:
     """Its pictures hold every second row and column."""
 
-    def __init__(self, evidence: Evidence, region: Region, workers: Workers) -> None:
+    def __init__(self, evidence: MotionEvidence, region: Region, workers: Workers) -> None:
         self._evidence, self._region, self._workers = evidence, region, workers
         self._guesser = Guesser(scores := evidence.scores(region))
         self._corner = np.array([region.top, region.left], np.float32)
