@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -22,7 +22,9 @@ _WEIGHTS, _MOMENTUM = np.geomspace(0.15, 0.04, 10), 0.7
 # Behind a sweep or a prism the start is smeared, and takes more to undo.
 _SHEARED_WEIGHTS, _SPECTRAL_WEIGHTS = np.geomspace(0.5, 0.1, 24), np.geomspace(2, 0.3, 20)
 # This share of what all frames have in common is spared the smoothing, so that still detail stays sharp.
-_SPARED = np.float32(0.5)
+_SPARED = 0.5
+# A pixel that sees less than this share of the usual is damped, or its noise would become a wild value.
+_LEAST_PSI = 0.1
 
 
 class Preview(Plan):
@@ -39,11 +41,18 @@ def quick_look(data: DataTerm) -> Floats:
         # This suits ordinary spectra too, and puts a laser in its own band.
         deque((sparse := SparseSpectra(data)).steps(_SPECTRAL_WEIGHTS, few=True), 0)
         return sparse.cube
+    weights = _SHEARED_WEIGHTS if camera_of(data.optics.system).shear else _WEIGHTS
+    return rough_video(data, weights.tolist(), _MOMENTUM, _SPARED)
+
+
+def rough_video(data: DataTerm, weights: Iterable[float], momentum: float, spared: float = 0.0) -> Floats:
+    """GAP-TV from a still picture, with one step for each weight."""
     cube, colours = still_picture(data), colour_channels(data.optics)
-    step = DataStep(data, memory=True, momentum=_MOMENTUM)
-    for weight in _SHEARED_WEIGHTS if camera_of(data.optics.system).shear else _WEIGHTS:
-        cube = step(cube)
-        cube -= (common := _SPARED * cube.mean(axis=0))
-        cube = total_variation(cube, float(weight), data.workers, colours)
+    step = DataStep(data, memory=True, momentum=momentum)
+    gamma = np.maximum(np.float32(_LEAST_PSI * data.typical_psi) - data.optics.psi, 0)
+    for weight in weights:
+        cube = step(cube, gamma)
+        cube -= (common := np.float32(spared) * cube.mean(axis=0))
+        cube = total_variation(cube, weight, data.workers, colours)
         cube += common
     return cube

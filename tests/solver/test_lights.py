@@ -9,10 +9,10 @@ from desci_core import reconstruct as reconstruct_capture
 from desci_core.analysis.metrics import spectral_angle
 from desci_core.cameras import Geometry, camera_of
 from desci_core.solver.data_step import DataTerm
-from desci_core.solver.lights.trial import has_lights
+from desci_core.solver.desci.light_signs import has_lights
 from desci_core.solver.negative import without_negative_light
 from desci_core.solver.quick_look import quick_look
-from desci_core.solver.run import reconstruct
+from desci_core.solver.run import reconstruct, solve
 from tests.solver.scenes import SYSTEMS, blobs, lens_masks, problem_and_truth, sharp_masks
 
 FAST, TV = Settings(preset="fast"), Settings(method="gap-tv")
@@ -148,6 +148,23 @@ def test_an_ordinary_scene_is_solved_as_if_there_were_no_trial(system):
     )
     assert found.chosen["scene_kind"] == "ordinary"
     assert_array_equal(found.cube, told.cube)
+
+
+def test_a_false_sign_of_lights_changes_neither_the_result_nor_the_count_of_iterations(monkeypatch):
+    monkeypatch.setattr("desci_core.solver.desci.video_lights.has_lights", lambda _: True)
+    problem, _ = problem_and_truth(rows=64, columns=80)
+    records = list(solve(problem, FAST))
+    assert [each.iteration for each in records if each.iteration] == list(range(1, 41))
+    assert records[-1].result.chosen["scene_kind"] == "ordinary"
+    told = reconstruct(problem, Settings(preset="fast", scene_kind="ordinary"))
+    assert_array_equal(records[-1].result.cube, told.cube)
+
+
+def test_noise_behind_a_nearly_closed_mask_gives_the_quick_look_no_wild_value():
+    truth = sparks()
+    geometry = Geometry(dispersion=Dispersion.even(len(truth), 1))
+    problem = filmed(truth, camera_of("streak").optics(lens_masks(truth.shape)[0], geometry), noise=0.03)
+    assert np.abs(quick_look(DataTerm(problem))).max() * problem.white < 2 * truth.max()
 
 
 @pytest.mark.parametrize("system", SYSTEMS)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,12 +21,22 @@ _PARTED_FOR = 0.3
 _COUPLING = 0.25
 
 
-def desci(modes: Sequence[Mode], cube: Floats, denoiser: Denoiser | None = None) -> Iterator[Iterate]:
+def desci(modes: Sequence[Mode], still: Floats, denoiser: Denoiser | None = None) -> Iterator[Iterate]:
     """From a still picture, in the first mode that suits the scene. A `denoiser` takes its prior's place."""
+    reached = 0
     for mode in modes:
         if (yield from mode.trial()):
-            break
-    cube = yield from mode.start(cube)
+            for step in _steps(mode, still, denoiser):
+                # After a mode that gave up, the next one catches up unseen.
+                if not reached or step.iteration > reached:
+                    reached = step.iteration
+                    yield replace(step, warnings=tuple(text for each in modes for text in each.warnings))
+            if mode.suits:
+                return
+
+
+def _steps(mode: Mode, still: Floats, denoiser: Denoiser | None) -> Iterator[Iterate]:
+    cube = yield from mode.start(still)
     tuning, schedule, holdout = mode.tuning, mode.schedule, mode.holdout
     chains, parts = _Chains(mode, cube, denoiser), 1 if denoiser else len(tuning.chains)
     last, averaged = tuning.iterations - 1, max(round(tuning.averaging * tuning.iterations), 1)
@@ -42,6 +53,8 @@ def desci(modes: Sequence[Mode], cube: Floats, denoiser: Denoiser | None = None)
             schedule.revise(
                 mode.reviewed(known, misses, cube) if misses and index == review else known, index
             )
+        if not mode.suits:
+            return
         if index == review:
             chains.release()
         count = index - last + averaged
@@ -49,10 +62,7 @@ def desci(modes: Sequence[Mode], cube: Floats, denoiser: Denoiser | None = None)
         if index == last:
             shown = mode.finish(shown)
         chosen, sigma = schedule.chosen() | mode.chosen, float(schedule.sigmas[index])
-        warnings = tuple(warning for each in modes for warning in each.warnings)
-        yield Iterate(
-            mode.shown(shown), index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data, warnings
-        )
+        yield Iterate(mode.shown(shown), index + 1, chosen, sigma, schedule.known.noise, noisy, mode.data)
 
 
 class _Chains:

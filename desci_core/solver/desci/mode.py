@@ -46,6 +46,8 @@ class Mode(ABC):
 
     data_step: ClassVar[type[DataStep]] = DataStep
     scene_kind: str = "ordinary"
+    suits = True
+    """`reviewed` may clear it. The run then begins again in the next mode."""
     holdout: Holdout
     schedule: Schedule
 

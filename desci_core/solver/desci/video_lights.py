@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Generator, Iterator
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -19,19 +19,21 @@ from desci_core.optics import MaskedOptics
 from desci_core.priors.planes import blended
 from desci_core.solver.cost import require_memory
 from desci_core.solver.desci.diagnosis import Diagnosis
+from desci_core.solver.desci.light_signs import has_lights, skew_of
 from desci_core.solver.desci.video import Video
 from desci_core.solver.holdout import Holdout, Misses
 from desci_core.solver.lights.fit import LightFit
 from desci_core.solver.lights.search import LightSearch, shares_of
-from desci_core.solver.lights.trial import has_lights
 from desci_core.solver.plan import Iterate
 
 VOXEL_BYTES = 390
 """What the fits need."""
 # The fits get their usual rounds beside this many steps of the chains, and at most this factor more.
 _USUAL_STEPS, _MOST_EFFORT = 210, 2.0
-# Shares of the light: a fit with less is not taken further; with less in all fits, the scene is ordinary.
-_LEAST_SHARE, _LEAST_OF_ALL = 0.08, 0.25
+# A fit with less than this share of the light is not taken further.
+_LEAST_SHARE = 0.08
+# No ordinary scene's estimate is more skewed than this.
+_LEAST_SKEW = 50.0
 
 
 class VideoLights(Video):
@@ -71,20 +73,23 @@ class VideoLights(Video):
         deque(islice(self._rounds, None if iteration == review else count), 0)
 
     def reviewed(self, known: Diagnosis, misses: Misses, cube: Floats) -> Diagnosis:
-        fits = list(self._search.misses)
-        cubes = [cube, *(fit.cube for fit in fits)]
-        shares = shares_of(cubes, self.holdout)
-        best = self._search.best().cube
+        misses_of_fits, best = self._search.misses, self._search.best().cube
+        fits, predicts = list(misses_of_fits), self._leader(cube) is best
+        shares = shares_of([cube, *(fit.cube for fit in fits)], self.holdout)
         light = np.square(best - best.mean(axis=0)).sum(axis=(0, *range(3, best.ndim))) + np.float32(1e-20)
-        overall = (shares * light).sum(axis=(1, 2)) / light.sum()
-        if overall[1:].sum() < _LEAST_OF_ALL and self.settings.scene_kind is None:
-            fits, shares, self.chosen["scene_kind"] = [], np.ones_like(shares[:1]), "ordinary"
+        overall = (shares[1:] * light).sum(axis=(1, 2)) / light.sum()
         self._fits, self._shares = fits, shares
-        self._rounds = self._finished(
-            [fit for fit, share in zip(fits, overall[1:], strict=False) if share > _LEAST_SHARE]
-        )
-        self._search.misses.clear()
+        self._rounds = self._finished(list(compress(fits, overall > _LEAST_SHARE)))
+        misses_of_fits.clear()
+        self.suits = bool(self.settings.scene_kind) or predicts or skew_of(self.shown(cube)) > _LEAST_SKEW
+        if not self.suits:
+            del self._fits, self._rounds
         return super().reviewed(known, misses, cube)
+
+    def _leader(self, cube: Floats) -> Floats:
+        """The best fit's estimate, if it predicts the hidden pixels better than `cube` does."""
+        misses = self._search.misses
+        return self._search.best().cube if misses and min(misses.values()) < self.holdout.miss(cube) else cube
 
     def _finished(self, fits: list[LightFit]) -> Iterator[None]:
         for fit in fits:
@@ -93,5 +98,5 @@ class VideoLights(Video):
 
     def shown(self, cube: Floats) -> Floats:
         if self._shares is None:
-            return self._search.best().cube if self._search.misses else cube
+            return self._leader(cube)
         return blended([cube, *(fit.cube for fit in self._fits)], self._shares, self.workers)
