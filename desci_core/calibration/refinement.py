@@ -26,6 +26,7 @@ _SURE, _LIKELY, _FEW_BLOCKS = 2.8, 0.8, 4
 # Less than this of a level does no harm. The black level's is a share of the snapshot's mean.
 _LEAST = {"black": 0.006, "floor": 0.005, "blur": 0.025, "focus": 0.08, "clipping": 0.01, "along": 0.1}
 _LEAST_MOVE = 0.03
+_NO_WARP = np.zeros((2 * TERMS, 0))
 
 
 def _gains(at: Linearised, worse: Values, better: Values, agreement: float = _SURE) -> bool:
@@ -46,31 +47,34 @@ class Refined:
 @dataclass(frozen=True, eq=False)
 class Refinement:
     regression: Regression
-    at_rest: Warp
-    """Where the masks are unless they are aligned."""
     blind_axis: int | None
     mean: float
     """Of the snapshot."""
     highest_floor: float
     levels: tuple[str, ...]
     """Those that may be fitted. A shift "along" the blind axis counts as one."""
-    black: float = 0.0
-    """The black level, where it is not fitted."""
+    unfitted: Drift
+    """The other levels, and where the masks are unless they are aligned."""
+    round_blur: bool = False
+    """Whether the blur is taken to be the same down and across."""
 
     def _places(self, level: str) -> list[int]:
         return LEVELS.get(level) or [LEVEL_COUNT + TERMS * (self.blind_axis or 0)]
+
+    def _directions(self, level: str) -> Values:
+        own = np.eye(LEVEL_COUNT + 2 * TERMS)[:, self._places(level)]
+        return own[:, :2] + own[:, 2:] if level == "blur" and self.round_blur else own
 
     def _step(
         self, at: Linearised, levels: Iterable[str], family: Values, left_out: int | None = None
     ) -> Values:
         """The best change that leaves only these levels, and a warp of this family."""
-        free = [place for name in sorted(levels) for place in self._places(name)]
         basis = np.hstack(
-            [np.eye(LEVEL_COUNT + 2 * TERMS)[:, free], np.pad(family, ((LEVEL_COUNT, 0), (0, 0)))]
+            [*map(self._directions, sorted(levels)), np.pad(family, ((LEVEL_COUNT, 0), (0, 0)))]
         )
         now = unknowns_of(at.drift)
         normal, moments = at.normal_equations(left_out)
-        fixed = np.r_[self.black, np.zeros(LEVEL_COUNT - 1), self.at_rest.coefficients] - now
+        fixed = unknowns_of(self.unfitted) - now
         fixed -= basis @ np.linalg.lstsq(basis, fixed)[0]
         reduced = basis.T @ normal @ basis
         scale = np.sqrt(np.diag(reduced)) + 1e-30
@@ -79,7 +83,7 @@ class Refinement:
             np.linalg.solve(reduced / np.outer(scale, scale) + 1e-5 * np.eye(len(scale)), wanted) / scale
         )
         floor = LEVELS["floor"][0]
-        if floor in free and (excess := now[floor] + step[floor] - self.highest_floor) > 0:
+        if "floor" in levels and (excess := now[floor] + step[floor] - self.highest_floor) > 0:
             if self.highest_floor < _LEAST["floor"]:
                 return self._step(at, [name for name in levels if name != "floor"], family, left_out)
             step[floor] -= excess
@@ -111,7 +115,7 @@ class Refinement:
         return at
 
     def from_start(self, at: Linearised, interpolations: Iterable[str]) -> Refined:
-        warps = [np.zeros((2 * TERMS, 0)), *families(self.blind_axis)]
+        warps = [_NO_WARP, *families(self.blind_axis)]
         at = self.settled(at, self.levels, warps[-1])
         levels, family = self._needed(at, warps)
         if family.size:
@@ -128,11 +132,16 @@ class Refinement:
             np.copyto(shifts, shifts.round() + 0.0, where=np.abs(shifts - shifts.round()) < 1.5 * _LEAST_MOVE)
         return self.of(at, with_unknowns(at.drift, values))
 
+    def levels_alone(self, at: Linearised) -> Refined | None:
+        """With the masks left in place. None unless every level is needed."""
+        at = self.settled(at, self.levels, _NO_WARP)
+        return self.of(at) if self._needed(at, [_NO_WARP])[0] == set(self.levels) else None
+
     def of(self, at: Linearised, drift: Drift | None = None) -> Refined:
         """What each part gains, of the drift of `at` or of one close to it."""
         drift = drift or at.drift
         values = unknowns_of(drift)
-        best, warp = values - unknowns_of(at.drift), values[LEVEL_COUNT:] - self.at_rest.coefficients
+        best, warp = values - unknowns_of(at.drift), values[LEVEL_COUNT:] - self.unfitted.warp
         places = LEVELS | {"warp": [*range(LEVEL_COUNT, len(values))]}
         places["bend"] = [place for place in places["warp"] if (place - LEVEL_COUNT) % TERMS]
         parts, gains = np.r_[values[:LEVEL_COUNT], warp], {}
@@ -147,7 +156,7 @@ class Refinement:
         levels, family = set(self.levels), warps[0]
         for freer in warps[1:]:
             moves = (self._step(at, levels, freer) - self._step(at, levels, family))[LEVEL_COUNT:]
-            if Warp(self.at_rest.size).plus(moves).largest > _LEAST_MOVE and _gains(
+            if Warp(self.regression.size).plus(moves).largest > _LEAST_MOVE and _gains(
                 at, self._tried(at, levels, family), self._tried(at, levels, freer)
             ):
                 family = freer

@@ -28,7 +28,9 @@ FOLDS = 5
 
 _SLOPE = np.array([1, -8, 0, 8, -1]) / 12
 _WHITENING = 0.85
-_COSINES, _SPECTRAL_COSINES = 4, 8
+_COSINES, _SPECTRAL_COSINES, _LINE_COSINES = 4, 8, 48
+# With that many, mere noise can seem to show anything. A block needs this share of the brightest's light.
+_LIT_FOR_LINES = 0.1
 # A block counts as no calmer than this share of the picture's mean, or of its typical block.
 _CALMEST, _CALMEST_OF_TYPICAL = 3e-4, 0.03
 
@@ -100,11 +102,15 @@ class Linearised:
 
 
 class Regression:
-    def __init__(self, strips: Strips, resampler: Resampler, side: int, *, clipped: bool) -> None:
+    def __init__(
+        self, strips: Strips, resampler: Resampler, side: int, *, clipped: bool, lines: bool = False
+    ) -> None:
+        """With `lines`, spectra need not be smooth. A blur along the shear then looks like a wider line."""
         self._strips, self._resampler, self._side, self._clipped = strips, resampler, side, clipped
+        self._lines, self.size = lines, strips.size
         optics, camera = strips.optics, camera_of(strips.optics.system)
         frames = optics.cube_shape[0]
-        count = min(_SPECTRAL_COSINES if camera.spectral else _COSINES, frames)
+        count = min(_LINE_COSINES if lines else _SPECTRAL_COSINES if camera.spectral else _COSINES, frames)
         self._courses = np.cos(
             np.pi * np.outer(range(count), np.arange(frames) + 0.5) / frames, dtype=np.float32
         )
@@ -144,6 +150,9 @@ class Regression:
         )
         usable = strips.blocks(strips.usable(outside), side)
         kept = usable.mean(axis=(1, 2)) > 0.5
+        if self._lines:
+            light = (usable * (strips.blocks(strips.snapshot, side) - drift.black)).mean(axis=(1, 2))
+            kept &= light - light.min() > _LIT_FOR_LINES * np.ptp(light)
         if kept.sum() < FOLDS:
             return None
         seen, usable = self._seen(masks)[kept], usable[kept]
@@ -174,7 +183,7 @@ class Regression:
 
         rough = [correlate1d(masks, ROUGHNESS, axis) for axis in (-2, -1)]
         blurs = [
-            -each
+            -each * (not self._lines or axis != strips.optics.along)
             for axis, once in enumerate(rough)
             for each in (once, correlate1d(once, ROUGHNESS, axis - 2))
         ]

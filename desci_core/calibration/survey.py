@@ -12,6 +12,7 @@ from desci_core.arrays import Flags, Floats
 from desci_core.calibration.black_level import black_at_the_ends
 from desci_core.calibration.drift import Drift
 from desci_core.calibration.fit import Fit, blind_axis, fit_and_lines
+from desci_core.calibration.line_focus import mostly_dark, refocused
 from desci_core.calibration.masks import Shift, grain, is_binary, shift_text
 from desci_core.calibration.refinement import Refinement
 from desci_core.calibration.regression import Regression, unknowns_of
@@ -109,6 +110,43 @@ class MaskModel:
         snapshot = np.where(valid, snapshot, np.float32(0))
 
         fit, shifted, lines = self._rough_fit(self.at_rest, snapshot, valid)
+        findings = self._fitted(snapshot, valid, known, fit, shifted, lines=lines)
+        if not isinstance(self.optics, Cassi):
+            return findings
+        if not findings.gains.get("blur") and (lines or mostly_dark(snapshot[valid])):
+            findings = self._refocused(snapshot, valid, findings, known) or findings
+        if not (findings.drift and findings.gains.get("blur")):
+            return findings
+        light = snapshot - np.float32(findings.drift.black)
+        data = DataTerm(Problem(self.under(findings.drift)[0], light, valid=valid))
+        unexplained = estimate_noise(data).level / float(np.sqrt(np.square(data.snapshot).mean()) + 1e-20)
+        return replace(findings, mask_doubt=spectral_doubt(findings.gains["blur"], unexplained))
+
+    def _refocused(
+        self, snapshot: Floats, valid: Flags, found: Findings, known: Drift | None
+    ) -> Findings | None:
+        """Among lights on black. A defocus can hide the masks' pattern, so they are then judged again."""
+        if found.fit.verdict in ("turned", "shifted", "warped") or min(self.size) < _LEAST_SIDE:
+            return None
+        start = replace(found.drift or self.at_rest, blur=(known or self.at_rest).blur)
+        strips, resampler = Strips(self.optics, snapshot, valid), Resampler(self.optics.masks, self._unknown)
+        if (refined := refocused(strips, resampler, start)) is None:
+            return None
+        fit = found.fit if found.fit.verdict == "fits" else self._rough_fit(refined.drift, snapshot, valid)[0]
+        gains = found.gains | {"blur": refined.gains["blur"]}
+        accepted = fit.verdict == "fits" or fit.verdict == found.fit.verdict == "unknown"
+        return Findings(fit, refined.drift, gains) if accepted else None
+
+    def _fitted(
+        self,
+        snapshot: Floats,
+        valid: Flags,
+        known: Drift | None,
+        fit: Fit,
+        shifted: Warp | None,
+        *,
+        lines: bool,
+    ) -> Findings:
         rough = Findings(fit, replace(self.at_rest, warp=shifted.coefficients) if shifted else None)
         if fit.verdict == "turned" or fit.inverted or not fit.searchable or min(self.size) < _LEAST_SIDE:
             return rough
@@ -125,12 +163,7 @@ class MaskModel:
             if (black := self._black_at_the_ends(snapshot, valid, known)) == assumed:
                 break
             warp = Warp(self.size, known.warp)
-        if not (findings.drift and findings.gains.get("blur") and isinstance(self.optics, Cassi)):
-            return findings
-        light = snapshot - np.float32(findings.drift.black)
-        data = DataTerm(Problem(self.under(findings.drift)[0], light, valid=valid))
-        unexplained = estimate_noise(data).level / float(np.sqrt(np.square(data.snapshot).mean()) + 1e-20)
-        return replace(findings, mask_doubt=spectral_doubt(findings.gains["blur"], unexplained))
+        return findings
 
     def _black_at_the_ends(self, snapshot: Floats, valid: Flags, drift: Drift) -> float | None:
         """Only a snapshot that is longer than its scene has ends that few bands reach."""
@@ -147,7 +180,10 @@ class MaskModel:
         start = start if near else replace(self.at_rest, warp=warp.coefficients)
         if black is not None:
             levels = tuple(name for name in refinement.levels if name != "black")
-            refinement, start = replace(refinement, levels=levels, black=black), replace(start, black=black)
+            refinement = replace(
+                refinement, levels=levels, unfitted=replace(refinement.unfitted, black=black)
+            )
+            start = replace(start, black=black)
         at = refinement.regression.at(start)
         if at is None:
             return None
@@ -214,11 +250,11 @@ class MaskModel:
         strips, resampler = Strips(self.optics, snapshot, valid), Resampler(masks, self._unknown)
         return Refinement(
             Regression(strips, resampler, self._side, clipped="clipping" in levels),
-            Warp(self.size).plus(at_rest),
             blind,
             float(np.abs(snapshot[valid]).mean()),
             float(np.quantile(sample, 0.05)),
             tuple(levels),
+            Drift(warp=tuple(at_rest.tolist())),
         )
 
     def moved_by(self, drift: Drift) -> Warp:

@@ -52,7 +52,8 @@ def surveyed(capture: Capture, model: MaskModel) -> Findings:
                 later = model.survey(*capture.usable(index), known)
                 findings = findings if later.fit.verdict == "unknown" else later
     # A snapshot that shows nothing of the masks says nothing against what is known of them.
-    return replace(findings, drift=known) if findings.fit.verdict == "unknown" else findings
+    blank = findings.fit.verdict == "unknown" and not findings.gains
+    return replace(findings, drift=known) if blank else findings
 
 
 def _corrected(

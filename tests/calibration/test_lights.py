@@ -1,10 +1,13 @@
 """Snapshots that are mostly dark, or whose light is in a few frames or bands."""
 
+from functools import partial
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from desci_core import Setup, capture_of_arrays
+from desci_core import Cassi, Dispersion, Setup, capture_of_arrays
 from desci_core.analysis.flicker import evened, exposures_of
 from tests.calibration.drifted import scenery
 
@@ -115,3 +118,20 @@ def test_flicker_is_still_found_behind_lamps():
     gains = np.float32([2, *[1] * 10, 0.6])
     video = SCENES["lamps before a picture"].astype(np.float32) * gains[:, None, None]
     assert exposures_of(video) == pytest.approx(gains, abs=0.02)
+
+
+@pytest.mark.parametrize("direction", ["right", "up"])
+@pytest.mark.parametrize("blur", [0, 0.7])
+def test_a_defocus_is_found_among_lasers_on_black(blur, direction):
+    cube, mask = np.zeros((24, 144, 144), np.float32), np.random.default_rng(0).random((72, 72)) < 0.5
+    for band, (row, column) in zip((4, 19, 9, 14), product((22, 90), repeat=2), strict=True):
+        cube[band, row : row + 30, column : column + 30] = 1
+    mask = np.float32(mask.repeat(2, 0).repeat(2, 1))
+    snapshot = Cassi(gaussian_filter(mask, blur), Dispersion.even(24, 2, direction)).forward(cube)
+    snapshot += np.random.default_rng(1).normal(0, 0.005, snapshot.shape)
+    opened = partial(capture_of_arrays, snapshot, bands=24, step=2, direction=direction)
+    capture = opened(mask)
+    drift = capture.resolved.drift
+    assert (drift.defocus if drift else 0) == pytest.approx(blur, abs=0.08) and not capture.warnings
+    assert opened(mask, drift=drift).resolved.drift == drift
+    assert opened(np.roll(mask, (61, 70), (0, 1))[::-1]).fit.verdict != "fits"

@@ -86,6 +86,17 @@ def test_lights_that_cover_few_elements_of_the_mask_are_warned_of():
     assert "wrong wavelength" in warning
 
 
+@pytest.mark.parametrize(
+    ("evidence", "kind", "warnings"), [(0.1, "ordinary", 0), (0.3, "ordinary", 1), (0.5, "lights", 0)]
+)
+def test_peaks_that_a_doubted_mask_may_have_drawn_are_warned_of(monkeypatch, evidence, kind, warnings):
+    monkeypatch.setattr("desci_core.solver.lights.trial.PeakTrial._evidence", lambda *_: evidence)
+    problem = filmed(emitters(2.2), prism())
+    problem.mask_doubt = 1.0
+    result = reconstruct(problem, Settings(iterations=12))
+    assert (result.chosen["scene_kind"], len(result.warnings)) == (kind, warnings)
+
+
 @pytest.mark.parametrize("camera", ["soft", "streak", "colour", "lit"])
 def test_sparks_leave_no_trail(camera):
     truth = sparks(widths=(1.5, 2, 4) if camera == "soft" else (2, 2, 2))

@@ -35,7 +35,15 @@ class SpectralLights(Spectra):
 
     def trial(self) -> Generator[Iterate, None, bool]:
         self._trial = PeakTrial(self.data)
-        return (yield from self._trial.run(self.settings.scene_kind == "lights"))
+        peaks = yield from self._trial.run(self.settings.scene_kind == "lights")
+        if peaks is None:
+            self.warnings = (
+                "The spectra may have tall peaks, or the mask may be in error. They were solved as smooth. "
+                "If the scene shows lasers, LEDs or dyes, set the scene kind to lights.",
+            )
+        if not peaks:
+            del self._trial
+        return bool(peaks)
 
     def _first_estimate(self) -> Generator[Iterate, None, Floats]:
         sparse = self._trial.fit

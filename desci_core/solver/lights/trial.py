@@ -28,14 +28,16 @@ class PeakTrial:
         holdout = Holdout(data, share=_HIDDEN_SHARE)
         self._data, self._hidden, self.fit = data, holdout.hidden, SparseSpectra(holdout.seen)
 
-    def run(self, forced: bool) -> Generator[Iterate, None, bool]:
+    def run(self, forced: bool) -> Generator[Iterate, None, bool | None]:
+        """Whether there are peaks. None if errors of the mask may have drawn them."""
         yield from self.fit.steps(_OPENING)
         rival = self.fit.fork()
         yield from self.fit.steps(_FORKED)
         if forced:
             return True
         yield from rival.steps(_FORKED, lambda cube: self._without_peaks(cube, len(cube) // 6))
-        return self._evidence(rival.cube) > _LEAST_EVIDENCE + _FOR_DOUBT * self._data.mask_doubt
+        excess = self._evidence(rival.cube) - _LEAST_EVIDENCE
+        return None if 0 < excess < _FOR_DOUBT * self._data.mask_doubt else excess > 0
 
     def _evidence(self, peakless: Floats) -> float:
         """The tallest peak's height cubed, times how far hidden pixels that see peaks agree with them: ±1."""
