@@ -45,6 +45,14 @@ class Region:
     def columns(self) -> slice:
         return slice(self.left, self.left + self.width)
 
+    def grown(self, side: int, rows: int, columns: int) -> Region:
+        """To at least `side` both ways, as far as a picture of that size allows."""
+        self.check_inside(rows, columns)
+        height, width = min(max(self.height, side), rows), min(max(self.width, side), columns)
+        top = min(max(self.top - (height - self.height) // 2, 0), rows - height)
+        left = min(max(self.left - (width - self.width) // 2, 0), columns - width)
+        return Region(top, left, height, width)
+
     def check_inside(self, rows: int, columns: int) -> None:
         if not (
             0 <= self.top < self.top + self.height <= rows

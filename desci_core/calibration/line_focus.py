@@ -21,8 +21,8 @@ from desci_core.calibration.strips import Strips
 _SIDE = 16
 # In a dark snapshot, this share of the pixels is under this share of white.
 _DARK_PIXELS, _DARK = 0.4, 0.03
-# As the sum of v and q. Foreign masks seem to be blurred more.
-_MOST_BLUR = 1.5
+# As the sum of v and q. Less does no harm, and foreign masks seem to be blurred more.
+_LEAST_BLUR, _MOST_BLUR = 0.05, 1.5
 
 
 def mostly_dark(values: Floats) -> bool:
@@ -38,4 +38,4 @@ def refocused(strips: Strips, resampler: Resampler, drift: Drift) -> Refined | N
     unblurred = replace(drift, blur=Drift().blur)
     refinement = Refinement(regression, None, 1.0, 0.0, ("blur",), unblurred, round_blur=True)
     found = refinement.levels_alone(at)
-    return found if found and 0 < sum(found.drift.blur) / 2 < _MOST_BLUR else None
+    return found if found and _LEAST_BLUR < sum(found.drift.blur) / 2 < _MOST_BLUR else None

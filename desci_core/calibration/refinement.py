@@ -22,7 +22,7 @@ from desci_core.calibration.warp import TERMS, Values, Warp, families
 _MOST_STEPS = 10
 # In dB of a typical block's misfit.
 _SETTLED, _LEAST_GAIN = 0.01, 0.04
-_SURE, _LIKELY, _FEW_BLOCKS = 2.8, 0.8, 4
+_SURE, _PROBABLE, _LIKELY, _FEW_BLOCKS = 2.8, 1.6, 0.8, 4
 # Less than this of a level does no harm. The black level's is a share of the snapshot's mean.
 _LEAST = {"black": 0.006, "floor": 0.005, "blur": 0.025, "focus": 0.08, "clipping": 0.01, "along": 0.1}
 _LEAST_MOVE = 0.03
@@ -133,9 +133,10 @@ class Refinement:
         return self.of(at, with_unknowns(at.drift, values))
 
     def levels_alone(self, at: Linearised) -> Refined | None:
-        """With the masks left in place. None unless every level is needed."""
+        """With the masks left in place. None unless the blocks mostly agree."""
         at = self.settled(at, self.levels, _NO_WARP)
-        return self.of(at) if self._needed(at, [_NO_WARP])[0] == set(self.levels) else None
+        without, fitted = (self._tried(at, levels, _NO_WARP) for levels in ((), self.levels))
+        return self.of(at) if _gains(at, without, fitted, _PROBABLE) else None
 
     def of(self, at: Linearised, drift: Drift | None = None) -> Refined:
         """What each part gains, of the drift of `at` or of one close to it."""

@@ -176,7 +176,7 @@ class MaskModel:
     ) -> Findings | None:
         """None if too few blocks are lit. A given `black` level is not fitted."""
         start = known or self.at_rest
-        near = warp.plus(-np.array(start.warp)).largest < 1
+        near = self._near(warp.coefficients, start)
         start = start if near else replace(self.at_rest, warp=warp.coefficients)
         if black is not None:
             levels = tuple(name for name in refinement.levels if name != "black")
@@ -190,6 +190,9 @@ class MaskModel:
         if not (near and refinement.holds(at)):
             refined = refinement.from_start(at, {"linear", "spline"} - {at.drift.interpolation})
             change = unknowns_of(refined.drift) - unknowns_of(start)
+            if known and not near and self._near(refined.drift.warp, known):
+                # The search had strayed, so what is known gets its turn.
+                return self._refined(refinement, fit, Warp(self.size, known.warp), known, black)
             if known and near and at.decibels(0 * change, change) < _WORTH_A_CHANGE:
                 refined = refinement.of(at)
         elif known or black:
@@ -200,6 +203,9 @@ class MaskModel:
             # The blocks do not agree on the move that the search found, which is no sign of a fit.
             return None
         return Findings(self._verdict(fit, refined.drift, refined.gains), refined.drift, refined.gains)
+
+    def _near(self, warp: tuple[float, ...], drift: Drift) -> bool:
+        return Warp(self.size, warp).plus(-np.array(drift.warp)).largest < 1
 
     def _rough_fit(self, drift: Drift, snapshot: Floats, valid: Flags) -> tuple[Fit, Warp | None, bool]:
         """The check of the whole picture, the warp with the shift that it finds, and whether it saw lines."""

@@ -41,6 +41,8 @@ from desci_core.solver.settings import Settings
 
 _WORRYING_SHARE = 0.01
 _TRUTH_SCALE_TOLERANCE = 1.25
+# Under a doubted mask, much of a spectrum is learned from the scene around it, over this many pixels.
+_SURROUNDINGS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,13 +188,15 @@ class Capture:
     def _coded_problem(self, index: int) -> Problem:
         snapshot, valid = self.usable(index)
         picked = self._inputs["snapshot"]
-        members = picked.stack.array.members
+        members, crop = picked.stack.array.members, self.resolved.crop
+        doubt = self.corrections.mask_doubt if self.corrections else 0.0
         with blaming(
             "snapshot", str(members[index * (self.resolved.shots or 1)] if members else picked.given.path)
         ):
-            problem = Problem(self.optics, snapshot, valid=valid, region=self.resolved.crop)
-        problem.mask_doubt = self.corrections.mask_doubt if self.corrections else 0.0
-        return problem
+            wider = crop and crop.grown(round(doubt * _SURROUNDINGS), *self.optics.cube_shape[1:3])
+            problem = Problem(self.optics, snapshot, valid=valid, region=wider)
+        problem.mask_doubt = doubt
+        return problem.showing(crop) if crop else problem
 
     @property
     def has_side(self) -> bool:

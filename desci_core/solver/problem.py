@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -74,6 +75,12 @@ class Problem:
         self.optics: Optics = optics
         self.valid: Flags = np.ascontiguousarray(usable)
         self.snapshot: Floats = np.ascontiguousarray(np.where(usable, values, np.float32(0)))
+
+    def showing(self, region: Region) -> Problem:
+        """For the library's own use: the same, with only this `region` of the whole scene as its result."""
+        part = copy(self)
+        part._keep = replace(region, top=region.top - self._solved.top, left=region.left - self._solved.left)
+        return part
 
     def seen_from(self, side: SidePicture | None) -> Problem:
         """For the library's own use: the same with a second camera's picture of the whole scene."""

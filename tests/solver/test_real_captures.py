@@ -24,8 +24,8 @@ def test_desci_predicts_hidden_pixels(data, name):
     given, measured = CAPTURES[name]
     fields = {key: data / value if key == "mask" else value for key, value in given.items()}
     middle = 80 if "cacti" in name else 280
-    capture = open_capture(data / name, crop=Region(middle, middle, 96, 96), **fields)
-    whole = capture.problem(0)
+    capture = open_capture(data / name, **fields)
+    whole = alone(capture.problem(0), (middle, middle, 96, 96))
     hidden = whole.valid & (np.random.default_rng(1).random(whole.valid.shape) < 0.05)
     result = reconstruct(whole.without(hidden, margin=True), Settings(preset="fast"))
     missed = (whole.optics.forward(result.cube) - whole.snapshot)[hidden].std()
@@ -37,10 +37,26 @@ def angle(a, b):
     return spectral_angle(a[:, None, None], b[:, None, None])
 
 
-def solved(problem, region, **settings):
+def alone(problem, region):
     part = Problem(problem.optics, problem.snapshot, valid=problem.valid, region=Region(*region))
     part.mask_doubt = problem.mask_doubt
-    return reconstruct(part, Settings(**settings)).cube
+    return part
+
+
+def solved(problem, region, **settings):
+    return reconstruct(alone(problem, region), Settings(**settings)).cube
+
+
+def test_a_small_region_has_the_fit_and_the_spectrum_of_a_large_one(data):
+    large = open_capture(
+        data / "real_cassi/tsa/scene1.mat", mask=data / TSA["mask"], bands=28, crop=(200, 200, 320, 300)
+    )
+    small = open_capture(large.resolved, crop=(400, 280, 48, 56))
+    assert small.resolved.drift == large.resolved.drift
+    around, part = (reconstruct(each.problem(0), Settings(preset="fast")).cube for each in (large, small))
+    around = around[:, 200:248, 80:136]
+    assert angle(around.mean(axis=(1, 2)), part.mean(axis=(1, 2))) < 2
+    assert np.corrcoef(around.sum(axis=0).ravel(), part.sum(axis=0).ravel())[0, 1] > 0.98
 
 
 def test_blood_agrees_with_the_spectrometer_in_any_region(data):
