@@ -69,9 +69,10 @@ class DataTerm:
     def residual(self, cube: Floats) -> Floats:
         return (self.snapshot - self.forward(cube)) * self.valid
 
-    def fit(self, cube: Floats) -> float:
-        """‖y − Φx‖ / ‖y‖"""
-        return float(np.sqrt(np.square(self.residual(cube), dtype=np.float64).sum())) / (self._norm or 1.0)
+    def fit(self, cube: Floats, *, compiled: bool = True) -> float:
+        """‖y − Φx‖ / ‖y‖. Unless `compiled`, it waits for no kernel."""
+        residual = (self.snapshot - (self.forward if compiled else self.optics.forward)(cube)) * self.valid
+        return float(np.sqrt(np.square(residual, dtype=np.float64).sum())) / (self._norm or 1.0)
 
     def projected(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
         """`x + Φᵀ(ΦΦᵀ + γ)⁻¹(y − Φx)`: with γ = 0, the nearest cube that gives the snapshot exactly."""

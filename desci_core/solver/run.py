@@ -113,12 +113,12 @@ def _run(problem: Problem, plan: Plan, workers: Workers, about: dict[str, str]) 
     warnings: tuple[str, ...] = ()
     with workers, one_blas_thread():
         try:
-            for step in _iterates(data, plan, workers):
+            for count, step in enumerate(_iterates(data, plan, workers)):
                 if step.iteration == planned:
                     step = replace(
                         step, cube=without_negative_light(step.cube, step.data or data, step.noise)
                     )
-                fit, done = (step.data or data).fit(step.cube), step.iteration
+                fit, done = (step.data or data).fit(step.cube, compiled=count > 0), step.iteration
                 seconds += max(_clock() - resumed, 0) * workers.share
                 # The first iteration also pays for the start.
                 first_done = seconds if done == 1 else first_done
