@@ -72,7 +72,7 @@ class DataTerm:
     def fit(self, cube: Floats, *, compiled: bool = True) -> float:
         """‖y − Φx‖ / ‖y‖. Unless `compiled`, it waits for no kernel."""
         residual = (self.snapshot - (self.forward if compiled else self.optics.forward)(cube)) * self.valid
-        return float(np.sqrt(np.square(residual, dtype=np.float64).sum())) / (self._norm or 1.0)
+        return float(np.linalg.norm(residual)) / (self._norm or 1.0)
 
     def projected(self, cube: Floats, gamma: Slack = 0.0) -> Floats:
         """`x + Φᵀ(ΦΦᵀ + γ)⁻¹(y − Φx)`: with γ = 0, the nearest cube that gives the snapshot exactly."""

@@ -43,7 +43,8 @@ def has_lights(data: DataTerm) -> bool:
 
 def skew_of(video: Floats) -> float:
     """The sum of the cubes of its rises above each pixel's median, over that of its falls."""
-    change = video - np.median(video, axis=0)
+    ordered = np.sort(np.moveaxis(video[:, ::2, ::2], 0, -1))
+    change = ordered - (ordered[..., (len(video) - 1) // 2, None] + ordered[..., len(video) // 2, None]) / 2
     change *= np.square(change)
     return float(change.clip(min=0).sum()) / (1e-20 - float(change.clip(max=0).sum()))
 
