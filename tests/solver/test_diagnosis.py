@@ -38,18 +38,18 @@ def test_noise_that_can_be_predicted_is_texture(calm, testing, confidence):
 
 
 @pytest.mark.parametrize(
-    ("overall", "correlation", "flicker", "doubt", "confidence"),
+    ("overall", "correlation", "flicker", "doubt"),
     [
-        (0.1, 0.0, False, 0, 1),  # White noise.
-        (0.1, 0.2, False, 1, 1),  # Correlated, and as large in calm places.
-        (0.4, 0.2, False, 0, 0.25),  # A hard scene.
-        (0.13, 0.0, True, 1, 1),  # A real stage.
-        (0.4, 0.2, True, 0, 0.25),
+        (0.1, 0.0, False, 0),  # White noise.
+        (0.1, 0.2, False, 1),  # Correlated, and as large in calm places.
+        (0.4, 0.2, False, 0),  # A hard scene.
+        (0.13, 0.0, True, 1),  # A real stage.
+        (0.4, 0.2, True, 0),
     ],
 )
-def test_the_review_of_video(overall, correlation, flicker, doubt, confidence):
+def test_the_review_of_video(overall, correlation, flicker, doubt):
     known = diagnosis.video_review(replace(KNOWN, correlation=correlation), Misses(overall, 0.1), flicker)
-    assert (known.mask_doubt, known.noise_confidence) == pytest.approx((doubt, confidence))
+    assert known.mask_doubt == pytest.approx(doubt)
 
 
 @pytest.mark.parametrize(

@@ -33,9 +33,7 @@ MOST_TEXTURE = 45.0
 
 # Confidence in the noise, by the miss in calm places over the sensor's noise.
 UNPREDICTED = Ramp(0.6, 0.95, LEAST_CONFIDENCE)
-# Then by the share of the squared miss that calm places have too: in a hard scene, most noise is texture.
-EASY_SCENE = Ramp(0.1, 0.4, 0.25)
-# Doubt of the masks, by that share. A real swept mask flickers.
+# Doubt of the masks, by the share of the squared miss that calm places have too. A real swept mask flickers.
 CALM_WITH_FLICKER, CALM = Ramp(0.3, 0.5), Ramp(0.55, 0.7)
 # Until the hidden pixels are scored, flicker is doubted by the noise's correlation between neighbours.
 CORRELATED_AT_FIRST = Ramp(0.12, 0.2)
@@ -117,8 +115,7 @@ def video_review(known: Diagnosis, misses: Misses, flicker: bool) -> Diagnosis:
         doubt = (
             CALM(calm) * CORRELATED(known.correlation - 0.5 * (1 - calm)) * CONFIDENT(known.noise_confidence)
         )
-    confidence = min(known.noise_confidence, EASY_SCENE(calm) if known.testing_noise else 1.0)
-    return with_error(replace(known, mask_doubt=doubt, noise_confidence=confidence), misses)
+    return with_error(replace(known, mask_doubt=doubt), misses)
 
 
 def spectral_doubt(defocus: float, unexplained: float) -> float:
