@@ -10,7 +10,9 @@ from desci_core.analysis.metrics import spectral_angle
 from desci_core.cameras import Geometry, camera_of
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.desci.light_signs import has_lights
+from desci_core.solver.desci.video_lights import VideoLights
 from desci_core.solver.negative import without_negative_light
+from desci_core.solver.presets import tuning_for
 from desci_core.solver.quick_look import quick_look
 from desci_core.solver.run import reconstruct, solve
 from tests.solver.scenes import SYSTEMS, blobs, lens_masks, problem_and_truth, sharp_masks
@@ -169,6 +171,17 @@ def test_a_false_sign_of_lights_changes_neither_the_result_nor_the_count_of_iter
     assert records[-1].result.chosen["scene_kind"] == "ordinary"
     told = reconstruct(problem, Settings(preset="fast", scene_kind="ordinary"))
     assert_array_equal(records[-1].result.cube, told.cube)
+
+
+def test_unsure_signs_of_lights_are_settled_on_the_busiest_part(monkeypatch):
+    monkeypatch.setattr("desci_core.solver.desci.video_lights.has_lights", lambda _: None)
+    ordinary, _ = problem_and_truth(rows=64, columns=80)
+    lights = filmed(truth := sparks(), Cacti(lens_masks(truth.shape)))
+    for problem, suits in ((ordinary, False), (lights, True)):
+        trial = VideoLights(DataTerm(problem), FAST, tuning_for("grey", FAST)).trial()
+        with pytest.raises(StopIteration) as end:
+            next(trial)
+        assert end.value.value is suits
 
 
 def test_noise_behind_a_nearly_closed_mask_gives_the_quick_look_no_wild_value():

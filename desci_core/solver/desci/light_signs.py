@@ -15,11 +15,13 @@ from desci_core.solver.start import still_picture
 
 # The side of the part that is looked at closely, and the TV weights and momentum for it.
 _SIDE, _CLOSE_WEIGHTS, _CLOSE_MOMENTUM = 64, (0.08,) * 40, 0.3
-# The powers of the second and third sign, and the product that says yes. The last is added to the ground.
-_PEAK_POWER, _DARKNESS_POWER, _LEAST_SIGNS, _DARKEST = 4, 0.25, 4.5, 0.05
+# The powers of the second and third sign; the least product, and one that needs no black ground to be sure.
+_PEAK_POWER, _DARKNESS_POWER, _LEAST_SIGNS, _SURE_SIGNS = 4, 0.25, 4.5, 30.0
+# Where white is 1.
+_BLACK = 0.05
 
 
-def _busiest_part(data: DataTerm) -> DataTerm:
+def busiest_part(data: DataTerm) -> DataTerm:
     change = data.optics.adjoint(np.abs(data.residual(still_picture(data))))
     change = uniform_filter(np.square(change.sum(axis=(0, *range(3, change.ndim)))), _SIDE // 2)
     sides = np.minimum(change.shape, _SIDE)
@@ -27,18 +29,19 @@ def _busiest_part(data: DataTerm) -> DataTerm:
     return data.cut(Region(*corner.tolist(), *sides.tolist()))
 
 
-def has_lights(data: DataTerm) -> bool:
-    """Whether a video may have brief lights. A wrong yes costs only time: `VideoLights` then gives up.
+def has_lights(data: DataTerm) -> bool | None:
+    """Whether a video has brief lights. None if they may as well be bright things that move.
 
     Three signs are multiplied. Motion darkens as much as it brightens, but lights only brighten. A light is
     brighter than the white of the whole exposure. And the ground is dark.
     """
-    video, part = _evened(quick_look(data), data.workers), _busiest_part(data)
+    video, part = _evened(quick_look(data), data.workers), busiest_part(data)
     if not part.valid.any():
         return False
     peak = _evened(rough_video(part, _CLOSE_WEIGHTS, _CLOSE_MOMENTUM), data.workers).max()
-    ground = max(np.quantile(video.mean(axis=0), 0.25), 0) + _DARKEST
-    return bool(skew_of(video) * peak**_PEAK_POWER / ground**_DARKNESS_POWER > _LEAST_SIGNS)
+    ground = max(np.quantile(video.mean(axis=0), 0.25), 0)
+    signs = skew_of(video) * peak**_PEAK_POWER / (ground + _BLACK) ** _DARKNESS_POWER
+    return None if _LEAST_SIGNS < signs < _SURE_SIGNS and ground > _BLACK else bool(signs > _LEAST_SIGNS)
 
 
 def skew_of(video: Floats) -> float:

@@ -26,7 +26,7 @@ def desci(modes: Sequence[Mode], still: Floats, denoiser: Denoiser | None = None
     reached = 0
     for mode in modes:
         if (yield from mode.trial()):
-            for step in _steps(mode, still, denoiser):
+            for step in steps_in(mode, still, denoiser):
                 # After a mode that gave up, the next one catches up unseen.
                 if not reached or step.iteration > reached:
                     reached = step.iteration
@@ -35,7 +35,8 @@ def desci(modes: Sequence[Mode], still: Floats, denoiser: Denoiser | None = None
                 return
 
 
-def _steps(mode: Mode, still: Floats, denoiser: Denoiser | None) -> Iterator[Iterate]:
+def steps_in(mode: Mode, still: Floats, denoiser: Denoiser | None = None) -> Iterator[Iterate]:
+    """They end early if the mode finds that it does not suit."""
     cube = yield from mode.start(still)
     tuning, schedule, holdout = mode.tuning, mode.schedule, mode.holdout
     chains, parts = _Chains(mode, cube, denoiser), 1 if denoiser else len(tuning.chains)

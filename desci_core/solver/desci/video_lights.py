@@ -19,12 +19,17 @@ from desci_core.optics import MaskedOptics
 from desci_core.priors.planes import blended
 from desci_core.solver.cost import require_memory
 from desci_core.solver.desci.diagnosis import Diagnosis
-from desci_core.solver.desci.light_signs import has_lights, skew_of
+from desci_core.solver.desci.light_signs import busiest_part, has_lights, skew_of
+from desci_core.solver.desci.loop import steps_in
 from desci_core.solver.desci.video import Video
 from desci_core.solver.holdout import Holdout, Misses
 from desci_core.solver.lights.fit import LightFit
 from desci_core.solver.lights.search import LightSearch, shares_of
 from desci_core.solver.plan import Iterate
+from desci_core.solver.presets import tuning_for
+from desci_core.solver.settings import Settings
+from desci_core.solver.softness import softness_of
+from desci_core.solver.start import still_picture
 
 VOXEL_BYTES = 390
 """What the fits need."""
@@ -47,7 +52,8 @@ class VideoLights(Video):
         if not Holdout(self.data, **self.hiding).hidden.any():
             return False
         forced, optics = self.settings.scene_kind == "lights", self.data.optics
-        if not (forced or (isinstance(optics, MaskedOptics) and has_lights(self.data))):
+        found = forced or (isinstance(optics, MaskedOptics) and has_lights(self.data))
+        if not (self._rehearsed() if found is None else found):
             return False
         try:
             require_memory(VOXEL_BYTES * math.prod(optics.cube_shape), "lights on a dark ground")
@@ -56,6 +62,17 @@ class VideoLights(Video):
                 raise
             self.warnings = (f"Any sparks or lamps in this scene may be drawn as trails. {error}",)
         return not self.warnings
+
+    def _rehearsed(self) -> bool:
+        """Whether this mode suits the busiest part, in a fast run."""
+        part, settings = busiest_part(self.data), Settings(preset="fast")
+        mode = VideoLights(
+            part, settings, tuning_for(self.tuning.channels, settings, softness_of(part.optics))
+        )
+        for _ in steps_in(mode, still_picture(part)):
+            if mode._shares is not None:
+                break
+        return mode.suits
 
     def start(self, still: Floats) -> Generator[Iterate, None, Floats]:
         cube = yield from super().start(still)
