@@ -19,12 +19,13 @@ from desci_core.solver.desci.spectra import Spectra
 from desci_core.solver.lights.sparse import SparseStep
 from desci_core.solver.lights.trial import PeakTrial
 from desci_core.solver.plan import Iterate
+from desci_core.solver.records import WHITE
 from desci_core.solver.softness import element_area
 
 # The weights of the start's TV steps.
 _SETTLING = np.geomspace(1, 0.2, 40)
-# Spectra fade that are weaker in their place than this share of σ.
-_FAINT = 0.2
+# Spectra fade that are weaker in their place than these shares of σ and of a voxel's noise.
+_FAINT, _FAINT_FOR_NOISE = 0.12, 0.15
 # A light has this share of the brightest, and is small under this many elements of the mask. A scene is
 # warned of if this share of its lights are small.
 _BRIGHT, _LEAST_ELEMENTS, _SMALL_SHARE = 0.25, 16, 0.15
@@ -70,7 +71,8 @@ class SpectralLights(Spectra):
             if channels.count == SceneComponents.MOST:  # What they leave out is smoothed, and kept.
                 cube += total_variation(noisy - channels.join(planes, workers), turn.sigma, workers)
             restore_shading(cube, noisy, tuning.shading, workers, floor=0)
-            return few_spectra(cube, _FAINT * turn.sigma, turn.iteration, workers)
+            faint = _FAINT * turn.sigma + _FAINT_FOR_NOISE * self.schedule.known.voxel_noise / WHITE
+            return few_spectra(cube, faint, turn.iteration, workers)
 
         return denoised
 
