@@ -41,6 +41,19 @@ def discs() -> Iterator[Scene]:
             yield video, [((round(path[0].real), round(path[0].imag)), speed)]
 
 
+def sparks() -> Iterator[Scene]:
+    """Twelve at a time, 2 pixels wide, on paths that cross. Those that begin alone are followed."""
+    y, x = np.mgrid[:128, :128]
+    random = np.random.default_rng(5)
+    for _ in range(4):
+        starts, steps = random.uniform(30, 98, (12, 2)) @ (1, 1j), random.normal(0, 5, (12, 2)) @ (1, 1j)
+        away = np.abs(x + 1j * y - (starts + steps * np.arange(FRAMES)[:, None])[..., None, None])
+        video = (random.uniform(0.3, 1, (12, 1, 1)) * np.exp(-(away**2) / 8)).sum(axis=1, dtype=np.float32)
+        alone = np.sort(np.abs(starts - starts[:, None]))[:, 1] > 7
+        pairs = zip(starts[alone].round(), np.abs(steps[alone]), strict=True)
+        yield video, [((start.real, start.imag), speed) for start, speed in pairs]
+
+
 def wheel() -> Iterator[Scene]:
     """Points all over the rim of the demo's large gear, which has 26 teeth and turns by one an exposure."""
     random, centre = np.random.default_rng(5), 89.5 + 85.5j
@@ -83,7 +96,7 @@ def white() -> None:
 
 
 def main() -> None:
-    for scenes in (discs, wheel):
+    for scenes in (discs, sparks, wheel):
         for name, settings in RUNS.items():
             errors = 100 * np.concatenate([speed_errors(scene, settings) for scene in scenes()])
             print(

@@ -131,9 +131,12 @@ class Template:
             place, turn = place - (shift.real, shift.imag), turn - step[2] / self.radius
             if np.abs(step).max() < _SETTLED:
                 break
+        return place, turn, self.correlation(values, weights)
+
+    def correlation(self, values: Values, weights: Values) -> float:
         first, second = _centred(self.values, weights), _centred(values, weights)
         norm = np.sqrt((weights * first**2).sum() * (weights * second**2).sum())
-        return place, turn, float((weights * first * second).sum() / norm) if norm > 0 else 0.0
+        return float((weights * first * second).sum() / norm) if norm > 0 else 0.0
 
 
 def patch_around(frame: Floats, point: ArrayLike, radius: int | None) -> Template:

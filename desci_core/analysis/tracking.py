@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from desci_core.analysis.lines import Point, point_inside
 from desci_core.analysis.patch_matching import RADII, Template, patch_around
+from desci_core.analysis.spot_tracking import Spot, follow_spot, spot_at
 from desci_core.arrays import Floats
 from desci_core.errors import InputError
 
@@ -22,6 +23,8 @@ Values = NDArray[np.float64]
 _LEAST_MATCH, _UNCHANGED = 0.6, 0.8
 # In pixels: how far the point is looked for from where it is expected, before and after its speed is known.
 _FIRST_REACH, _LATER_REACH = 48, 20
+# Points follow a parabola if there are this many, within this many pixels and this share of their travel.
+_LEAST_FOR_PARABOLA, _MOST_SCATTER, _MOST_SCATTER_SHARE = 5, 1.0, 0.05
 
 
 class Mark(NamedTuple):
@@ -104,8 +107,19 @@ class Trajectory:
     def mean_speed(self) -> float | None:
         """Steps near the ends count less, as in a fitted slope: there one wrong position weighs most."""
         along = np.arange(len(self.frames)) + 0.5
-        weights, known = along * (len(along) - along), np.isfinite(speeds := self.speeds)
+        weights, known = along * (len(along) - along), np.isfinite(speeds := self._steadied().speeds)
         return float(np.average(speeds[known], weights=weights[known])) if known.any() else None
+
+    def _steadied(self) -> Trajectory:
+        """On a parabola, if the points only scatter about one. Scatter would add to every speed."""
+        times, known = self.frames - self.frames.mean(), np.isfinite(self.points[:, 0])
+        if known.sum() < _LEAST_FOR_PARABOLA:
+            return self
+        powers = np.vander(times, 3)
+        curve = powers @ np.linalg.lstsq(powers[known], self.points[known])[0]
+        scatter = np.sqrt(np.square(curve - self.points)[known].sum(axis=1).mean())
+        steady = scatter < min(_MOST_SCATTER, _MOST_SCATTER_SHARE * np.hypot(*np.ptp(curve, axis=0)))
+        return replace(self, points=curve) if steady else self
 
 
 def follow(track: Track, read: Callable[[int], Floats | None]) -> Trajectory | None:
@@ -115,14 +129,18 @@ def follow(track: Track, read: Callable[[int], Floats | None]) -> Trajectory | N
     """
     found: dict[int, tuple[float, float, float]] = {}
     patches: dict[int, Template] = {}
+    spots: dict[int, Spot | None] = {}
     for frame, x, y in track.marks:
         if (picture := read(frame)) is not None and point_inside((x, y), picture.shape):
             found[frame], patches[frame] = (x, y, np.nan), patch_around(picture, (x, y), track.radius)
+            spots[frame] = None if track.radius else spot_at(picture, complex(x, y))
     for step in (1, -1):
         for frame, patch in patches.items():
             free = takewhile(lambda each: each not in found, range(frame + step, step * 2**40, step))
-            for each, place in _chase(patch, found[frame][:2], free, read):
-                found[each] = place
+            start, spot = found[frame][:2], spots[frame]
+            found.update(
+                _chase_spot(spot, patch, start, free, read) if spot else _chase(patch, start, free, read)
+            )
     if not found:
         return None
     frames = np.arange(min(found), max(found) + 1)
@@ -136,6 +154,17 @@ def follow_from(
     """As `follow`, in frames whose first pixel is at the row and column `corner` of the track's picture."""
     found = follow(track.moved(-corner[1], -corner[0]), read)
     return found and found.moved(corner[1], corner[0])
+
+
+def _chase_spot(
+    spot: Spot, marked: Template, start: Point, frames: Iterable[int], read: Callable[[int], Floats | None]
+) -> Iterator[tuple[int, tuple[float, float, float]]]:
+    for frame, place in follow_spot(spot, frames, read, _FIRST_REACH).items():
+        place += complex(*start) - spot.place
+        point = place.real, place.imag
+        if (picture := read(frame)) is not None and point_inside(point, picture.shape):
+            patch = patch_around(picture, point, marked.radius)
+            yield frame, (*point, marked.correlation(patch.values, patch.weights))
 
 
 def _chase(

@@ -91,6 +91,36 @@ def test_the_speed_in_a_reconstruction_is_within_two_percent(velocity):
     assert found.mean_speed == pytest.approx(np.hypot(*velocity), rel=0.02)
 
 
+def sparks(paths, lights):
+    squares = np.square(X - paths[..., :1, None]) + np.square(Y - paths[..., 1:, None])
+    video = np.tensordot(lights, np.exp(-squares / 8), 1)
+    return np.float32(video + np.random.default_rng(0).normal(0, 0.01, video.shape))
+
+
+def test_each_spark_keeps_its_own_path_where_they_cross():
+    starts, velocities = np.array([(12, 12), (12, 50), (80, 34)]), np.array([(4, 2.5), (4, -2), (-1, 0.3)])
+    paths = starts[:, None] + velocities[:, None] * np.arange(16)[:, None]
+    video = sparks(paths, [0.6, 0.7, 0.65])
+    for path, velocity in zip(paths, velocities, strict=True):
+        for marked in (0, 15):
+            found = followed(video, Mark(marked, *path[marked].round()))
+            assert len(found.frames) == 16 and np.nanmax(np.abs(found.points - path)) < 2
+            assert found.mean_speed == pytest.approx(np.hypot(*velocity), rel=0.02)
+
+
+def test_a_spark_is_followed_through_a_bounce_and_flicker():
+    time = np.arange(14)
+    path = np.column_stack([10 + 5 * time, 10 + 6 * np.abs(time - 6.5)])
+    found = followed(sparks(path[None], [1]) * (1 + 0.4 * np.sin(2 * time))[:, None, None], Mark(0, *path[0]))
+    assert np.abs(found.points - path).max() < 0.3 and np.nanmin(found.matches) > 0.9
+
+
+def test_a_small_swing_is_not_smoothed_away():
+    path = np.column_stack([40 + 3 * np.sin(0.5 * np.arange(26)), np.full(26, 30)])
+    true = np.abs(np.gradient(path[:, 0])).mean()
+    assert followed(sparks(path[None], [1]), Mark(0, *path[0])).mean_speed == pytest.approx(true, rel=0.1)
+
+
 def test_a_lost_point_leaves_a_gap_that_a_second_mark_closes_from_behind():
     path = np.column_stack([15 + 6.0 * np.arange(10), np.full(10, 30)])
     video = film(path)
