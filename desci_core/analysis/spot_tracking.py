@@ -46,18 +46,15 @@ def spot_at(frame: Floats, point: complex) -> Spot | None:
     ]
     # A neighbour adds to the height at larger widths, so the first best is taken.
     pairs = zip(near, [*near[1:], None], strict=False)
-    if (
-        spot := next((each for each, wider in pairs if not wider or wider.height < each.height), None)
-    ) is None:
+    spot = next((each for each, wider in pairs if not wider or wider.height < each.height), None)
+    if spot is None:
         return None
     values, corner = _around(frame, [spot.place], 6 * spot.width)
     rows, columns = np.indices(values.shape)
     away = np.abs(corner + columns + 1j * rows - spot.place) / spot.width
     core, ring = away < _CORE, values[away > 3]
-    if (
-        not (ring.size and np.ptp(values[core]))
-        or np.ptp(np.quantile(ring, (0.15, 0.5))) > _PLAIN * spot.height
-    ):
+    plain = ring.size and np.ptp(np.quantile(ring, (0.15, 0.5))) < _PLAIN * spot.height
+    if not (plain and np.ptp(values[core])):
         return None
     return spot if np.corrcoef(values[core], np.exp(-0.5 * away[core] ** 2))[0, 1] > _LEAST_LIKENESS else None
 
@@ -76,9 +73,8 @@ def _spots(frame: Floats, points: list[complex], reach: float, width: float) -> 
 
     part, corner = _around(frame, points, reach + 4 * width)
     heights = -2 * width**2 * gaussian_laplace(part - (part.min() if part.size else 0), width, mode="nearest")
-    rows, columns = np.add(
-        np.nonzero(((heights == maximum_filter(heights, 3)) & (heights > 0))[1:-1, 1:-1]), 1
-    )
+    tops = (heights == maximum_filter(heights, 3)) & (heights > 0)
+    rows, columns = np.add(np.nonzero(tops[1:-1, 1:-1]), 1)
     peaks, places = heights[rows, columns], corner + columns + 1j * rows
     for down, across in ((0, 1), (1, 0)):
         before, after = (heights[rows + way * down, columns + way * across] for way in (-1, 1))

@@ -129,6 +129,11 @@ class MaskModel:
         if found.fit.verdict in ("turned", "shifted", "warped") or min(self.size) < _LEAST_SIDE:
             return None
         start = replace(found.drift or self.at_rest, blur=(known or self.at_rest).blur)
+        if known and not found.gains:
+            # Nothing else could be checked, so the rest of what is known stays.
+            if self.moved_by(known).largest:
+                return None
+            start = known
         strips, resampler = Strips(self.optics, snapshot, valid), Resampler(self.optics.masks, self._unknown)
         if (refined := refocused(strips, resampler, start)) is None:
             return None

@@ -1,5 +1,6 @@
 """Snapshots that are mostly dark, or whose light is in a few frames or bands."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -9,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 
 from desci_core import Cassi, Dispersion, Setup, capture_of_arrays
 from desci_core.analysis.flicker import evened, exposures_of
+from desci_core.calibration.drift import Drift
 from tests.calibration.drifted import scenery
 
 SIDE = 96
@@ -134,4 +136,6 @@ def test_a_defocus_is_found_among_lasers_on_black(blur, direction):
     drift = capture.resolved.drift
     assert (drift.defocus if drift else 0) == pytest.approx(blur, abs=0.08) and not capture.warnings
     assert opened(mask, drift=drift).resolved.drift == drift
+    known = replace(drift or Drift(), floor=0.002)
+    assert opened(mask, drift=known).resolved.drift.floor == known.floor
     assert opened(np.roll(mask, (61, 70), (0, 1))[::-1]).fit.verdict != "fits"

@@ -123,7 +123,9 @@ def test_lights_that_do_not_fit_in_memory_are_solved_as_ordinary_with_a_warning(
     assert result.chosen["scene_kind"] == "ordinary" and "GB of memory" in result.warnings[0]
 
 
-@pytest.mark.parametrize(("frames", "widths"), [(16, (1, 3, 5)), (32, (1, 8, 8)), (24, (6, 6, 6))])
+@pytest.mark.parametrize(
+    ("frames", "widths"), [(16, (1, 3, 5)), (32, (1, 8, 8)), (24, (6, 6, 6)), (24, (1, 12, 12))]
+)
 def test_broad_trails_on_black_are_lights(frames, widths):
     truth = sparks(frames, widths=widths)
     assert has_lights(DataTerm(filmed(truth, Cacti(lens_masks(truth.shape)))))

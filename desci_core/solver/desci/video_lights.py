@@ -37,7 +37,7 @@ VOXEL_BYTES = 390
 _USUAL_STEPS, _MOST_EFFORT = 210, 2.0
 # A fit with less than this share of the light is not taken further.
 _LEAST_SHARE = 0.08
-# No ordinary scene's estimate is more skewed than this.
+# Few ordinary scenes' estimates are more skewed than this.
 _LEAST_SKEW = 50.0
 
 
