@@ -49,7 +49,8 @@ def rough_video(data: DataTerm, weights: Iterable[float], momentum: float, spare
     """GAP-TV from a still picture, with one step for each weight."""
     cube, colours = still_picture(data), colour_channels(data.optics)
     step = DataStep(data, memory=True, momentum=momentum)
-    gamma = np.maximum(np.float32(_LEAST_PSI * data.typical_psi) - data.optics.psi, 0)
+    psi = data.optics.psi.reshape(-1, *data.snapshot.shape[-2:]).min(axis=0)
+    gamma = np.maximum(np.float32(_LEAST_PSI * data.typical_psi) - psi, 0)
     for weight in weights:
         cube = step(cube, gamma)
         cube -= (common := np.float32(spared) * cube.mean(axis=0))

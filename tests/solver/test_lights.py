@@ -123,11 +123,18 @@ def test_lights_that_do_not_fit_in_memory_are_solved_as_ordinary_with_a_warning(
     assert result.chosen["scene_kind"] == "ordinary" and "GB of memory" in result.warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("frames", "widths"), [(16, (1, 3, 5)), (32, (1, 8, 8)), (24, (6, 6, 6)), (24, (1, 12, 12))]
-)
+@pytest.mark.parametrize(("frames", "widths"), [(16, (1, 3, 5)), (32, (1, 8, 8)), (24, (6, 6, 6))])
 def test_broad_trails_on_black_are_lights(frames, widths):
     truth = sparks(frames, widths=widths)
+    assert has_lights(DataTerm(filmed(truth, Cacti(lens_masks(truth.shape)))))
+
+
+def test_many_sparks_of_mixed_widths_are_lights_although_none_outshines_the_white():
+    random, (rows, columns), truth = np.random.default_rng(0), np.indices((128, 128)), 0
+    for width in (2, 8) * 6:
+        path = random.uniform(30, 98, 2) + np.outer(np.arange(24) / 24, random.normal(0, 40, 2))
+        squares = np.square(rows - path[:, :1, None]) + np.square(columns - path[:, 1:, None])
+        truth += np.float32(random.uniform(0.3, 1) * np.exp(-0.5 * squares / width**2))
     assert has_lights(DataTerm(filmed(truth, Cacti(lens_masks(truth.shape)))))
 
 
