@@ -18,7 +18,7 @@ _SIDE, _CLOSE_WEIGHTS, _CLOSE_MOMENTUM = 64, (0.08,) * 40, 0.3
 # The powers of the second and third sign; the least product, and one that needs no black ground to be sure.
 _PEAK_POWER, _DARKNESS_POWER, _LEAST_SIGNS, _SURE_SIGNS = 4, 0.25, 4.5, 30.0
 # A black ground, where white is 1, and the skew that is enough on it.
-_BLACK, _SKEW_ON_BLACK = 0.05, 1.3
+BLACK, _SKEW_ON_BLACK = 0.05, 1.3
 
 
 def busiest_part(data: DataTerm) -> DataTerm:
@@ -39,12 +39,16 @@ def has_lights(data: DataTerm) -> bool | None:
     if not part.valid.any():
         return False
     peak = _evened(rough_video(part, _CLOSE_WEIGHTS, _CLOSE_MOMENTUM), data.workers).max()
-    ground = max(np.quantile(video.mean(axis=0), 0.25), 0)
-    signs = (skew := skew_of(video)) * peak**_PEAK_POWER / (ground + _BLACK) ** _DARKNESS_POWER
-    if ground < _BLACK:
+    ground = ground_of(video)
+    signs = (skew := skew_of(video)) * peak**_PEAK_POWER / (ground + BLACK) ** _DARKNESS_POWER
+    if ground < BLACK:
         # Broad lights set the white themselves, so their peak need not show.
         return bool(signs > _LEAST_SIGNS or skew > _SKEW_ON_BLACK)
     return None if _LEAST_SIGNS < signs < _SURE_SIGNS else bool(signs > _LEAST_SIGNS)
+
+
+def ground_of(video: Floats) -> float:
+    return max(float(np.quantile(video.mean(axis=0), 0.25)), 0.0)
 
 
 def skew_of(video: Floats) -> float:

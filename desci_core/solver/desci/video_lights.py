@@ -19,7 +19,7 @@ from desci_core.optics import MaskedOptics
 from desci_core.priors.planes import blended
 from desci_core.solver.cost import require_memory
 from desci_core.solver.desci.diagnosis import Diagnosis
-from desci_core.solver.desci.light_signs import busiest_part, has_lights, skew_of
+from desci_core.solver.desci.light_signs import BLACK, busiest_part, ground_of, has_lights, skew_of
 from desci_core.solver.desci.loop import steps_in
 from desci_core.solver.desci.video import Video
 from desci_core.solver.holdout import Holdout, Misses
@@ -35,8 +35,8 @@ VOXEL_BYTES = 390
 """What the fits need."""
 # The fits get their usual rounds beside this many steps of the chains, and at most this factor more.
 _USUAL_STEPS, _MOST_EFFORT = 210, 2.0
-# A fit with less than this share of the light is not taken further.
-_LEAST_SHARE = 0.08
+# A fit with less than this share of the light is not taken further. On black, all need the second.
+_LEAST_SHARE, _SHARE_ON_BLACK = 0.08, 0.25
 # Few ordinary scenes' estimates are more skewed than this.
 _LEAST_SKEW = 50.0
 
@@ -98,7 +98,8 @@ class VideoLights(Video):
         self._fits, self._shares = fits, shares
         self._rounds = self._finished(list(compress(fits, overall > _LEAST_SHARE)))
         misses_of_fits.clear()
-        self.suits = bool(self.settings.scene_kind) or predicts or skew_of(self.shown(cube)) > _LEAST_SKEW
+        helps = predicts or (overall.sum() > _SHARE_ON_BLACK and ground_of(cube) < BLACK)
+        self.suits = bool(self.settings.scene_kind) or helps or skew_of(self.shown(cube)) > _LEAST_SKEW
         if not self.suits:
             del self._fits, self._rounds
         return super().reviewed(known, misses, cube)
