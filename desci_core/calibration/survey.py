@@ -21,7 +21,7 @@ from desci_core.calibration.search import WarpSearch
 from desci_core.calibration.strips import Strips
 from desci_core.calibration.warp import TERMS, Warp
 from desci_core.cameras import camera_of
-from desci_core.optics import Cassi, MaskedOptics, Sheared
+from desci_core.optics import Cassi, MaskedOptics
 from desci_core.solver.blas import one_blas_thread
 from desci_core.solver.data_step import DataTerm
 from desci_core.solver.desci.diagnosis import spectral_doubt
@@ -171,10 +171,13 @@ class MaskModel:
         return findings
 
     def _black_at_the_ends(self, snapshot: Floats, valid: Flags, drift: Drift) -> float | None:
-        """Only a snapshot that is longer than its scene has ends that few bands reach."""
-        if snapshot.shape[-2:] == self.optics.cube_shape[1:3] or not isinstance(self.optics, Sheared):
+        """Only a snapshot that is longer than its scene has ends that few bands reach.
+
+        A streak camera's frames are alike, so its regression tells the level better.
+        """
+        if snapshot.shape[-2:] == self.optics.cube_shape[1:3] or not isinstance(self.optics, Cassi):
             return None
-        return black_at_the_ends(cast(Sheared, self.under(drift)[0]), snapshot, valid, drift.black)
+        return black_at_the_ends(cast(Cassi, self.under(drift)[0]), snapshot, valid, drift.black)
 
     def _refined(
         self, refinement: Refinement, fit: Fit, warp: Warp, known: Drift | None, black: float | None

@@ -170,3 +170,9 @@ def test_uneven_exposure_is_reported_and_evened_on_request(tmp_path, capsys):
         assert "Frame 1 is 2." in " ".join(outcome["notes"])
         means = np.load(tmp_path / "a.npy").mean(axis=(1, 2))
         np.testing.assert_allclose(means / np.median(means), expected, rtol=0.1)
+
+
+def test_a_streak_cameras_black_level_is_found_with_the_masks_out_of_place():
+    faults = {"degrees": -0.4, "scale": 0.996, "shift": (1.3, -0.6), "blur": 0.5, "floor": 0.05, "noise": 3}
+    capture = drifted(camera="streak", size=(256, 256), black=40, **faults).opened(align=True)
+    assert capture.resolved.drift.black == pytest.approx(40, rel=0.05)
