@@ -1,4 +1,4 @@
-"""The black level of a camera with a shear, read from the two ends of its snapshot.
+"""The black level of a spectral camera, read from the two ends of its snapshot.
 
 Only a few bands reach those pixels, so what does not follow their masks has passed no mask. Left in, it is
 divided by their weak response, and becomes a bright line along the result's edge.
